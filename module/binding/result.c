@@ -1,0 +1,141 @@
+// The outputs and counts of cells, for Lisp.
+#include "binding/lisp.h"
+#include "display/excerpt.h"
+
+// The result of the cell `handle` in `store`; null with an exit pending.
+static Result *to_result(Env env, Value store, Value handle) {
+  const Notebook *notebook = lisp_to_notebook(env, store);
+  uint32_t number = lisp_to_handle(env, notebook, handle);
+  Result *result = lisp_failed(env) ? NULL : notebook_result(notebook, number);
+  lisp_check_memory(env, result != NULL);
+  return result;
+}
+
+static Value count(Env env, Value *args) {
+  const Result *result = to_result(env, args[0], args[1]);
+  return result && result->count >= 0 ? lisp_size(env, (size_t)result->count)
+                                      : lisp_nil(env);
+}
+
+static Value set_count(Env env, Value *args) {
+  Result *result = to_result(env, args[0], args[1]);
+  long number = env->is_not_nil(env, args[2])
+                    ? (long)lisp_to_size(env, args[2], 1000000000)
+                    : -1;
+  return lisp_check_memory(env, !lisp_failed(env) &&
+                                    result_set_count(result, number));
+}
+
+static Value clear(Env env, Value *args) {
+  Result *result = to_result(env, args[0], args[1]);
+  if (result) {
+    result_clear(result, false);
+    result->count = -1;
+  }
+  return lisp_nil(env);
+}
+
+static Value swap(Env env, Value *args) {
+  Result *one = to_result(env, args[0], args[1]);
+  Result *other = to_result(env, args[0], args[2]);
+  bool ok = one && other && result_detach(one) && result_detach(other);
+  if (ok) {
+    Result kept = *one;
+    *one = *other;
+    *other = kept;
+  }
+  return lisp_check_memory(env, ok);
+}
+
+static Value append(Env env, Value *args) {
+  Result *to = to_result(env, args[0], args[1]);
+  const Result *from = to_result(env, args[0], args[2]);
+  if (to == from)
+    return lisp_error(env, "a cell cannot be appended to itself");
+  return lisp_check_memory(env, to && from && result_append(to, from));
+}
+
+static Value print(Env env, Value *args) {
+  static const char *const streams[] = {"stdout", "stderr"};
+  Result *result = to_result(env, args[0], args[1]);
+  bool to_stderr = lisp_to_choice(env, args[2], streams, 2) == 1;
+  Buf text = lisp_to_text(env, args[3], TEXT_BYTES);
+  bool ok =
+      !lisp_failed(env) && result_print(result, to_stderr, buf_span(&text));
+  buf_free(&text);
+  return lisp_check_memory(env, ok);
+}
+
+static Value outputs(Env env, Value *args) {
+  const Result *result = to_result(env, args[0], args[1]);
+  Value list = lisp_nil(env);
+  for (size_t i = result ? result->size : 0; i > 0 && !lisp_failed(env); i--)
+    if (!excerpt_continues(result, i - 1))
+      list = lisp_cons(env, lisp_size(env, i - 1), list);
+  return list;
+}
+
+static Value from_screen(Env env, Screen *screen) {
+  Value runs = lisp_nil(env);
+  for (size_t i = screen->run_count; i > 0 && !lisp_failed(env); i--) {
+    const Run *run = &screen->runs[i - 1];
+    runs = lisp_cons(env,
+                     LISP_CALL(env, "list", lisp_size(env, run->start),
+                               lisp_size(env, run->end),
+                               lisp_size(env, run->pen.foreground),
+                               lisp_size(env, run->pen.background),
+                               lisp_size(env, run->pen.effects)),
+                     runs);
+  }
+  return lisp_cons(env, lisp_take_text(env, &screen->text, TEXT_EMACS), runs);
+}
+
+static Value take_excerpt(Env env, Excerpt *excerpt) {
+  Value value = LISP_CALL(env, "list", from_screen(env, &excerpt->head),
+                          lisp_size(env, excerpt->omitted),
+                          from_screen(env, &excerpt->tail));
+  excerpt_free(excerpt);
+  return value;
+}
+
+static Value play_output(Env env, Value *args) {
+  const Result *result = to_result(env, args[0], args[1]);
+  size_t index = lisp_to_size(env, args[2], result ? result->size : 0);
+  size_t lines = lisp_to_size(env, args[3], INT32_MAX);
+  Excerpt excerpt = {0};
+  if (!lisp_failed(env))
+    excerpt = excerpt_of_output(result, index, lines);
+  return take_excerpt(env, &excerpt);
+}
+
+static Value play_text(Env env, Value *args) {
+  Buf text = lisp_to_text(env, args[0], TEXT_BYTES);
+  Excerpt excerpt = {0};
+  if (!lisp_failed(env))
+    excerpt = terminal_play(buf_span(&text), 0, 0);
+  buf_free(&text);
+  return take_excerpt(env, &excerpt);
+}
+
+static Value take_touched(Env env, Value *args) {
+  Notebook *notebook = lisp_to_notebook(env, args[0]);
+  Value list = lisp_nil(env);
+  for (uint32_t handle; !lisp_failed(env) && (handle = notebook_take_touched(
+                                                  notebook)) != NO_HANDLE;)
+    list = lisp_cons(env, lisp_size(env, handle), list);
+  return list;
+}
+
+const Export result_exports[] = {
+    {"ipynb--result-count", 2, count},
+    {"ipynb--result-set-count", 3, set_count},
+    {"ipynb--result-clear", 2, clear},
+    {"ipynb--result-swap", 3, swap},
+    {"ipynb--result-append", 3, append},
+    {"ipynb--result-print", 4, print},
+    {"ipynb--result-outputs", 2, outputs},
+    {"ipynb--result-play", 4, play_output},
+    {"ipynb--result-take-touched", 1, take_touched},
+    {"ipynb--terminal-play", 1, play_text},
+    {NULL, 0, NULL},
+};

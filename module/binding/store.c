@@ -1,0 +1,265 @@
+// The notebook store, for Lisp.
+#include "base/random.h"
+#include "binding/lisp.h"
+#include "text/document.h"
+#include "json/walk.h"
+
+enum { MAX_PATH_LENGTH = 16 };
+
+static void finalise(void *notebook) { notebook_release(notebook); }
+
+Notebook *lisp_to_notebook(Env env, Value value) {
+  return lisp_unwrap(env, value, finalise);
+}
+
+uint32_t lisp_to_handle(Env env, const Notebook *notebook, Value value) {
+  size_t handle = lisp_to_size(env, value, notebook ? notebook->size : 0);
+  return lisp_failed(env) ? NO_HANDLE : (uint32_t)handle;
+}
+
+CellKind lisp_to_kind(Env env, Value value) {
+  return (CellKind)lisp_to_choice(env, value, cell_kind_names, CELL_OTHER + 1);
+}
+
+// Validates the string `value` into `text`.  Nil gives an absent span.
+static Span to_json(Env env, Value value, Buf *text) {
+  if (!env->is_not_nil(env, value))
+    return NO_SPAN;
+  *text = lisp_to_text(env, value, TEXT_BYTES);
+  if (lisp_failed(env))
+    return NO_SPAN;
+  Fault fault;
+  Span json = json_scan(buf_span(text), NULL, &fault);
+  if (!json.data)
+    lisp_fault(env, fault);
+  return json;
+}
+
+static Value store_new(Env env, Value *args) {
+  Buf file = lisp_to_text(env, args[0], TEXT_BYTES);
+  if (lisp_failed(env)) {
+    buf_free(&file);
+    return lisp_nil(env);
+  }
+  Fault fault;
+  Notebook *notebook = notebook_new(&file, &fault);
+  return notebook ? lisp_wrap(env, notebook, finalise) : lisp_fault(env, fault);
+}
+
+static Value store_close(Env env, Value *args) {
+  return lisp_close(env, args[0], finalise);
+}
+
+static Value size_or_nil(Env env, size_t number) {
+  return number ? lisp_size(env, number) : lisp_nil(env);
+}
+
+static Value store_facts(Env env, Value *args) {
+  const Notebook *notebook = lisp_to_notebook(env, args[0]);
+  if (!notebook)
+    return lisp_nil(env);
+  return LISP_CALL(env, "list", lisp_symbol(env, ":upgraded-from"),
+                   size_or_nil(env, (size_t)notebook->upgraded_from),
+                   lisp_symbol(env, ":bad-byte-line"),
+                   size_or_nil(env, notebook->bad_byte_line),
+                   lisp_symbol(env, ":has-ids"),
+                   lisp_bool(env, notebook->has_ids));
+}
+
+static Value store_render(Env env, Value *args) {
+  const Notebook *notebook = lisp_to_notebook(env, args[0]);
+  Buf text = {0};
+  Buf locked = {0};
+  if (notebook)
+    document_render(&text, &locked, notebook);
+  Value string = lisp_take_text(env, &text, TEXT_EMACS);
+  return lisp_cons(env, string, lisp_take_bytes(env, &locked));
+}
+
+static Value store_write(Env env, Value *args) {
+  const Notebook *notebook = lisp_to_notebook(env, args[0]);
+  Buf text = lisp_to_text(env, args[1], TEXT_EMACS);
+  Buf file = {0};
+  Fault fault;
+  if (!lisp_failed(env) &&
+      !document_write(&file, notebook, buf_span(&text), &fault))
+    lisp_fault(env, fault);
+  buf_free(&text);
+  return lisp_take_bytes(env, &file);
+}
+
+static Value store_add(Env env, Value *args) {
+  Notebook *notebook = lisp_to_notebook(env, args[0]);
+  CellKind kind = lisp_to_kind(env, args[1]);
+  Buf text = {0};
+  Span json = to_json(env, args[2], &text);
+  uint32_t handle = NO_HANDLE;
+  if (!lisp_failed(env))
+    handle = json.data ? notebook_add_copy(notebook, json)
+                       : notebook_add_empty(notebook, kind);
+  buf_free(&text);
+  lisp_check_memory(env, handle != NO_HANDLE);
+  return lisp_size(env, handle);
+}
+
+static Value store_export(Env env, Value *args) {
+  const Notebook *notebook = lisp_to_notebook(env, args[0]);
+  uint32_t handle = lisp_to_handle(env, notebook, args[1]);
+  CellKind kind = lisp_to_kind(env, args[2]);
+  Buf source = lisp_to_text(env, args[3], TEXT_BYTES);
+  Buf json = {0};
+  if (!lisp_failed(env))
+    cell_write(&json, notebook_cell(notebook, handle), kind, buf_span(&source),
+               &notebook->style);
+  buf_free(&source);
+  return lisp_take_bytes(env, &json);
+}
+
+static Value nth(Env env, size_t index, Value list) {
+  return LISP_CALL(env, "nth", lisp_size(env, index), list);
+}
+
+// The JSON of a place: nil for the notebook, a handle, or (HANDLE . OUTPUT).
+static Span to_place(Env env, const Notebook *notebook, Value place) {
+  if (!notebook || !env->is_not_nil(env, place))
+    return notebook ? buf_span(&notebook->root) : NO_SPAN;
+  bool is_output = env->is_not_nil(env, LISP_CALL(env, "consp", place));
+  uint32_t handle = lisp_to_handle(
+      env, notebook, is_output ? LISP_CALL(env, "car", place) : place);
+  if (lisp_failed(env))
+    return NO_SPAN;
+  if (!is_output)
+    return notebook_cell(notebook, handle)->json;
+  const Result *result = notebook_result(notebook, handle);
+  lisp_check_memory(env, result != NULL);
+  size_t index = lisp_to_size(env, LISP_CALL(env, "cdr", place),
+                              result ? result->size : 0);
+  return !result || lisp_failed(env) ? NO_SPAN : result->outputs[index].json;
+}
+
+static size_t path_length(Env env, Value path) {
+  return lisp_to_size(env, LISP_CALL(env, "length", path), MAX_PATH_LENGTH);
+}
+
+static Value keys_of(Env env, Span json) {
+  Value keys = lisp_nil(env);
+  for (JsonWalk walk = json_members(json);
+       !lisp_failed(env) && json_next(&walk);)
+    keys = lisp_cons(env, lisp_from_json(env, walk.key), keys);
+  return LISP_CALL(env, "nreverse", keys);
+}
+
+static Value present(Env env, Span json, Value how) {
+  enum { VALUE, RAW, PRETTY, TEXT, KEYS, FORMS };
+  static const char *const forms[] = {"value", "raw", "pretty", "text", "keys"};
+  static const JsonStyle pretty = {
+      .newline = "\n", .indent = "  ", .colon = ": ", .comma = ","};
+  size_t form = lisp_to_choice(env, how, forms, FORMS);
+  Buf text = {0};
+  if (!json.data || lisp_failed(env))
+    return lisp_nil(env);
+  if (form == VALUE)
+    return lisp_from_json(env, json);
+  if (form == RAW)
+    return lisp_bytes(env, json);
+  if (form == KEYS)
+    return keys_of(env, json);
+  if (form == PRETTY || !json_decode_lines(&text, json)) {
+    text.size = 0;
+    json_write(&text, json, &pretty, 0);
+  }
+  return lisp_take_text(env, &text, TEXT_BYTES);
+}
+
+static Span follow(Env env, Span json, Value path) {
+  size_t length = path_length(env, path);
+  for (size_t i = 0; i < length; i++) {
+    Buf key = lisp_to_text(env, nth(env, i, path), TEXT_BYTES);
+    json = lisp_failed(env) ? NO_SPAN : json_get(json, key.data);
+    buf_free(&key);
+  }
+  return json;
+}
+
+static Value store_get(Env env, Value *args) {
+  Span json = to_place(env, lisp_to_notebook(env, args[0]), args[1]);
+  return present(env, follow(env, json, args[2]), args[3]);
+}
+
+static Value json_read(Env env, Value *args) {
+  Buf text = {0};
+  Span json = to_json(env, args[0], &text);
+  Value value = present(env, follow(env, json, args[1]), args[2]);
+  buf_free(&text);
+  return value;
+}
+
+// Writes `object` with `edit` made at the end of a path of `length` keys.
+static void edit_path(Buf *out, Span object, const Buf *keys, size_t length,
+                      JsonEdit edit, const JsonStyle *style, size_t depth) {
+  Buf inner = {0};
+  edit.key = keys->data;
+  Span old = json_get(object, edit.key);
+  if (!old.data && !edit.value.data) {
+    buf_add(out, object);
+    return;
+  }
+  if (length > 1) {
+    edit_path(&inner, old, keys + 1, length - 1, edit, style, depth + 1);
+    edit = (JsonEdit){edit.key, buf_span(&inner), true};
+  }
+  json_edit(out, object, edit, style, depth);
+  buf_free_into(&inner, out);
+}
+
+static Value store_set(Env env, Value *args) {
+  Notebook *notebook = lisp_to_notebook(env, args[0]);
+  bool is_cell = env->is_not_nil(env, args[1]);
+  uint32_t handle =
+      is_cell ? lisp_to_handle(env, notebook, args[1]) : NO_HANDLE;
+  Buf keys[MAX_PATH_LENGTH] = {0};
+  size_t length = path_length(env, args[2]);
+  for (size_t i = 0; i < length; i++)
+    keys[i] = lisp_to_text(env, nth(env, i, args[2]), TEXT_BYTES);
+  if (!length)
+    lisp_error(env, "a path is empty");
+  Buf text = {0};
+  JsonEdit edit = {.value = to_json(env, args[3], &text),
+                   .verbatim = env->is_not_nil(env, args[4])};
+  if (!lisp_failed(env)) {
+    Cell *cell = notebook_cell(notebook, handle);
+    Buf edited = {0};
+    edit_path(&edited, cell ? cell->json : buf_span(&notebook->root), keys,
+              length, edit, &notebook->style, cell ? CELL_DEPTH : 0);
+    lisp_check_memory(env, cell ? cell_take_json(cell, &edited)
+                                : buf_take(&notebook->root, &edited));
+  }
+  buf_free(&text);
+  while (length)
+    buf_free(&keys[--length]);
+  return lisp_nil(env);
+}
+
+static Value random_hex(Env env, Value *args) {
+  enum { MOST = 64 };
+  char hex[2 * MOST + 1] = "";
+  size_t size = lisp_to_size(env, args[0], MOST + 1);
+  if (!lisp_failed(env))
+    random_hex_digits(hex, size);
+  return lisp_text(env, span_of(hex), TEXT_BYTES);
+}
+
+const Export store_exports[] = {
+    {"ipynb--store-new", 1, store_new},
+    {"ipynb--store-close", 1, store_close},
+    {"ipynb--store-facts", 1, store_facts},
+    {"ipynb--store-render", 1, store_render},
+    {"ipynb--store-write", 2, store_write},
+    {"ipynb--store-add", 3, store_add},
+    {"ipynb--store-export", 4, store_export},
+    {"ipynb--store-get", 4, store_get},
+    {"ipynb--store-set", 5, store_set},
+    {"ipynb--json-get", 3, json_read},
+    {"ipynb--random-hex", 1, random_hex},
+    {NULL, 0, NULL},
+};

@@ -1,0 +1,266 @@
+// The cell index and the projection, for Lisp, where positions count from 1.
+#include <stdlib.h>
+
+#include "binding/lisp.h"
+#include "text/document.h"
+#include "text/marker.h"
+#include "text/projection.h"
+
+static void finalise_index(void *index) {
+  if (index)
+    index_free(index);
+  free(index);
+}
+
+static void finalise_projection(void *projection) {
+  if (projection)
+    projection_free(projection);
+  free(projection);
+}
+
+static Index *to_index(Env env, Value value) {
+  return lisp_unwrap(env, value, finalise_index);
+}
+
+static Projection *to_projection(Env env, Value value) {
+  return lisp_unwrap(env, value, finalise_projection);
+}
+
+static size_t to_position(Env env, Value value) {
+  size_t position = lisp_to_size(env, value, SIZE_MAX);
+  if (!position)
+    lisp_error(env, "a position is out of range");
+  return position - 1;
+}
+
+static Value from_position(Env env, size_t position) {
+  return lisp_size(env, position + 1);
+}
+
+static Value from_byte(Env env, const Segment *segment, const char *byte) {
+  return from_position(env, segment_position(segment, byte));
+}
+
+// The slots of `ipynb--cell'.
+static Value from_segment(Env env, const Segment *segment) {
+  if (!segment)
+    return lisp_nil(env);
+  const Part *part = &segment->part;
+  Span source = part->is_cell ? part->source : part->text;
+  return LISP_CALL(
+      env, "vector", lisp_size(env, segment->number + 1),
+      part->is_cell ? lisp_size(env, part->handle) : lisp_nil(env),
+      lisp_symbol(env, part->is_cell ? cell_kind_names[part->kind] : "nil"),
+      from_position(env, segment->position),
+      from_byte(env, segment, source.data),
+      from_byte(env, segment, span_end(source)),
+      from_position(env, segment->position + segment->length),
+      lisp_size(env, segment->line + 2));
+}
+
+static Value index_new(Env env, Value *args) {
+  (void)args;
+  return lisp_wrap(env, calloc(1, sizeof(Index)), finalise_index);
+}
+
+static Value index_close(Env env, Value *args) {
+  return lisp_close(env, args[0], finalise_index);
+}
+
+static Value edit(Env env, Value *args) {
+  Index *index = to_index(env, args[0]);
+  size_t position = to_position(env, args[1]);
+  size_t deleted = lisp_to_size(env, args[2], SIZE_MAX);
+  Buf text = lisp_to_text(env, args[3], TEXT_EMACS);
+  bool restructured = false;
+  if (!index || position > index->length || deleted > index->length - position)
+    lisp_error(env, "an edit is out of range");
+  else if (!lisp_failed(env))
+    lisp_check_memory(env, index_edit(index, position, deleted, buf_span(&text),
+                                      &restructured));
+  buf_free(&text);
+  return lisp_bool(env, restructured);
+}
+
+static Value count(Env env, Value *args) {
+  const Index *index = to_index(env, args[0]);
+  return lisp_size(env, index ? index->cells : 0);
+}
+
+static Value at(Env env, Value *args) {
+  const Index *index = to_index(env, args[0]);
+  size_t position = to_position(env, args[1]);
+  return from_segment(env, lisp_failed(env) ? NULL : index_at(index, position));
+}
+
+static Value nth_cell(Env env, Value *args) {
+  const Index *index = to_index(env, args[0]);
+  intmax_t number = env->extract_integer(env, args[1]);
+  return from_segment(env, lisp_failed(env) || number < 1
+                               ? NULL
+                               : index_nth_cell(index, (size_t)number - 1));
+}
+
+static Value find(Env env, Value *args) {
+  const Index *index = to_index(env, args[0]);
+  uint32_t handle = (uint32_t)lisp_to_size(env, args[1], NO_HANDLE);
+  return from_segment(env, lisp_failed(env) ? NULL
+                                            : index_find_handle(index, handle));
+}
+
+static Value damage(Env env, Value *args) {
+  const Index *index = to_index(env, args[0]);
+  const Notebook *notebook = lisp_to_notebook(env, args[1]);
+  const Segment *segment = NULL;
+  if (!lisp_failed(env))
+    lisp_check_memory(env, document_find_damage(index, notebook, &segment));
+  return from_segment(env, segment);
+}
+
+typedef struct {
+  Env env;
+  const Segment *segment;
+  const char *done; // Counting on from here keeps the work linear.
+  size_t position;
+  Value list;
+} Regions;
+
+static Value advance(Regions *self, const char *byte) {
+  if (byte < self->done)
+    return from_byte(self->env, self->segment, byte);
+  self->position += utf8_length(span_between(self->done, byte));
+  self->done = byte;
+  return from_position(self->env, self->position);
+}
+
+static bool add_region(void *context, Region region) {
+  Regions *self = context;
+  Env env = self->env;
+  Value start = advance(self, region.content.data);
+  Value end = advance(self, span_end(region.content));
+  Value language = lisp_text(env, region.language, TEXT_EMACS);
+  self->list =
+      lisp_cons(env, LISP_CALL(env, "list", language, start, end), self->list);
+  return !lisp_failed(env);
+}
+
+static Value regions(Env env, Value *args) {
+  Index *index = to_index(env, args[0]);
+  size_t position = to_position(env, args[1]);
+  const Segment *segment = lisp_failed(env) ? NULL : index_at(index, position);
+  if (!segment || !segment->part.has_regions)
+    return lisp_nil(env);
+  Span text = segment->part.text;
+  Regions found = {env, segment, text.data, segment->position, lisp_nil(env)};
+  lisp_check_memory(env,
+                    parser_regions(&index->parser, text, add_region, &found));
+  return LISP_CALL(env, "nreverse", found.list);
+}
+
+static Value cell_text(Env env, Value *args) {
+  CellKind kind = lisp_to_kind(env, args[0]);
+  uint32_t handle = (uint32_t)lisp_to_size(env, args[1], NO_HANDLE);
+  Buf text = {0};
+  marker_write_cell(&text, kind, handle, SPAN(""));
+  return lisp_take_text(env, &text, TEXT_EMACS);
+}
+
+static Value projection_new(Env env, Value *args) {
+  (void)args;
+  return lisp_wrap(env, calloc(1, sizeof(Projection)), finalise_projection);
+}
+
+static Value projection_close(Env env, Value *args) {
+  return lisp_close(env, args[0], finalise_projection);
+}
+
+static Value update(Env env, Value *args) {
+  Projection *projection = to_projection(env, args[0]);
+  const Index *index = to_index(env, args[1]);
+  bool ipython = env->is_not_nil(env, args[2]);
+  Change change = {0};
+  if (!lisp_failed(env))
+    lisp_check_memory(env,
+                      projection_update(projection, index, ipython, &change));
+  return LISP_CALL(env, "list", from_position(env, change.start),
+                   from_position(env, change.end),
+                   lisp_text(env, change.text, TEXT_BYTES));
+}
+
+static Value map(Env env, Value *args,
+                 bool (*convert)(const Projection *, size_t, size_t *)) {
+  const Projection *projection = to_projection(env, args[0]);
+  size_t position = to_position(env, args[1]);
+  return !lisp_failed(env) && convert(projection, position, &position)
+             ? from_position(env, position)
+             : lisp_nil(env);
+}
+
+static Value to_document(Env env, Value *args) {
+  return map(env, args, projection_to_document);
+}
+
+static Value to_buffer(Env env, Value *args) {
+  return map(env, args, projection_to_buffer);
+}
+
+static Unit to_unit(Env env, Value value) {
+  static const char *const names[] = {"utf-8", "utf-16", "utf-32"};
+  return (Unit)(UNIT_UTF8 << lisp_to_choice(env, value, names, 3));
+}
+
+static Value to_point(Env env, Value *args) {
+  const Projection *projection = to_projection(env, args[0]);
+  size_t position = to_position(env, args[1]);
+  Unit unit = to_unit(env, args[2]);
+  Point point;
+  if (lisp_failed(env) ||
+      !projection_to_point(projection, position, unit, &point))
+    return lisp_nil(env);
+  return LISP_CALL(env, "list", lisp_symbol(env, ":line"),
+                   lisp_size(env, point.line), lisp_symbol(env, ":character"),
+                   lisp_size(env, point.column));
+}
+
+static Value from_point(Env env, Value *args) {
+  const Projection *projection = to_projection(env, args[0]);
+  Point point = {lisp_to_size(env, args[1], SIZE_MAX),
+                 lisp_to_size(env, args[2], SIZE_MAX)};
+  Unit unit = to_unit(env, args[3]);
+  size_t position;
+  return !lisp_failed(env) &&
+                 projection_from_point(projection, point, unit, &position)
+             ? from_position(env, position)
+             : lisp_nil(env);
+}
+
+static Value line_kind(Env env, Value *args) {
+  static const char *const names[] = {"blank", "code", "masked"};
+  const Projection *projection = to_projection(env, args[0]);
+  size_t line = lisp_to_size(env, args[1], SIZE_MAX);
+  return lisp_failed(env)
+             ? lisp_nil(env)
+             : lisp_symbol(env, names[projection_line_kind(projection, line)]);
+}
+
+const Export text_exports[] = {
+    {"ipynb--index-new", 0, index_new},
+    {"ipynb--index-close", 1, index_close},
+    {"ipynb--index-edit", 4, edit},
+    {"ipynb--index-count", 1, count},
+    {"ipynb--index-at", 2, at},
+    {"ipynb--index-nth", 2, nth_cell},
+    {"ipynb--index-find", 2, find},
+    {"ipynb--index-damage", 2, damage},
+    {"ipynb--index-regions", 2, regions},
+    {"ipynb--empty-cell-text", 2, cell_text},
+    {"ipynb--projection-new", 0, projection_new},
+    {"ipynb--projection-close", 1, projection_close},
+    {"ipynb--projection-update", 3, update},
+    {"ipynb--projection-to-document", 2, to_document},
+    {"ipynb--projection-to-buffer", 2, to_buffer},
+    {"ipynb--projection-to-point", 3, to_point},
+    {"ipynb--projection-from-point", 4, from_point},
+    {"ipynb--projection-line-kind", 2, line_kind},
+    {NULL, 0, NULL},
+};

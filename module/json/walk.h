@@ -1,0 +1,44 @@
+// Reading validated JSON in place.  Every function takes an absent span, or a
+// value of the wrong type, as an empty container.
+#ifndef IPYNB_JSON_WALK_H
+#define IPYNB_JSON_WALK_H
+
+#include "base/span.h"
+
+typedef struct {
+  const char *at;
+  const char *end;
+  bool in_object;
+  // The space and comma before the current item; after the last item, the
+  // space before the closing bracket.
+  Span lead;
+  Span key; // With its quotes; absent in an array.
+  Span value;
+} JsonWalk;
+
+static inline bool json_is(Span value, char first) {
+  return value.size && value.data[0] == first;
+}
+
+JsonWalk json_members(Span object);
+JsonWalk json_elements(Span array);
+
+// Steps to the next item; false at the end.
+bool json_next(JsonWalk *self);
+
+// The value of `key`.  Of duplicates the last counts, as in Python.
+Span json_get(Span object, const char *key);
+
+// Looks up `count` keys in one pass.
+void json_get_all(Span object, const char *const keys[], Span values[],
+                  size_t count);
+
+bool json_is_empty(Span container);
+
+// The end of the string or other scalar that starts at `at`.
+const char *json_skip_scalar(const char *at, const char *end);
+
+// The value of a small whole number, also in quotes, or else `otherwise`.
+long json_count(Span value, long otherwise);
+
+#endif

@@ -1,0 +1,263 @@
+#include "store/result.h"
+
+#include <stdlib.h>
+
+#include "store/lines.h"
+#include "json/edit.h"
+#include "json/walk.h"
+
+static void output_free(Output *self) {
+  buf_free(&self->owned);
+  buf_free(&self->text);
+  buf_free(&self->display_id);
+}
+
+static void drop_outputs(Result *self) {
+  while (self->size)
+    output_free(&self->outputs[--self->size]);
+  self->bytes = 0;
+  self->cut = self->clear_pending = false;
+}
+
+void result_free(Result *self) {
+  drop_outputs(self);
+  free(self->outputs);
+  *self = (Result){0};
+}
+
+// Takes over `output`, also on failure.
+static bool push(Result *self, Output output) {
+  Output *grown = NULL;
+  if (!output.owned.failed && !output.text.failed && !output.display_id.failed)
+    grown = array_reserve(self->outputs, &self->capacity, self->size + 1,
+                          sizeof *grown);
+  if (!grown) {
+    output_free(&output);
+    return false;
+  }
+  if (output.owned.data)
+    output.json = buf_span(&output.owned);
+  self->outputs = grown;
+  grown[self->size++] = output;
+  return true;
+}
+
+bool result_load(Result *self, Span cell) {
+  if (self->loaded)
+    return true;
+  static const char *const keys[] = {"outputs", "execution_count"};
+  Span values[2];
+  json_get_all(cell, keys, values, 2);
+  for (JsonWalk walk = json_elements(values[0]); json_next(&walk);) {
+    bool is_stream =
+        json_string_is(json_get(walk.value, "output_type"), "stream");
+    if (!push(self, (Output){.json = walk.value, .is_stream = is_stream})) {
+      result_free(self);
+      return false;
+    }
+  }
+  self->count = json_count(values[1], -1);
+  self->loaded = true;
+  return true;
+}
+
+bool result_detach(Result *self) {
+  for (size_t i = 0; !self->changed && i < self->size; i++) {
+    Output *output = &self->outputs[i];
+    Buf copy = {0};
+    buf_add(&copy, output->json);
+    if (!buf_take(&output->owned, &copy))
+      return false;
+    output->json = buf_span(&output->owned);
+  }
+  self->changed = true;
+  return true;
+}
+
+void result_clear(Result *self, bool wait) {
+  if (wait) {
+    self->clear_pending = true;
+  } else {
+    drop_outputs(self);
+    self->changed = true;
+  }
+}
+
+bool result_set_count(Result *self, long count) {
+  if (!result_detach(self))
+    return false;
+  self->count = count;
+  return true;
+}
+
+bool result_append(Result *self, const Result *other) {
+  bool ok = result_detach(self);
+  for (size_t i = 0; ok && i < other->size; i++) {
+    const Output *output = &other->outputs[i];
+    Output copy = {.live = output->live,
+                   .is_stream = output->is_stream,
+                   .newlines = output->newlines};
+    buf_add(&copy.owned, output->json);
+    buf_add(&copy.text, buf_span(&output->text));
+    buf_add(&copy.display_id, buf_span(&output->display_id));
+    ok = push(self, copy);
+  }
+  return ok;
+}
+
+// A kernel's mistake must not make the file invalid, so a field of the wrong
+// type gives way to `otherwise`, whose first byte names the right type.
+static Span field(Span content, const char *key, Span otherwise) {
+  Span value = json_get(content, key);
+  return json_is(value, otherwise.data[0]) ? value : otherwise;
+}
+
+static void add_field(Buf *out, Span content, const char *key, Span otherwise) {
+  json_add_member(out, key, field(content, key, otherwise));
+}
+
+static void describe(Buf *out, const char *type, Span content) {
+  buf_add(out, SPAN("{\"output_type\":"));
+  json_encode(out, span_of(type), (JsonEscapes){0});
+  if (strcmp(type, "stream") == 0) {
+    add_field(out, content, "name", SPAN("\"stdout\""));
+  } else if (strcmp(type, "error") == 0) {
+    add_field(out, content, "ename", SPAN("\"\""));
+    add_field(out, content, "evalue", SPAN("\"\""));
+    add_field(out, content, "traceback", SPAN("[]"));
+  } else {
+    add_field(out, content, "data", SPAN("{}"));
+    add_field(out, content, "metadata", SPAN("{}"));
+  }
+  if (strcmp(type, "execute_result") == 0) {
+    long count = json_count(json_get(content, "execution_count"), -1);
+    buf_add(out, SPAN(",\"execution_count\":"));
+    if (count < 0)
+      buf_add(out, SPAN("null"));
+    else
+      buf_add_number(out, count);
+  }
+  buf_add_byte(out, '}');
+}
+
+Span result_display_id(Span content) {
+  Span id = json_get(json_get(content, "transient"), "display_id");
+  return json_is(id, '"') ? id : NO_SPAN;
+}
+
+// Adds `output`, which it takes over, joining it to a stream of its name.
+static bool push_live(Result *self, Output output) {
+  Output *last = self->size ? &self->outputs[self->size - 1] : NULL;
+  output.newlines = span_count(buf_span(&output.text), '\n');
+  self->bytes += output.text.size;
+  if (!last || !last->live || !last->is_stream || output.text.failed ||
+      !span_equal(last->json, buf_span(&output.owned))) {
+    self->bytes += sizeof output + output.owned.capacity;
+    return push(self, output);
+  }
+  buf_add(&last->text, buf_span(&output.text));
+  output_free(&output);
+  if (last->text.failed) {
+    last->text.failed = false;
+    return false;
+  }
+  last->newlines += output.newlines;
+  return true;
+}
+
+bool result_print(Result *self, bool to_stderr, Span text) {
+  if (!result_detach(self))
+    return false;
+  Output output = {.live = true, .is_stream = true};
+  describe(&output.owned, "stream",
+           to_stderr ? SPAN("{\"name\":\"stderr\"}") : NO_SPAN);
+  buf_add(&output.text, text);
+  return push_live(self, output);
+}
+
+bool result_add(Result *self, const char *type, Span content) {
+  if (self->clear_pending)
+    result_clear(self, false);
+  if (!result_detach(self))
+    return false;
+  // An error that ends a flood, such as the interrupt, is still worth keeping.
+  size_t limit = RESULT_MAX_BYTES;
+  if (strcmp(type, "error") == 0)
+    limit += 1 << 20;
+  else if (self->cut)
+    return true;
+  if (self->bytes + content.size > limit) {
+    bool noted = self->cut;
+    self->cut = true;
+    return noted ||
+           result_print(self, true,
+                        SPAN("\n[Output past 128 MiB was dropped.]\n"));
+  }
+  Output output = {.live = true, .is_stream = strcmp(type, "stream") == 0};
+  describe(&output.owned, type, content);
+  if (output.is_stream)
+    json_decode_lines(&output.text, json_get(content, "text"));
+  else
+    buf_add(&output.display_id, result_display_id(content));
+  return push_live(self, output);
+}
+
+bool result_update_display(Result *self, Span id, Span content, bool *found) {
+  for (size_t i = 0; i < self->size; i++) {
+    Output *output = &self->outputs[i];
+    if (!output->display_id.size ||
+        json_string_compare(buf_span(&output->display_id), id) != 0)
+      continue;
+    Buf json = {0};
+    buf_add(&json, SPAN("{"));
+    json_add_member(&json, "output_type",
+                    json_get(output->json, "output_type"));
+    add_field(&json, content, "data", SPAN("{}"));
+    add_field(&json, content, "metadata", SPAN("{}"));
+    json_add_member(&json, "execution_count",
+                    json_get(output->json, "execution_count"));
+    buf_add(&json, SPAN("}"));
+    if (!buf_take(&output->owned, &json))
+      return false;
+    output->json = buf_span(&output->owned);
+    *found = true;
+  }
+  return true;
+}
+
+void output_write(Buf *out, const Output *self, const JsonStyle *style) {
+  Span data = self->live ? json_get(self->json, "data") : NO_SPAN;
+  if (self->live && self->is_stream) {
+    buf_add(out, (Span){self->json.data, self->json.size - 1});
+    buf_add(out, SPAN(",\"text\":"));
+    lines_write(out, buf_span(&self->text), style, 0);
+    buf_add_byte(out, '}');
+  } else if (data.data) {
+    buf_add(out, span_between(self->json.data, data.data));
+    lines_split_bundle(out, data, style);
+    buf_add(out, span_between(span_end(data), span_end(self->json)));
+  } else {
+    buf_add(out, self->json);
+  }
+}
+
+void result_write(Buf *out, const Result *self, const JsonStyle *style,
+                  size_t depth) {
+  buf_add_byte(out, '[');
+  for (size_t i = 0; i < self->size; i++) {
+    const Output *output = &self->outputs[i];
+    json_write_lead(out, style, depth + 1, i == 0);
+    if (!output->live) {
+      buf_add(out, output->json);
+      continue;
+    }
+    Buf plain = {0};
+    output_write(&plain, output, style);
+    if (!plain.failed)
+      json_write(out, buf_span(&plain), style, depth + 1);
+    buf_free_into(&plain, out);
+  }
+  if (self->size)
+    json_write_lead(out, style, depth, true);
+  buf_add_byte(out, ']');
+}

@@ -1,0 +1,57 @@
+#include "store/writer.h"
+
+#include "json/walk.h"
+
+Writer writer_begin(const Notebook *notebook, Buf *out) {
+  buf_reserve(out, notebook->file.size + notebook->file.size / 16);
+  buf_add(out, notebook->prefix);
+  return (Writer){.notebook = notebook, .out = out};
+}
+
+// Writes all that precedes the first cell, giving a list to a file without.
+static void start(Writer *self) {
+  buf_add(&self->root, buf_span(&self->notebook->root));
+  if (!json_is(json_get(buf_span(&self->root), "cells"), '['))
+    json_edit_in_place(&self->root, (JsonEdit){"cells", SPAN("[]"), true},
+                       &self->notebook->style, 0);
+  if (!self->root.failed) {
+    self->cells = json_get(buf_span(&self->root), "cells");
+    buf_add(self->out, span_between(self->root.data, self->cells.data + 1));
+  }
+}
+
+static void write_lead(Writer *self, uint32_t handle) {
+  const Notebook *notebook = self->notebook;
+  uint32_t model = 0;
+  if (self->started)
+    model = handle && handle < notebook->file_cells ? handle : 1;
+  if (model < notebook->file_cells)
+    buf_add(self->out, notebook->cells[model].lead);
+  else
+    json_write_lead(self->out, &notebook->style, CELL_DEPTH, !self->started);
+}
+
+void writer_add(Writer *self, uint32_t handle, CellKind kind, Span source) {
+  if (!self->started)
+    start(self);
+  write_lead(self, handle);
+  self->started = true;
+  cell_write(self->out, notebook_cell(self->notebook, handle), kind, source,
+             &self->notebook->style);
+}
+
+void writer_end(Writer *self) {
+  const Notebook *notebook = self->notebook;
+  if (!self->started) {
+    buf_add(self->out, buf_span(&notebook->root));
+  } else if (self->cells.data) {
+    if (notebook->file_cells)
+      buf_add(self->out, notebook->closing);
+    else
+      json_write_lead(self->out, &notebook->style, CELL_DEPTH - 1, true);
+    buf_add(self->out, span_between(span_end(self->cells) - 1,
+                                    span_end(buf_span(&self->root))));
+  }
+  buf_add(self->out, notebook->suffix);
+  buf_free_into(&self->root, self->out);
+}

@@ -1,0 +1,21 @@
+// From a notebook store to the text of its buffer, and back to a file.
+#ifndef IPYNB_TEXT_DOCUMENT_H
+#define IPYNB_TEXT_DOCUMENT_H
+
+#include "store/notebook.h"
+#include "text/index.h"
+
+// Writes the file's cells as Emacs text.  `locked` gets a byte for each,
+// non-zero if it is not to be edited.
+void document_render(Buf *text, Buf *locked, const Notebook *notebook);
+
+// Finds the first segment that is not a whole cell with a handle of its own
+// in `notebook`, or null.  False means out of memory.
+bool document_find_damage(const Index *index, const Notebook *notebook,
+                          const Segment **damage);
+
+// Writes the file for the buffer's `text`.  Damaged text is refused.
+bool document_write(Buf *file, const Notebook *notebook, Span text,
+                    Fault *fault);
+
+#endif

@@ -1,0 +1,57 @@
+#include "text/marker.h"
+
+#include "base/utf8.h"
+
+enum {
+  KIND = 0xFDD0,
+  END = 0xFDDF,
+  DIGIT = 0xFDE0,
+  MARKS = 32,
+  ESCAPED = UNICODE_MAX + 1,
+  // Each chunk of a cell's output is drawn on one of these characters.
+  CODE_END_LENGTH = 96,
+};
+
+static void transcode(Buf *out, Span text, TextForm from, TextForm to) {
+  uint32_t old_base = from == TEXT_BYTES ? KIND : ESCAPED;
+  uint32_t new_base = from == TEXT_BYTES ? ESCAPED : KIND;
+  while (text.size) {
+    size_t ascii = utf8_ascii_prefix(text);
+    buf_add(out, (Span){text.data, ascii});
+    text = span_from(text, ascii);
+    if (text.size) {
+      uint32_t code = utf8_take(&text, from);
+      utf8_add(out, code - old_base < MARKS ? code - old_base + new_base : code,
+               to);
+    }
+  }
+}
+
+void marker_write_cell(Buf *out, CellKind kind, uint32_t handle, Span source) {
+  utf8_add(out, KIND + kind, TEXT_EMACS);
+  for (int shift = 28; shift >= 0; shift -= 4)
+    if (handle >> shift || !shift)
+      utf8_add(out, DIGIT + (handle >> shift & 0xF), TEXT_EMACS);
+  buf_add_byte(out, '\n');
+  transcode(out, source, TEXT_BYTES, TEXT_EMACS);
+  buf_add_byte(out, '\n');
+  for (int i = kind == CELL_CODE ? CODE_END_LENGTH : 1; i > 0; i--)
+    utf8_add(out, END, TEXT_EMACS);
+  buf_add_byte(out, '\n');
+}
+
+void marker_read_source(Buf *out, Span source) {
+  transcode(out, source, TEXT_EMACS, TEXT_BYTES);
+}
+
+void marker_read_start(Span marker, CellKind *kind, uint32_t *handle) {
+  *kind = (CellKind)(utf8_take(&marker, TEXT_EMACS) - KIND);
+  *handle = 0;
+  while (marker.size > 1)
+    *handle = *handle << 4 | (utf8_take(&marker, TEXT_EMACS) - DIGIT);
+}
+
+bool marker_may_start(Span text) {
+  return span_starts_with(text, MARKER_LEAD) &&
+         utf8_take(&text, TEXT_EMACS) - KIND <= CELL_OTHER;
+}
