@@ -1,0 +1,237 @@
+;;; ipynb-file.el --- Between notebook files and notebook buffers  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Emacs reads and decodes the file as it does any other; this file then
+;; turns the JSON in the buffer into cells.  Whatever writes the whole
+;; buffer, a save or an auto-save or a diff, gets JSON again.
+;;
+;; A buffer that leaves the mode shows its JSON.  The notebook is parked
+;; meanwhile, so that coming back to unchanged JSON loses nothing, not even
+;; undo.
+
+;;; Code:
+
+(require 'ipynb-marker)
+
+(defconst ipynb--largest-file 2000000000
+  "The size in bytes of the largest notebook that opens.")
+
+(defvar ipynb--loaded-hook nil
+  "Run in a notebook buffer after its cells have been replaced by a file's.")
+
+(defvar-local ipynb--parked nil
+  "While the buffer shows JSON, a plist of what it showed before.")
+(put 'ipynb--parked 'permanent-local t)
+
+(defvar-local ipynb--written-revision nil
+  "The notebook's revision when its JSON was last made.")
+
+(defmacro ipynb--swapping-text (&rest body)
+  "Run BODY, which puts the same notebook in the buffer in another form.
+The buffer stays as modified as it was, and its undo starts afresh."
+  (declare (indent 0) (debug t))
+  `(progn
+     (let ((inhibit-quit t))
+       (with-silent-modifications ,@body))
+     (syntax-ppss-flush-cache 1)
+     (unless (eq buffer-undo-list t) (setq buffer-undo-list nil))))
+
+;;;; Reading
+
+(defun ipynb--refusal (failure)
+  "Say why the text in the buffer is no notebook, given the module's FAILURE."
+  (save-excursion
+    (goto-char (point-min))
+    (let ((case-fold-search t))
+      (cond ((looking-at-p "version https://git-lfs")
+             "it is a Git LFS pointer (line 1); run git lfs pull")
+            ((looking-at-p "[ \t\r\n\ufeff]*<\\(?:!doctype\\|html\\|head\\|\\?xml\\)")
+             "it is a web page (HTML from line 1); download the raw file")
+            ((looking-at-p "[^\0]\\{0,2\\}\0\0")
+             "it is binary, or in UTF-32; save it as UTF-8")
+            ((re-search-forward "^\\(?:<<<<<<<\\|>>>>>>>\\) " nil t)
+             (format "it has merge conflict marks at line %d" (line-number-at-pos)))
+            ((nth 2 failure) (format "%s at line %d" (nth 1 failure) (nth 2 failure)))
+            (t (nth 1 failure))))))
+
+(defun ipynb--decode-utf-16 ()
+  "If the buffer holds UTF-16 without a byte-order mark, decode it."
+  (save-excursion
+    (goto-char (point-min))
+    (when-let* ((coding (cond ((looking-at-p "\\(?:[ \t\r\n]\0\\)*{\0[^\0]") 'utf-16le)
+                              ((looking-at-p "\\(?:\0[ \t\r\n]\\)*\0{\0[^\0]") 'utf-16be))))
+      (ipynb--swapping-text
+        (encode-coding-region (point-min) (point-max) buffer-file-coding-system)
+        (decode-coding-region (point-min) (point-max) coding)
+        (setq buffer-file-coding-system last-coding-system-used)))))
+
+(defun ipynb--parse-buffer (name)
+  "Return a store for the JSON in the buffer, which is called NAME.
+If there can be none, refuse with the reason."
+  (widen)
+  (ipynb--decode-utf-16)
+  (condition-case failure
+      (if (> (position-bytes (point-max)) ipynb--largest-file)
+          (signal 'ipynb-module-error '("it is larger than 2 GB" nil))
+        (ipynb--store-new (ipynb--whole-text)))
+    (ipynb-module-error
+     (user-error "%s is not opened as a notebook: %s" name (ipynb--refusal failure)))))
+
+(defun ipynb--report (store)
+  "Tell of anything unusual about the file in STORE."
+  (let ((facts (ipynb--store-facts store)))
+    (when-let* ((version (plist-get facts :upgraded-from)))
+      (message "%s is in format %d, and is shown as format 4" (ipynb--name) version))
+    (when-let* ((line (plist-get facts :bad-byte-line)))
+      (message (substitute-command-keys
+                "%s has bytes that are not UTF-8, first at line %d; they are kept \
+as they are.  \\[revert-buffer-with-coding-system] reads it in another encoding")
+               (ipynb--name) line))))
+
+(defun ipynb--show-store (store)
+  "Make STORE the current notebook's, and replace the text with its cells."
+  (pcase-let ((`(,text . ,locked) (ipynb--store-render store))
+              (notebook ipynb--notebook))
+    (ipynb--swapping-text
+      (setf (ipynb--notebook-store notebook) store
+            (ipynb--notebook-language notebook) nil
+            (ipynb--notebook-tick notebook) nil
+            (ipynb--notebook-runs notebook) (make-hash-table))
+      (erase-buffer)
+      (set-buffer-multibyte t)
+      (insert text)
+      (dotimes (i (length locked))
+        (ipynb--protect-cell (ipynb--nth-cell (1+ i)) (/= (aref locked i) 0))))
+    (goto-char (if-let* ((cell (ipynb--nth-cell 1)))
+                   (ipynb--cell-source-start cell)
+                 (point-min)))
+    (run-hooks 'ipynb--loaded-hook)
+    (ipynb--report store)))
+
+(defun ipynb--return-to (place)
+  "Put point as near as it can be to PLACE, from `ipynb--place'."
+  (when-let* ((place)
+              (cell (ipynb--nth-cell (min (car place) (ipynb-cell-count)))))
+    (goto-char (apply #'ipynb--position cell (cdr place)))))
+
+(defun ipynb--open ()
+  "Turn the JSON in the buffer into a notebook.
+If it is none, change nothing and refuse."
+  (widen)
+  (let* ((parked ipynb--parked)
+         (notebook (plist-get parked :notebook)))
+    (if (eq (plist-get parked :tick) (buffer-chars-modified-tick))
+        (ipynb--unpark)
+      (let ((store (ipynb--parse-buffer (buffer-name))))
+        (setq ipynb--notebook (or notebook (ipynb--notebook-create)))
+        (ipynb--show-store store)
+        (ipynb--return-to (plist-get parked :place))))
+    (setq ipynb--parked nil)))
+
+;;;; Parking
+
+(defun ipynb--cells-in-buffer-p ()
+  "Whether the buffer holds cells, and has not been filled with a file."
+  (or (> (ipynb-cell-count) 0)
+      (without-restriction
+        (save-excursion
+          (goto-char (point-min))
+          (not (looking-at-p "[ \t\r\n\ufeff]*{[ \t\r\n]*\""))))))
+
+(defun ipynb--park ()
+  "Replace the cells in the buffer with the notebook's JSON."
+  (when (ipynb--own-buffer-p)
+    (widen)
+    (let ((parked (list :notebook ipynb--notebook)))
+      (when (ipynb--cells-in-buffer-p)
+        (let ((json (decode-coding-string (ipynb--json-bytes) 'utf-8-unix t)))
+          (setq parked `( :text ,(buffer-string) :undo ,buffer-undo-list
+                          :point ,(point) :place ,(ipynb--place)
+                          :revision ,ipynb--written-revision ,@parked))
+          (ipynb--swapping-text
+            (erase-buffer)
+            (insert json))
+          (goto-char (point-min))
+          (setq parked `(:tick ,(buffer-chars-modified-tick) ,@parked))))
+      (setq ipynb--parked parked))))
+
+(defun ipynb--unpark ()
+  "Bring back the parked notebook, whose JSON has not been edited."
+  (let ((parked ipynb--parked))
+    (setq ipynb--notebook (plist-get parked :notebook))
+    (ipynb--swapping-text
+      (erase-buffer)
+      (insert (plist-get parked :text))
+      (put-text-property (point-min) (point-max) 'fontified nil))
+    (setq buffer-undo-list (plist-get parked :undo))
+    (goto-char (plist-get parked :point))
+    (unless (eq (plist-get parked :revision)
+                (ipynb--notebook-revision ipynb--notebook))
+      (ipynb--store-changed ipynb--notebook))))
+
+;;;; Writing
+
+(defun ipynb--json-bytes ()
+  "Return the current notebook's JSON, in UTF-8."
+  (unless (ipynb--cells-in-buffer-p)
+    (ipynb--show-store (ipynb--parse-buffer (buffer-name))))
+  (ipynb--mend)
+  (setq ipynb--written-revision (ipynb--notebook-revision ipynb--notebook))
+  (ipynb--store-write (ipynb--store) (ipynb--whole-text)))
+
+(defun ipynb--plain-coding-p (coding)
+  "Whether CODING writes UTF-8 as it is."
+  (or (null coding)
+      (and (memq (coding-system-base coding)
+                 '(utf-8 utf-8-emacs prefer-utf-8 undecided us-ascii raw-text
+                         no-conversion))
+           (not (memq (coding-system-eol-type coding) '(1 2))))))
+
+(defun ipynb--select-coding (start end coding &rest _)
+  "Return CODING, or ask for one that can encode the text from START to END.
+As a string, the text cannot name a coding system of its own."
+  (if (eq (coding-system-type coding) 'utf-8)
+      coding
+    (select-safe-coding-system (buffer-substring start end) nil coding)))
+
+(defun ipynb--annotate (start end)
+  "Make `write-region', from START to END, write JSON or plain source.
+It writes the buffer that an annotation function leaves current."
+  (when (and ipynb--notebook (not (stringp start)))
+    (let ((bytes (if (or (null start)
+                         (and (= (min start end) 1) (> (max start end) (buffer-size))))
+                     (ipynb--json-bytes)
+                   (encode-coding-string (filter-buffer-substring start end)
+                                         'utf-8-unix t)))
+          (coding (or coding-system-for-write buffer-file-coding-system)))
+      (set-buffer (generate-new-buffer " *ipynb write*" t))
+      (setq-local write-region-post-annotation-function #'kill-buffer)
+      (if (ipynb--plain-coding-p coding)
+          (progn (set-buffer-multibyte nil)
+                 (setq-local buffer-file-coding-system 'no-conversion
+                             select-safe-coding-system-function nil)
+                 (insert bytes))
+        (setq-local buffer-file-coding-system coding
+                    select-safe-coding-system-function #'ipynb--select-coding)
+        (decode-coding-string bytes 'utf-8-unix t (current-buffer)))
+      nil)))
+
+(defun ipynb--after-save ()
+  "Keep the buffer modified if output came while it was being written."
+  (unless (eq ipynb--written-revision (ipynb--notebook-revision ipynb--notebook))
+    (ipynb--store-changed ipynb--notebook)))
+
+(defun ipynb--file-setup ()
+  "Make Emacs's file commands work on the current notebook."
+  (add-hook 'write-region-annotate-functions #'ipynb--annotate nil t)
+  (add-hook 'change-major-mode-hook #'ipynb--park 90 t)
+  (add-hook 'after-save-hook #'ipynb--after-save -90 t)
+  (setq-local require-final-newline nil)
+  ;; The text is far smaller than the file, so its shrinking says nothing.
+  (setq buffer-saved-size (if (< buffer-saved-size 0) buffer-saved-size 0)))
+
+(provide 'ipynb-file)
+;;; ipynb-file.el ends here

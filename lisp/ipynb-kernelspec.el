@@ -1,0 +1,221 @@
+;;; ipynb-kernelspec.el --- Finding kernels  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Kernelspecs are read straight from Jupyter's directories, and from the
+;; Python environments that the notebook's folder and the buffer's
+;; `process-environment' and `exec-path' lead to.  Nothing is run to find
+;; them.
+
+;;; Code:
+
+(require 'ipynb-language)
+
+(defcustom ipynb-python nil
+  "The Python program that runs Python notebooks, or nil to find one.
+It needs the package ipykernel, and stands for the kernel \"python3\"."
+  :type '(choice (const :tag "Find one" nil) file)
+  :risky t
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.1.0"))
+
+(defcustom ipynb-environment-directories
+  '(".venv" "venv" ".virtualenv" "env" ".pixi/envs/default")
+  "The names under which a project keeps its Python environment.
+They are sought in the notebook's folder and then in each above it."
+  :type '(repeat string)
+  :risky t
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.1.0"))
+
+(cl-defstruct (ipynb--spec (:constructor ipynb--spec-create) (:copier nil))
+  "How to start a kernel."
+  name display-name language argv
+  (environment nil :documentation "An alist of names and values.")
+  (by-message nil :documentation "Whether it is interrupted by a message.")
+  (directory nil :documentation "The kernelspec's own directory.")
+  (prefix nil :documentation "The Python environment that it belongs to."))
+
+;;;; Environments
+
+(defun ipynb--prefix-python (prefix)
+  "Return the Python program of the environment PREFIX, or nil."
+  (and prefix
+       (cl-find-if #'file-executable-p
+                   (list (expand-file-name "bin/python" prefix)
+                         (expand-file-name "bin/python3" prefix)))))
+
+(defun ipynb--program-prefix (program)
+  "Return the environment whose bin directory has PROGRAM, which may be nil."
+  (and program (expand-file-name ".." (file-name-directory program))))
+
+(defun ipynb--project-prefix ()
+  "Return the nearest Python environment at or above `default-directory'."
+  (let (prefix)
+    (locate-dominating-file
+     default-directory
+     (lambda (directory)
+       (setq prefix (cl-loop for name in ipynb-environment-directories
+                             for candidate = (expand-file-name name directory)
+                             when (ipynb--prefix-python candidate)
+                             return candidate))))
+    prefix))
+
+(defun ipynb--getenv (name)
+  "Return the value of the environment variable NAME, unless it is empty."
+  (ipynb--string-or-nil (getenv name)))
+
+(defun ipynb--chosen-prefixes ()
+  "Return the Python environments of the project and the shell, best first."
+  (seq-filter #'ipynb--prefix-python
+              (list (ipynb--project-prefix)
+                    (ipynb--getenv "VIRTUAL_ENV")
+                    (ipynb--getenv "CONDA_PREFIX"))))
+
+(defun ipynb--data-directory ()
+  "Return the user's own Jupyter directory."
+  (expand-file-name
+   (or (ipynb--getenv "JUPYTER_DATA_DIR")
+       (if (eq system-type 'darwin)
+           "~/Library/Jupyter"
+         (file-name-concat (or (ipynb--getenv "XDG_DATA_HOME") "~/.local/share")
+                           "jupyter")))))
+
+(defun ipynb--runtime-directory ()
+  "Return the directory in which Jupyter keeps connection files."
+  (expand-file-name (or (ipynb--getenv "JUPYTER_RUNTIME_DIR") "runtime")
+                    (ipynb--data-directory)))
+
+;;;; Kernelspecs
+
+(defun ipynb--read-json-file (file)
+  "Return the object in FILE as an alist, or signal an error that names it."
+  (let ((text (with-temp-buffer
+                (set-buffer-multibyte nil)
+                (insert-file-contents-literally file)
+                (string-remove-prefix "\357\273\277" (buffer-string)))))
+    (condition-case failure
+        (and (ipynb--json-get text nil 'keys) (ipynb--json-get text nil 'value))
+      (ipynb-module-error
+       (user-error "%s, line %s: %s" file (nth 2 failure) (nth 1 failure))))))
+
+(defun ipynb--read-spec (directory prefix)
+  "Return the kernelspec in DIRECTORY, of the environment PREFIX; or nil."
+  (let ((file (expand-file-name "kernel.json" directory))
+        (name (downcase (file-name-nondirectory directory))))
+    (let-alist (and (file-regular-p file)
+                    (condition-case failure
+                        (ipynb--read-json-file file)
+                      (error (message "Kernel %s is passed over: %s"
+                                      name (error-message-string failure))
+                             nil)))
+      (when (and (consp .argv) (cl-every #'stringp .argv))
+        (ipynb--spec-create
+         :name name :argv .argv :directory directory :prefix prefix
+         :display-name (or (ipynb--string-or-nil .display_name) name)
+         :language (or (ipynb--string-or-nil .language) "")
+         :by-message (equal .interrupt_mode "message")
+         :environment (cl-loop for pair in (and (listp .env) .env)
+                               when (stringp (cdr-safe pair))
+                               collect (cons (symbol-name (car pair))
+                                             (cdr pair))))))))
+
+(defun ipynb--specs-in (data &optional prefix)
+  "Return the kernelspecs in Jupyter's DATA directory, of environment PREFIX."
+  (let ((kernels (expand-file-name "kernels" data)))
+    (and (file-accessible-directory-p kernels)
+         (seq-keep (lambda (directory) (ipynb--read-spec directory prefix))
+                   (directory-files kernels t directory-files-no-dot-files-regexp)))))
+
+(defun ipynb--prefix-specs (prefix)
+  "Return the kernelspecs that are installed in the environment PREFIX."
+  (and prefix (ipynb--specs-in (expand-file-name "share/jupyter" prefix) prefix)))
+
+(defun ipynb--python-specs (python)
+  "Return a list of the kernelspec that runs ipykernel with PYTHON, if any."
+  (and python
+       (list (ipynb--spec-create
+              :name "python3" :display-name "Python 3 (ipykernel)" :language "python"
+              :argv (list python "-m" "ipykernel_launcher" "-f" "{connection_file}")
+              :prefix (ipynb--program-prefix python)))))
+
+(defun ipynb--specs ()
+  "Return the kernels that the current buffer can start, best first.
+A project's or the shell's environment provides \"python3\" even if it
+lacks ipykernel: running on another Python would be the worse surprise."
+  (let ((python (or (executable-find "python3") (executable-find "python"))))
+    (seq-uniq
+     (append
+      (when ipynb-python
+        (ipynb--python-specs (or (executable-find ipynb-python)
+                                 (expand-file-name ipynb-python))))
+      (mapcan (lambda (data) (ipynb--specs-in data (expand-file-name "../.." data)))
+              (split-string (or (getenv "JUPYTER_PATH") "") path-separator t))
+      (mapcan (lambda (prefix)
+                (append (ipynb--prefix-specs prefix)
+                        (ipynb--python-specs (ipynb--prefix-python prefix))))
+              (ipynb--chosen-prefixes))
+      (ipynb--specs-in (ipynb--data-directory))
+      (ipynb--prefix-specs (or (ipynb--getenv "PYTHONUSERBASE") "~/.local"))
+      (mapcan #'ipynb--prefix-specs
+              (list (ipynb--program-prefix python)
+                    (ipynb--program-prefix (executable-find "jupyter"))
+                    "/usr/local" "/usr"))
+      (ipynb--python-specs python))
+     (lambda (a b) (equal (ipynb--spec-name a) (ipynb--spec-name b))))))
+
+(defun ipynb--find-spec (name specs)
+  "Return the one of SPECS that has NAME, or nil."
+  (cl-find (downcase name) specs :key #'ipynb--spec-name :test #'equal))
+
+(defun ipynb--specs-of-language (language specs)
+  "Return those of SPECS that run LANGUAGE."
+  (seq-filter (lambda (spec)
+                (equal (ipynb--language-name (ipynb--spec-language spec)) language))
+              specs))
+
+;;;; Starting
+
+(defun ipynb--spec-command (spec file)
+  "Return the command that starts SPEC with the connection FILE."
+  (let* ((prefix (ipynb--spec-prefix spec))
+         (fields `(("{connection_file}" . ,file)
+                   ("{resource_dir}" . ,(ipynb--spec-directory spec))
+                   ("{prefix}" . ,prefix)))
+         (command
+          (mapcar (lambda (argument)
+                    (replace-regexp-in-string
+                     "{[a-z_]+}"
+                     (lambda (field) (or (cdr (assoc field fields)) field))
+                     (if (string-prefix-p "~" argument)
+                         (expand-file-name argument)
+                       argument)
+                     t t))
+                  (ipynb--spec-argv spec))))
+    ;; ipykernel's own kernelspec names a bare "python", meaning its own.
+    (when (string-match-p "\\`python\\(?:3\\(?:\\.[0-9]+\\)?\\)?\\'" (car command))
+      (setcar command (or (ipynb--prefix-python prefix)
+                          (ipynb--prefix-python (car (ipynb--chosen-prefixes)))
+                          (executable-find (car command))
+                          "python3")))
+    command))
+
+(defun ipynb--spec-process-environment (spec)
+  "Return the `process-environment' in which SPEC starts."
+  (let ((prefix (ipynb--spec-prefix spec)))
+    `(,(format "JPY_PARENT_PID=%d" (emacs-pid))
+      ,@(cl-loop for (name . value) in (ipynb--spec-environment spec)
+                 collect (concat name "=" (substitute-env-vars value t)))
+      ;; So that `!pip' in a cell is the kernel's own.
+      ,@(when (and prefix (cl-some (lambda (mark)
+                                     (file-exists-p (expand-file-name mark prefix)))
+                                   '("pyvenv.cfg" "conda-meta")))
+          (list (concat "PATH=" (expand-file-name "bin" prefix)
+                        path-separator (getenv "PATH"))))
+      "PYTHONEXECUTABLE"
+      ,@process-environment)))
+
+(provide 'ipynb-kernelspec)
+;;; ipynb-kernelspec.el ends here

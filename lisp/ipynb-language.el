@@ -1,0 +1,234 @@
+;;; ipynb-language.el --- The languages of cells, and their highlighting  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Each stretch of source is handled alone by its language's major mode,
+;; in a hidden buffer of that mode.  A name in a notebook leads to a mode
+;; only through `ipynb-languages'.
+
+;;; Code:
+
+(require 'ipynb-notebook)
+
+(defcustom ipynb-languages
+  '(("python" :modes (python-mode) :extension "py"
+     :aliases ("py" "python2" "python3" "ipython" "ipython2" "ipython3" "pypy"
+               "pyspark" "sage" "sagemath" "pycon"))
+    ("r" :modes (ess-r-mode) :extension "R" :aliases ("ir" "sparkr"))
+    ("julia" :modes (julia-mode julia-ts-mode) :extension "jl" :aliases ("jl"))
+    ("bash" :modes (sh-mode) :extension "sh" :aliases ("sh" "shell" "zsh"))
+    ("c" :modes (c-mode) :extension "c")
+    ("c++" :modes (c++-mode) :extension "cpp"
+     :aliases ("cpp" "c++11" "c++14" "c++17" "c++20" "c++23"))
+    ("c#" :modes (csharp-mode) :extension "cs" :aliases ("csharp" "cs"))
+    ("clojure" :modes (clojure-mode) :extension "clj")
+    ("css" :modes (css-mode) :extension "css")
+    ("diff" :modes (diff-mode) :extension "diff")
+    ("elisp" :modes (lisp-data-mode) :extension "el" :aliases ("emacs-lisp"))
+    ("fortran" :modes (f90-mode) :extension "f90")
+    ("go" :modes (go-mode go-ts-mode) :extension "go")
+    ("haskell" :modes (haskell-mode) :extension "hs")
+    ("html" :modes (html-mode) :extension "html")
+    ("java" :modes (java-mode) :extension "java")
+    ("javascript" :modes (js-mode) :extension "js" :aliases ("js"))
+    ("json" :modes (js-json-mode) :extension "json")
+    ("kotlin" :modes (kotlin-mode) :extension "kt")
+    ("latex" :modes (latex-mode) :extension "tex" :aliases ("tex"))
+    ("lua" :modes (lua-mode lua-ts-mode) :extension "lua")
+    ("markdown" :modes (gfm-mode text-mode) :extension "md" :aliases ("md"))
+    ("octave" :modes (octave-mode) :extension "m" :aliases ("matlab"))
+    ("perl" :modes (perl-mode) :extension "pl")
+    ("powershell" :modes (powershell-mode) :extension "ps1")
+    ("ruby" :modes (ruby-mode) :extension "rb")
+    ("rust" :modes (rust-mode rust-ts-mode) :extension "rs")
+    ("scala" :modes (scala-mode) :extension "scala" :aliases ("spark"))
+    ("scheme" :modes (scheme-mode) :extension "scm")
+    ("sql" :modes (sql-mode) :extension "sql" :aliases ("bigquery" "sparksql"))
+    ("text" :modes (fundamental-mode) :extension "txt"
+     :aliases ("writefile" "file"))
+    ("toml" :modes (conf-toml-mode) :extension "toml")
+    ("typescript" :modes (typescript-mode typescript-ts-mode) :extension "ts"
+     :aliases ("ts"))
+    ("xml" :modes (sgml-mode) :extension "xml" :aliases ("svg"))
+    ("yaml" :modes (yaml-mode yaml-ts-mode) :extension "yaml" :aliases ("yml")))
+  "The languages of kernels, fenced blocks and cell magics.
+Each element is (NAME . PLIST), with NAME in lower case.  PLIST has
+`:modes', of which the first that is installed is used, after
+`major-mode-remap-alist'; `:extension', for language servers; and
+`:aliases', which are other names.  Any other language is plain text."
+  :type '(alist :key-type string
+                :value-type (plist :options ((:modes (repeat symbol))
+                                             (:extension string)
+                                             (:aliases (repeat string)))))
+  :risky t
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.1.0"))
+
+(defface ipynb-magic '((t :inherit font-lock-preprocessor-face))
+  "Face for the name of an IPython magic."
+  :group 'ipynb-faces)
+
+(defvar ipynb--language-changed-hook nil
+  "Run in a notebook buffer after the language of its code has changed.")
+
+;;;; Names
+
+(defun ipynb--language-entry (name)
+  "Return the element of `ipynb-languages' for the language NAME, or nil."
+  (let ((name (downcase name)))
+    (or (assoc name ipynb-languages)
+        (cl-find-if (lambda (entry) (member name (plist-get (cdr entry) :aliases)))
+                    ipynb-languages))))
+
+(defun ipynb--language-name (name)
+  "Return the usual name of the language NAME."
+  (or (car (ipynb--language-entry name)) (downcase name)))
+
+(defun ipynb--mode-usable-p (mode)
+  "Whether MODE is installed, with its grammar if it needs one."
+  (and (fboundp mode)
+       (or (not (string-suffix-p "-ts-mode" (symbol-name mode)))
+           (and (fboundp 'treesit-language-available-p)
+                (treesit-language-available-p
+                 (intern (string-remove-suffix "-ts-mode" (symbol-name mode))))))))
+
+(defun ipynb--language-mode (name)
+  "Return the major mode for the language NAME."
+  (let* ((modes (plist-get (cdr (ipynb--language-entry name)) :modes))
+         (mode (or (cl-find-if #'ipynb--mode-usable-p modes) #'fundamental-mode))
+         (remapped (major-mode-remap mode)))
+    (if (and (symbolp remapped) (fboundp remapped)) remapped mode)))
+
+(defun ipynb--language ()
+  "Return the name of the language of the notebook's code."
+  (with-memoization (ipynb--notebook-language (ipynb--current))
+    (let ((names (mapcar #'ipynb--string-or-nil
+                         (list (ipynb--metadata nil "kernelspec" "language")
+                               (ipynb--metadata nil "language_info" "name"))))
+          (kernel (ipynb--string-or-nil (ipynb--metadata nil "kernelspec" "name"))))
+      (or (cl-some (lambda (name) (and name (car (ipynb--language-entry name))))
+                   names)
+          (cl-some (lambda (name) (and name (downcase name))) names)
+          (and kernel (car (ipynb--language-entry kernel)))
+          "python"))))
+
+(defun ipynb--cell-language (cell)
+  "Return the name of CELL's own language."
+  (pcase (ipynb--cell-type cell)
+    ('code (ipynb--language))
+    ('markdown "markdown")
+    (_ "text")))
+
+(defun ipynb--stretches (cell)
+  "Return CELL's source and then its regions, each as (LANGUAGE START END)."
+  (cons (list (ipynb--cell-language cell)
+              (ipynb--cell-source-start cell) (ipynb--cell-source-end cell))
+        (cl-loop for (name . bounds)
+                 in (ipynb--index-regions (ipynb--index) (ipynb--cell-start cell))
+                 for entry = (ipynb--language-entry name)
+                 when entry collect (cons (car entry) bounds))))
+
+;;;; Hidden buffers
+
+(defvar ipynb--workshops nil
+  "An alist of major modes and their hidden buffers.")
+
+(defvar markdown-enable-math)
+(defvar markdown-fontify-code-blocks-natively)
+
+(defun ipynb--start-mode (mode)
+  "Turn on MODE in silence, or leave plain text if it fails."
+  (let ((inhibit-message t)
+        (message-log-max nil)
+        (inhibit-modification-hooks nil))
+    (condition-case nil
+        (funcall mode)
+      (error (unless (eq major-mode mode) (fundamental-mode)))))
+  ;; It would let a fence name any function that ends in "-mode".
+  (setq-local markdown-fontify-code-blocks-natively nil))
+
+(defun ipynb--workshop (language)
+  "Return the hidden buffer for LANGUAGE."
+  (let* ((mode (ipynb--language-mode language))
+         (buffer (alist-get mode ipynb--workshops)))
+    (unless (buffer-live-p buffer)
+      (setq buffer (generate-new-buffer (format " *ipynb %s*" mode)))
+      (setf (alist-get mode ipynb--workshops) buffer)
+      (with-current-buffer buffer
+        (setq default-directory temporary-file-directory)
+        (ipynb--start-mode mode)
+        (setq-local markdown-enable-math t)
+        (setq buffer-read-only nil)))
+    buffer))
+
+(defun ipynb--load-workshop (language start end)
+  "Return LANGUAGE's hidden buffer, holding the text from START to END."
+  (let ((text (buffer-substring-no-properties start end)))
+    (with-current-buffer (ipynb--workshop language)
+      ;; The mode's caches need its change hooks, which jit-lock has turned off.
+      (let ((inhibit-modification-hooks nil)
+            (deactivate-mark deactivate-mark))
+        (widen)
+        (ipynb--replace-text (point-min) (point-max) text))
+      (current-buffer))))
+
+;;;; Highlighting
+
+(defconst ipynb--highlight-properties '(face syntax-table)
+  "The text properties that a language's mode gives to a source.")
+
+(defun ipynb--highlight-magics (start end)
+  "Highlight IPython's magics from START to END of a hidden buffer."
+  (goto-char start)
+  (while (re-search-forward "^[ \t]*\\(%%?[[:alpha:]_][[:alnum:]_]*\\|!\\)" end t)
+    (let* ((from (match-beginning 1))
+           (state (save-excursion (syntax-ppss from))))
+      (unless (or (ppss-open-parens state) (ppss-comment-or-string-start state))
+        (put-text-property from (point) 'face 'ipynb-magic)))))
+
+(defun ipynb--highlight-stretch (stretch start end)
+  "Highlight what lies between START and END of STRETCH."
+  (pcase-let* ((`(,language ,from ,to) stretch)
+               (offset (1- from))
+               (start (- (max start from) offset))
+               (end (- (min end to) offset))
+               (notebook (current-buffer)))
+    (when (< start end)
+      (with-current-buffer (ipynb--load-workshop language from to)
+        (with-demoted-errors "Highlighting a cell: %S"
+          (font-lock-set-defaults)
+          (font-lock-fontify-region start end)
+          (when (equal language "python")
+            (with-silent-modifications (ipynb--highlight-magics start end))))
+        (dolist (property ipynb--highlight-properties)
+          (cl-loop for at = start then next
+                   while (< at end)
+                   for next = (next-single-property-change at property nil end)
+                   do (put-text-property (+ at offset) (+ next offset) property
+                                         (get-text-property at property)
+                                         notebook)))))))
+
+(defun ipynb--highlight (start end &optional _loudly)
+  "Highlight the sources on the lines from START to END."
+  (without-restriction
+    (save-excursion
+      (with-silent-modifications
+        (setq start (progn (goto-char start) (pos-bol))
+              end (progn (goto-char end) (if (bolp) end (pos-bol 2))))
+        (dolist (cell (ipynb--cells start end))
+          (dolist (stretch (ipynb--stretches cell))
+            (ipynb--highlight-stretch stretch start end))))))
+  `(jit-lock-bounds ,start . ,end))
+
+(defun ipynb--language-setup ()
+  "Make font-lock highlight each cell of the current buffer by itself."
+  (setq-local font-lock-defaults
+              '(nil nil nil nil
+                    (font-lock-fontify-region-function . ipynb--highlight)))
+  (setq-local parse-sexp-lookup-properties t)
+  (add-hook 'ipynb--language-changed-hook #'font-lock-flush nil t))
+
+(provide 'ipynb-language)
+;;; ipynb-language.el ends here

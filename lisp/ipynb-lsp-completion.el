@@ -1,0 +1,81 @@
+;;; ipynb-lsp-completion.el --- Completion from a language server  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Eglot's own completion table runs in the shadow.  Only the end of a
+;; completion is done here, since it edits the notebook.
+
+;;; Code:
+
+(require 'ipynb-lsp)
+
+(defun ipynb--resolve-completion (shadow item)
+  "Return the completion ITEM, filled in by SHADOW's server if it can."
+  (with-current-buffer (ipynb--shadow-buffer shadow)
+    (or (and (plist-get item :data)
+             (eglot-server-capable :completionProvider :resolveProvider)
+             (ignore-error jsonrpc-error
+               (jsonrpc-request (eglot-current-server) :completionItem/resolve item)))
+        item)))
+
+(defun ipynb--finish-completion (shadow item start typed)
+  "Make the edits of SHADOW's completion ITEM, whose label is before point.
+The label lies from START, in place of the text TYPED."
+  (cl-destructuring-bind (&key textEdit insertText insertTextFormat label
+                               additionalTextEdits &allow-other-keys)
+      (ipynb--resolve-completion shadow item)
+    (let ((expand (and (eql insertTextFormat 2) (ipynb--eglot-snippet-function)))
+          (others (copy-sequence additionalTextEdits)))
+      (when (or textEdit expand)
+        ;; The server's positions are from before the label went in.
+        (ipynb--replace-text start (point) typed)
+        (goto-char (+ start (length typed)))
+        (ipynb--shadow-sync shadow)
+        (delete-region (or (and textEdit
+                                (car (ipynb--lsp-region
+                                      shadow (or (plist-get textEdit :range)
+                                                 (plist-get textEdit :insert)))))
+                           start)
+                       (point)))
+      (when (length> others 0) (ipynb--lsp-apply-edits shadow others))
+      (when (or textEdit expand)
+        (funcall (or expand #'insert)
+                 (or (plist-get textEdit :newText) insertText label))))))
+
+(defun ipynb--lsp-completion-at-point ()
+  "Complete the code at point from the language server."
+  (pcase (ipynb--call-in-shadow #'eglot-completion-at-point)
+    (`(,from ,to ,table . ,properties)
+     (let* ((shadow (ipynb--notebook-shadow))
+            (buffer (current-buffer))
+            (start (ipynb--shadow-to-notebook shadow from))
+            (end (ipynb--shadow-to-notebook shadow to))
+            (typed (buffer-substring-no-properties start end))
+            (forward (lambda (function)
+                       (lambda (&rest arguments)
+                         (with-current-buffer buffer
+                           (apply #'ipynb--call-in-shadow function arguments)))))
+            (table (funcall forward table)))
+       `(,start
+         ,end ,table
+         :exclusive no
+         :exit-function
+         ,(lambda (candidate status)
+            (when-let* (((memq status '(finished exact)))
+                        (item (ipynb--eglot-completion-item
+                               (if (ipynb--eglot-completion-item candidate)
+                                   candidate
+                                 (car (member candidate (all-completions "" table)))))))
+              (with-current-buffer buffer
+                (ipynb--finish-completion shadow item start typed)))
+            (ipynb--eglot-forget-completions))
+         ,@(cl-loop for (key value) on properties by #'cddr
+                    unless (eq key :exit-function)
+                    append (list key (if (functionp value)
+                                         (funcall forward value)
+                                       value))))))))
+
+(provide 'ipynb-lsp-completion)
+;;; ipynb-lsp-completion.el ends here

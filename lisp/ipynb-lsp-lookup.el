@@ -1,0 +1,134 @@
+;;; ipynb-lsp-lookup.el --- Documentation and cross-references from a server  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Eldoc and Xref in a notebook, and the way back: a location in a shadow,
+;; from whichever buffer it was asked for, leads to the notebook.
+
+;;; Code:
+
+(require 'xref)
+(require 'ipynb-lsp)
+
+;;;; Eldoc
+
+(defun ipynb--lsp-ask (capability method receive)
+  "If the server has CAPABILITY, ask METHOD about point, and return t.
+RECEIVE gets the answer in the shadow, unless point has moved since."
+  (let ((buffer (current-buffer))
+        (place (cons (point) (buffer-chars-modified-tick))))
+    (ipynb--call-in-shadow
+     (lambda ()
+       (when (and (eglot-managed-p) (eglot-server-capable capability))
+         (ipynb--eglot-flush)
+         (let ((shadow (current-buffer)))
+           (jsonrpc-async-request
+            (eglot-current-server) method (ipynb--eglot-position-parameters)
+            :success-fn
+            (lambda (answer)
+              (when (and (buffer-live-p buffer) (buffer-live-p shadow)
+                         (equal place (with-current-buffer buffer
+                                        (cons (point) (buffer-chars-modified-tick)))))
+                (let ((documentation (with-current-buffer shadow
+                                       (funcall receive answer))))
+                  (with-current-buffer buffer (funcall documentation)))))))
+         t)))))
+
+(defun ipynb--lsp-hover (callback)
+  "Pass to CALLBACK what the server knows of the name at point."
+  (ipynb--lsp-ask
+   :hoverProvider :textDocument/hover
+   (lambda (answer)
+     (let* ((contents (plist-get answer :contents))
+            (text (unless (seq-empty-p contents) (ipynb--eglot-hover-text contents))))
+       (apply-partially callback text :echo (and text (string-search "\n" text)))))))
+
+(defun ipynb--lsp-signature (callback)
+  "Pass to CALLBACK the signature of the call around point."
+  (ipynb--lsp-ask
+   :signatureHelpProvider :textDocument/signatureHelp
+   (lambda (answer)
+     (let ((signature (nth (or (plist-get answer :activeSignature) 0)
+                           (append (plist-get answer :signatures) nil)))
+           (parameter (or (plist-get answer :activeParameter) 0)))
+       (apply-partially
+        callback (and signature (ipynb--eglot-signature-text signature parameter nil))
+        :echo (and signature (ipynb--eglot-signature-text signature parameter t)))))))
+
+;;;; Xref
+
+(cl-defstruct (ipynb--location (:constructor ipynb--location-create) (:copier nil))
+  "A place in a notebook, for Xref."
+  marker group line)
+
+(cl-defmethod xref-location-marker ((location ipynb--location))
+  "Return the marker of LOCATION."
+  (let ((marker (ipynb--location-marker location)))
+    (if (marker-buffer marker) marker (user-error "That notebook has been closed"))))
+
+(cl-defmethod xref-location-group ((location ipynb--location))
+  "Return the notebook and the cell of LOCATION."
+  (ipynb--location-group location))
+
+(cl-defmethod xref-location-line ((location ipynb--location))
+  "Return the line of LOCATION within its cell."
+  (ipynb--location-line location))
+
+(defun ipynb--xref-item (start end)
+  "Return an Xref item for the text from START to END of the current notebook."
+  (save-excursion
+    (goto-char start)
+    (let ((summary (buffer-substring (pos-bol) (pos-eol)))
+          (place (ipynb--place)))
+      (add-face-text-property (- start (pos-bol)) (- (min end (pos-eol)) (pos-bol))
+                              'xref-match t summary)
+      (xref-make-match summary
+                       (ipynb--location-create
+                        :marker (point-marker) :line (nth 1 place)
+                        :group (format "%s [cell %d, %s]"
+                                       (or buffer-file-name (buffer-name))
+                                       (car place) (ipynb-cell-type)))
+                       (- end start)))))
+
+(defun ipynb--lsp-redirect-xref (make name uri range)
+  "Call MAKE with NAME, URI and RANGE, unless those are a place in a shadow."
+  (if-let* ((shadow (ipynb--uri-shadow uri)))
+      (ipynb--with-notebook (ipynb--shadow-notebook shadow)
+        (ipynb--shadow-sync shadow)
+        (let ((region (or (ipynb--lsp-region shadow range)
+                          (let ((top (ipynb--cell-source-start (ipynb--nth-cell 1))))
+                            (cons top top)))))
+          (ipynb--xref-item (car region) (cdr region))))
+    (funcall make name uri range)))
+
+(ipynb--eglot-advise 'xref #'ipynb--lsp-redirect-xref)
+
+(defun ipynb--xref-backend ()
+  "Return the Xref backend of a notebook with a language server."
+  'ipynb)
+
+(cl-defmethod xref-backend-identifier-at-point ((_backend (eql ipynb)))
+  "Return the name at point."
+  (ipynb--call-in-shadow #'thing-at-point 'symbol t))
+
+(cl-defmethod xref-backend-identifier-completion-table ((_backend (eql ipynb)))
+  "Return the server's table of names."
+  (ipynb--call-in-shadow #'xref-backend-identifier-completion-table 'eglot))
+
+(cl-defmethod xref-backend-definitions ((_backend (eql ipynb)) identifier)
+  "Return the server's definitions of IDENTIFIER."
+  (ipynb--call-in-shadow #'xref-backend-definitions 'eglot identifier))
+
+(cl-defmethod xref-backend-references ((_backend (eql ipynb)) identifier)
+  "Return the server's references to IDENTIFIER."
+  (ipynb--call-in-shadow #'xref-backend-references 'eglot identifier))
+
+(cl-defmethod xref-backend-apropos ((_backend (eql ipynb)) pattern)
+  "Return the server's symbols that match PATTERN."
+  (with-current-buffer (ipynb--shadow-buffer (ipynb--ensure-shadow))
+    (xref-backend-apropos 'eglot pattern)))
+
+(provide 'ipynb-lsp-lookup)
+;;; ipynb-lsp-lookup.el ends here

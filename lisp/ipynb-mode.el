@@ -1,0 +1,106 @@
+;;; ipynb-mode.el --- Edit and run Jupyter notebooks  -*- lexical-binding: t -*-
+
+;; Author: The ipynb-mode developers
+;; Assisted-by: Claude
+;; Version: 0.1.0
+;; Package-Requires: ((emacs "30.1"))
+;; Keywords: languages, processes, tools
+;; URL: https://example.org/ipynb-mode
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;; This program is free software: you can redistribute it and/or modify it
+;; under the terms of the GNU General Public License as published by the Free
+;; Software Foundation, either version 3 of the License, or (at your option)
+;; any later version.  It comes without any warranty; see the file LICENSE.
+
+;;; Commentary:
+
+;; Visit a .ipynb file to see its cells and outputs.  Edit it like any source
+;; file, with Eglot working across cells; run it on any Jupyter kernel; and
+;; save it with a diff of only what you changed.
+
+;;; Code:
+
+(require 'ipynb-cell)
+(require 'ipynb-execute)
+(require 'ipynb-file)
+(require 'ipynb-save)
+(require 'ipynb-status)
+
+(autoload 'ipynb-eglot "ipynb-eglot" nil t)
+
+(defvar-keymap ipynb-mode-map
+  :doc "The keys of `ipynb-mode'."
+  "C-c C-c" #'ipynb-run-cell
+  "C-<return>" #'ipynb-run-cell
+  "S-<return>" #'ipynb-run-cell-and-next
+  "M-RET" #'ipynb-run-cell-and-insert
+  "C-c C-r" #'ipynb-run-all
+  "C-c C-z" #'ipynb-interrupt
+  "C-c C-q" #'ipynb-shutdown
+  "C-c C-n" #'ipynb-next-cell
+  "C-c C-p" #'ipynb-previous-cell
+  "C-c C-a" #'ipynb-insert-cell-above
+  "C-c C-b" #'ipynb-insert-cell-below
+  "C-c C-k" #'ipynb-kill-cell
+  "C-c C-y" #'ipynb-yank-cell)
+
+(defun ipynb--close ()
+  "Release the kernel and the memory of the notebook in this dying buffer."
+  (when-let* ((notebook (or ipynb--notebook (plist-get ipynb--parked :notebook)))
+              ((eq (ipynb--notebook-buffer notebook) (current-buffer))))
+    (ipynb--leave-kernel notebook)
+    (setq ipynb--notebook nil
+          ipynb--parked nil)
+    (ipynb--store-close (ipynb--notebook-store notebook))
+    (when (ipynb--notebook-index notebook)
+      (ipynb--index-close (ipynb--notebook-index notebook)))))
+
+;; The kernel stays while the buffer shows the raw JSON.
+(put 'ipynb--close 'permanent-local-hook t)
+
+(defun ipynb--await-eglot (&optional _file)
+  "Load the support for Eglot as soon as Eglot itself has been loaded."
+  (if (not (featurep 'eglot))
+      (add-hook 'after-load-functions #'ipynb--await-eglot)
+    (remove-hook 'after-load-functions #'ipynb--await-eglot)
+    (require 'ipynb-eglot)))
+
+(defun ipynb--stay-raw (failure)
+  "Leave the buffer's text as it is, and pass on FAILURE, which says why."
+  (setq delayed-mode-hooks nil)
+  (fundamental-mode)
+  (signal (car failure) (cdr failure)))
+
+;;;###autoload
+(define-derived-mode ipynb-mode prog-mode "Notebook"
+  "Major mode for Jupyter notebooks.
+
+\\{ipynb-mode-map}"
+  :group 'ipynb
+  (condition-case failure
+      (ipynb--open)
+    (error (ipynb--stay-raw failure)))
+  (add-hook 'kill-buffer-hook #'ipynb--close 100 t)
+  (ipynb--marker-setup)
+  (ipynb--file-setup)
+  (ipynb--save-setup)
+  (ipynb--language-setup)
+  (ipynb--display-setup)
+  (ipynb--motion-setup)
+  (ipynb--status-setup)
+  (ipynb--await-eglot))
+
+;;;###autoload
+(progn
+  (add-to-list 'auto-mode-alist '("\\.ipynb\\'" . ipynb-mode))
+  ;; What looks like a file's local variables is a cell's text.
+  (add-to-list 'inhibit-local-variables-regexps "\\.ipynb\\'")
+  ;; Nor may a cell that says "coding: latin-1" choose the file's encoding.
+  (add-to-list 'auto-coding-regexp-alist
+               '("\\`[ \t\r\n]*{[ \t\r\n]*\"\\(?:cells\\|metadata\\|nbformat\\)" . utf-8))
+  ;; Guessing could take one stray byte for a sign of another encoding.
+  (modify-coding-system-alist 'file "\\.ipynb\\'" 'utf-8))
+
+(provide 'ipynb-mode)
+;;; ipynb-mode.el ends here

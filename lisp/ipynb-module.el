@@ -1,0 +1,237 @@
+;;; ipynb-module.el --- The gateway to the C module  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Every function of the C module is declared and documented here.  The
+;; first call to any of them loads the module.
+;;
+;; A STORE is a notebook file; a HANDLE names one of its cells for good.
+;; A TYPE is `code', `markdown', `raw' or `other'.  An INDEX mirrors the
+;; text of a notebook buffer, and a PROJECTION is the code in that text.
+;; A CLIENT speaks to one kernel.  Each kind has a function that closes
+;; it, which may be called again.
+
+;;; Code:
+
+(define-error 'ipynb-error "Notebook error")
+
+;; The data are a phrase for the cause, and a line number or nil.
+(define-error 'ipynb-module-error "Notebook error" 'ipynb-error)
+
+(defconst ipynb--lisp-directory
+  (file-name-directory (or load-file-name buffer-file-name))
+  "The directory that holds this package's Lisp.")
+
+(defvar ipynb--module-file nil
+  "The module's file, once it is loaded.")
+
+(defun ipynb--module-load ()
+  "Load the C module, unless that has been done."
+  (unless ipynb--module-file
+    (unless module-file-suffix
+      (signal 'ipynb-error '("This Emacs was built without dynamic modules")))
+    (let ((file (locate-file
+                 (concat "libipynb" module-file-suffix)
+                 (cons (expand-file-name "../.build" ipynb--lisp-directory)
+                       load-path))))
+      (unless file
+        (signal 'ipynb-error '("The C module is not built; run make module")))
+      (module-load file)
+      (setq ipynb--module-file file))))
+
+(defun ipynb--module-install (name)
+  "Make NAME the module's own function of that name, and return the function."
+  (ipynb--module-load)
+  (fset name (or (get name 'ipynb--module-function)
+                 (signal 'ipynb-error
+                         (list "The C module is out of date; it lacks" name)))))
+
+(defmacro ipynb--defmodule (name arguments documentation)
+  "Declare the module function NAME, with ARGUMENTS and DOCUMENTATION."
+  (declare (indent defun) (doc-string 3))
+  `(defun ,name ,arguments
+     ,documentation
+     (funcall (ipynb--module-install ',name) ,@arguments)))
+
+;;;; The store
+
+(ipynb--defmodule ipynb--store-new (text)
+  "Return a store for TEXT, a notebook's JSON.  Blank TEXT gives a new one.")
+
+(ipynb--defmodule ipynb--store-close (store)
+  "Close STORE.")
+
+(ipynb--defmodule ipynb--store-facts (store)
+  "Return STORE's plist of `:upgraded-from', `:bad-byte-line' and `:has-ids'.")
+
+(ipynb--defmodule ipynb--store-render (store)
+  "Return (TEXT . LOCKED) for the cells of STORE's file.
+TEXT is for the buffer.  LOCKED is a string with a byte for each
+cell, which is zero if the cell may be edited.")
+
+(ipynb--defmodule ipynb--store-write (store text)
+  "Return the file for STORE and the buffer TEXT, as UTF-8 bytes.")
+
+(ipynb--defmodule ipynb--store-add (store type json)
+  "Add a cell with a fresh id to STORE, and return its handle.
+It is a copy of the cell JSON or, if that is nil, empty and of TYPE.")
+
+(ipynb--defmodule ipynb--store-export (store handle type source)
+  "Return the JSON of cell HANDLE in STORE, given its TYPE and SOURCE.")
+
+(ipynb--defmodule ipynb--store-get (store place path form)
+  "Return what the list of keys PATH leads to in STORE, or nil.
+PLACE is nil for the notebook, a handle, or (HANDLE . OUTPUT).
+FORM is one of these:
+`value'   Lisp data: alists with symbols for keys, lists, nil for
+          null and `:false' for false;
+`text'    a string or list of lines joined, and other values as `pretty';
+`pretty'  JSON laid out for people;
+`raw'     the JSON's own bytes;
+`keys'    the keys of an object, as strings.")
+
+(ipynb--defmodule ipynb--store-set (store handle path json verbatim)
+  "Put JSON at PATH in the cell HANDLE of STORE; nil JSON removes the key.
+A nil HANDLE means the notebook.  Unless VERBATIM, JSON is laid out
+in the file's style.")
+
+(ipynb--defmodule ipynb--json-get (json path form)
+  "Like `ipynb--store-get' with PATH and FORM, but in the string JSON.")
+
+(ipynb--defmodule ipynb--random-hex (size)
+  "Return SIZE unpredictable bytes, at most 64, in hex.")
+
+;;;; Outputs and counts
+
+(ipynb--defmodule ipynb--result-count (store handle)
+  "Return the execution count of cell HANDLE in STORE, or nil.")
+
+(ipynb--defmodule ipynb--result-set-count (store handle count)
+  "Give cell HANDLE in STORE the execution COUNT, which may be nil.")
+
+(ipynb--defmodule ipynb--result-clear (store handle)
+  "Drop the outputs and the count of cell HANDLE in STORE.")
+
+(ipynb--defmodule ipynb--result-swap (store handle other)
+  "Exchange the outputs and counts of the cells HANDLE and OTHER in STORE.")
+
+(ipynb--defmodule ipynb--result-append (store handle other)
+  "Add to cell HANDLE in STORE copies of the outputs of cell OTHER.")
+
+(ipynb--defmodule ipynb--result-print (store handle stream text)
+  "Add to cell HANDLE in STORE, on STREAM `stdout' or `stderr', some TEXT.")
+
+(ipynb--defmodule ipynb--result-outputs (store handle)
+  "Return the numbers of the outputs of cell HANDLE in STORE.
+Of adjacent streams with one name, only the first is listed.")
+
+(ipynb--defmodule ipynb--result-play (store handle output lines)
+  "Play the text of OUTPUT of cell HANDLE in STORE, as a terminal would.
+Keep LINES lines at each end, or all if that is 0.  Return (HEAD
+OMITTED TAIL), where OMITTED counts lines and the others are (TEXT
+. RUNS).  A run is (START END FOREGROUND BACKGROUND EFFECTS), as in
+module/display/terminal.h.")
+
+(ipynb--defmodule ipynb--terminal-play (text)
+  "Like `ipynb--result-play', for all of the string TEXT.")
+
+(ipynb--defmodule ipynb--result-take-touched (store)
+  "Return the handles in STORE that a kernel has changed since the last call.")
+
+;;;; The buffer's text
+
+(ipynb--defmodule ipynb--index-new ()
+  "Return the index of an empty buffer.")
+
+(ipynb--defmodule ipynb--index-close (index)
+  "Close INDEX.")
+
+(ipynb--defmodule ipynb--index-edit (index position deleted text)
+  "Tell INDEX that at POSITION, DELETED characters gave way to TEXT.
+Return nil if only one source changed.")
+
+(ipynb--defmodule ipynb--index-count (index)
+  "Return the number of cells in INDEX.")
+
+(ipynb--defmodule ipynb--index-at (index position)
+  "Return the `ipynb--cell' in INDEX at POSITION, or nil if it is empty.
+Text outside cells gives one whose handle and type are nil.")
+
+(ipynb--defmodule ipynb--index-nth (index number)
+  "Return the `ipynb--cell' in INDEX with NUMBER, or nil.")
+
+(ipynb--defmodule ipynb--index-find (index handle)
+  "Return the `ipynb--cell' in INDEX with HANDLE, or nil.")
+
+(ipynb--defmodule ipynb--index-damage (index store)
+  "Return the first `ipynb--cell' in INDEX that STORE could not write, or nil.")
+
+(ipynb--defmodule ipynb--index-regions (index position)
+  "Return the fences and the magic of the cell in INDEX at POSITION.
+Each is (LANGUAGE START END), where LANGUAGE is as it was typed.")
+
+(ipynb--defmodule ipynb--empty-cell-text (type handle)
+  "Return the buffer text of an empty cell with TYPE and HANDLE.")
+
+(ipynb--defmodule ipynb--projection-new ()
+  "Return an empty projection.")
+
+(ipynb--defmodule ipynb--projection-close (projection)
+  "Close PROJECTION.")
+
+(ipynb--defmodule ipynb--projection-update (projection index ipython)
+  "Bring PROJECTION up to date with INDEX, masking magics if IPYTHON.
+Return (START END TEXT): the one replacement that this made.")
+
+(ipynb--defmodule ipynb--projection-to-document (projection position)
+  "Return the place in PROJECTION of the buffer's POSITION, or nil.")
+
+(ipynb--defmodule ipynb--projection-to-buffer (projection position)
+  "Return the place in the buffer of PROJECTION's POSITION, or nil.")
+
+(ipynb--defmodule ipynb--projection-to-point (projection position encoding)
+  "Return the LSP position in PROJECTION of the buffer's POSITION, or nil.
+ENCODING is `utf-8', `utf-16' or `utf-32'.")
+
+(ipynb--defmodule ipynb--projection-from-point (projection line column encoding)
+  "Return the buffer position of PROJECTION's LINE and COLUMN, or nil.
+They are LSP's, with COLUMN in units of ENCODING.")
+
+(ipynb--defmodule ipynb--projection-line-kind (projection line)
+  "Return what PROJECTION's LINE, from 0, is: `code', `masked' or `blank'.")
+
+;;;; The kernel client
+
+(ipynb--defmodule ipynb--client-new (pipe)
+  "Return a client that writes to the process PIPE when there is news.")
+
+(ipynb--defmodule ipynb--client-close (client)
+  "Close CLIENT, with its sockets and its thread.")
+
+(ipynb--defmodule ipynb--client-connect (client endpoints scheme key curve-key)
+  "Connect CLIENT to ENDPOINTS, and sign by SCHEME with KEY.
+ENDPOINTS is a vector of the addresses for shell, iopub, stdin,
+control and heartbeat.  CURVE-KEY is empty, or the kernel's public key.")
+
+(ipynb--defmodule ipynb--client-send (client channel type content parent)
+  "Make CLIENT send on CHANNEL a message of TYPE, and return its id.
+CONTENT and the header PARENT are JSON.")
+
+(ipynb--defmodule ipynb--client-route (client id store handle)
+  "Make CLIENT put the output of request ID in STORE's cell HANDLE.")
+
+(ipynb--defmodule ipynb--client-forget (client store)
+  "Make CLIENT put no more output in STORE.")
+
+(ipynb--defmodule ipynb--client-poll (client)
+  "Apply the output that CLIENT has received, up to the next other message.
+Return that `ipynb--message'; or t, if time ran out first; or nil.
+Only after nil is there a write to the pipe again.")
+
+(ipynb--defmodule ipynb--pick-ports ()
+  "Return a list of five free ports on the loopback interface.")
+
+(provide 'ipynb-module)
+;;; ipynb-module.el ends here

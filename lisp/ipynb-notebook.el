@@ -1,0 +1,312 @@
+;;; ipynb-notebook.el --- The state of a notebook buffer  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; A notebook is a store, which holds all that the file did, and a buffer,
+;; which holds the sources between markers.  This file ties the two
+;; together: it keeps the cell index in step with the text, answers
+;; questions about cells, and records changes to the store.
+
+;;; Code:
+
+(require 'cl-lib)
+(require 'subr-x)
+(require 'ipynb-module)
+
+(defgroup ipynb nil
+  "Jupyter notebooks."
+  :group 'languages
+  :prefix "ipynb-")
+
+(defgroup ipynb-faces nil
+  "The faces of Jupyter notebooks."
+  :group 'ipynb
+  :group 'faces)
+
+(cl-defstruct (ipynb--notebook (:constructor ipynb--notebook-create)
+                               (:copier nil))
+  "What a notebook buffer shares with its cell buffers."
+  (buffer (current-buffer))
+  store
+  index
+  (tick nil :documentation "The text's tick when INDEX last matched it.")
+  (announced nil :documentation "The size before the change that is under way.")
+  (restructured nil :documentation "Whether markers may have changed.")
+  (revision 0 :documentation "Counts the changes to STORE.")
+  (runs (make-hash-table) :documentation "The last `ipynb--run' of each handle.")
+  (language nil :documentation "The name of the kernel's language.")
+  kernel)
+
+(cl-defstruct (ipynb--cell (:type vector) (:constructor nil) (:copier nil))
+  "Where a cell is in the buffer.  Any edit outdates the positions."
+  number handle type start source-start source-end end
+  (line nil :documentation "The buffer's line at which the source starts."))
+
+(defvar-local ipynb--notebook nil
+  "The `ipynb--notebook' that this buffer shows, or nil.")
+
+(defvar ipynb--cell-changed-functions nil
+  "Functions to call with the handle of a cell that changed outside the text.
+The notebook's buffer is current.")
+
+(defun ipynb--current ()
+  "Return the current `ipynb--notebook', or refuse."
+  (or ipynb--notebook (user-error "This buffer is not a notebook")))
+
+(defun ipynb--store ()
+  "Return the current notebook's store."
+  (ipynb--notebook-store (ipynb--current)))
+
+(defmacro ipynb--with-notebook (notebook &rest body)
+  "Run BODY in the whole buffer of NOTEBOOK, if that still shows it."
+  (declare (indent 1) (debug t))
+  (macroexp-let2 nil notebook notebook
+    `(when (ipynb--notebook-shown-p ,notebook)
+       (with-current-buffer (ipynb--notebook-buffer ,notebook)
+         (without-restriction ,@body)))))
+
+(defun ipynb--notebook-shown-p (notebook)
+  "Whether NOTEBOOK's buffer is alive and is showing it."
+  (let ((buffer (ipynb--notebook-buffer notebook)))
+    (and (buffer-live-p buffer)
+         (eq (buffer-local-value 'ipynb--notebook buffer) notebook))))
+
+(defun ipynb--own-buffer-p ()
+  "Whether this is a notebook's own buffer, and not an indirect one."
+  (and ipynb--notebook
+       (eq (current-buffer) (ipynb--notebook-buffer ipynb--notebook))))
+
+;;;; The index
+
+(defun ipynb--whole-text ()
+  "Return all the text of the buffer, without properties."
+  (without-restriction
+    (buffer-substring-no-properties (point-min) (point-max))))
+
+(defun ipynb--index ()
+  "Return the current notebook's index, up to date."
+  (let ((notebook (ipynb--current)))
+    (unless (eq (ipynb--notebook-tick notebook) (buffer-chars-modified-tick))
+      (let ((index (ipynb--index-new))
+            (old (ipynb--notebook-index notebook)))
+        (ipynb--index-edit index 1 0 (ipynb--whole-text))
+        (setf (ipynb--notebook-index notebook) index
+              (ipynb--notebook-tick notebook) (buffer-chars-modified-tick)
+              (ipynb--notebook-announced notebook) nil
+              (ipynb--notebook-restructured notebook) t)
+        (when old (ipynb--index-close old))))
+    (ipynb--notebook-index notebook)))
+
+(defun ipynb--index-before-change (_start _end)
+  "Note whether the index can follow the coming change."
+  (setf (ipynb--notebook-announced ipynb--notebook)
+        (and (eq (ipynb--notebook-tick ipynb--notebook)
+                 (buffer-chars-modified-tick))
+             (buffer-size))))
+
+(defun ipynb--index-after-change (start end deleted)
+  "Tell the index that the text from START to END replaced DELETED characters.
+After a change that was not announced, or does not add up, the index
+is left behind, and `ipynb--index' builds it anew."
+  (let* ((notebook ipynb--notebook)
+         (size (ipynb--notebook-announced notebook)))
+    (when (and size
+               (not (eq (ipynb--notebook-tick notebook)
+                        (buffer-chars-modified-tick))))
+      (setf (ipynb--notebook-announced notebook) nil)
+      (when (= (buffer-size) (+ size (- end start deleted)))
+        (when (ipynb--index-edit
+               (ipynb--notebook-index notebook) start deleted
+               (without-restriction (buffer-substring-no-properties start end)))
+          (setf (ipynb--notebook-restructured notebook) t))
+        (setf (ipynb--notebook-tick notebook) (buffer-chars-modified-tick))))))
+
+;;;; Finding cells
+
+(defun ipynb--cell-at (position)
+  "Return the cell at POSITION, or nil."
+  (let ((cell (ipynb--index-at (ipynb--index) position)))
+    (and cell (ipynb--cell-type cell) cell)))
+
+(defun ipynb--this-cell ()
+  "Return the cell at point, or refuse."
+  (or (ipynb--cell-at (point)) (user-error "There is no cell here")))
+
+(defun ipynb--nth-cell (number)
+  "Return the cell with NUMBER, from 1, or nil."
+  (ipynb--index-nth (ipynb--index) number))
+
+(defun ipynb--find-cell (handle)
+  "Return the cell with HANDLE, or nil if it is not in the buffer."
+  (ipynb--index-find (ipynb--index) handle))
+
+(defun ipynb--cells (&optional start end)
+  "Return the cells that have text between START and END, or all of them."
+  (let ((index (ipynb--index))
+        (end (or end (1+ (buffer-size))))
+        (position (or start 1))
+        cells)
+    (while (< position (min end (1+ (buffer-size))))
+      (let ((cell (ipynb--index-at index position)))
+        (when (ipynb--cell-type cell) (push cell cells))
+        (setq position (ipynb--cell-end cell))))
+    (nreverse cells)))
+
+(defun ipynb--in-source-p (cell start &optional end)
+  "Whether CELL's source holds the position START, and END if it is given."
+  (and cell (<= (ipynb--cell-source-start cell) start (or end start)
+                (ipynb--cell-source-end cell))))
+
+(defun ipynb--code-p (cell)
+  "Whether CELL is a code cell."
+  (eq (ipynb--cell-type cell) 'code))
+
+;;;; Sources
+
+;; Marker characters that belong to a source stand in the buffer beyond
+;; Unicode, as module/text/marker.c puts them.
+(defconst ipynb--marker-regexp (rx (any (#xFDD0 . #xFDEF)))
+  "Matches a character of a marker.")
+
+(defconst ipynb--escape-offset (- #x110000 #xFDD0)
+  "What is added to a marker character that belongs to a source.")
+
+(defun ipynb--shift-characters (text regexp offset)
+  "Return TEXT with OFFSET added to each character that matches REGEXP."
+  (if (string-match-p regexp text)
+      (replace-regexp-in-string
+       regexp (lambda (match) (string (+ (aref match 0) offset))) text t t)
+    text))
+
+(defun ipynb--escape (source)
+  "Return SOURCE as it stands in the buffer."
+  (ipynb--shift-characters source ipynb--marker-regexp ipynb--escape-offset))
+
+(defun ipynb--unescape (text)
+  "Return the source for which the buffer has TEXT."
+  (ipynb--shift-characters text (rx (any (#x110000 . #x11001F)))
+                           (- ipynb--escape-offset)))
+
+(defun ipynb--source (cell)
+  "Return the source of CELL."
+  (ipynb--unescape
+   (without-restriction
+     (buffer-substring-no-properties (ipynb--cell-source-start cell)
+                                     (ipynb--cell-source-end cell)))))
+
+(defun ipynb--replace-text (start end text)
+  "Make the text from START to END read TEXT, by one smallest replacement."
+  (let* ((old (buffer-substring-no-properties start end))
+         (mismatch (compare-strings old nil nil text nil nil)))
+    (unless (eq mismatch t)
+      (let* ((prefix (1- (abs mismatch)))
+             (suffix (1- (abs (compare-strings
+                               (reverse (substring old prefix)) nil nil
+                               (reverse (substring text prefix)) nil nil)))))
+        (save-excursion
+          (delete-region (+ start prefix) (- end suffix))
+          (goto-char (+ start prefix))
+          (insert (substring text prefix (- (length text) suffix))))))))
+
+;;;; The store
+
+(defun ipynb--metadata (handle &rest path)
+  "Return the value in the metadata of cell HANDLE at PATH, a list of keys.
+A nil HANDLE means the notebook's own metadata."
+  (ipynb--store-get (ipynb--store) handle (cons "metadata" path) 'value))
+
+(defun ipynb--string-or-nil (value)
+  "Return VALUE, from a file or a kernel, if it is a string with some text."
+  (and (stringp value) (not (string-empty-p value)) value))
+
+(defun ipynb--json (value)
+  "Return VALUE, as `json-serialize' takes it, as JSON in UTF-8."
+  (encode-coding-string (json-serialize value :false-object :false)
+                        'utf-8-unix t))
+
+(defun ipynb--cell-changed (notebook handle)
+  "Tell NOTEBOOK's displays that cell HANDLE changed outside the text."
+  (ipynb--with-notebook notebook
+    (run-hook-with-args 'ipynb--cell-changed-functions handle)))
+
+(defun ipynb--store-changed (notebook)
+  "Mark NOTEBOOK as modified, by a change that undo cannot reverse.
+This asks nothing, for it is called when a kernel sends output."
+  (cl-incf (ipynb--notebook-revision notebook))
+  (ipynb--with-notebook notebook
+    ;; Undoing back to the last save no longer gives what was saved.
+    (when (listp buffer-undo-list)
+      (dolist (entry buffer-undo-list)
+        (when (eq (car-safe entry) t) (setcdr entry -2))))
+    (when (and buffer-file-truename
+               (not (buffer-modified-p))
+               (not (file-remote-p buffer-file-truename))
+               (verify-visited-file-modtime)
+               (not (ignore-errors (file-locked-p buffer-file-truename))))
+      (ignore-error file-error (lock-file buffer-file-truename)))
+    ;; Going through nil advances the tick that auto-save watches.
+    (let ((inhibit-modification-hooks t))
+      (restore-buffer-modified-p nil)
+      (restore-buffer-modified-p t))
+    (force-mode-line-update)))
+
+;;;; Questions
+
+(defun ipynb-cell-count ()
+  "Return the number of cells in the notebook."
+  (ipynb--index-count (ipynb--index)))
+
+(defun ipynb-cell-index ()
+  "Return the number, from 1, of the cell at point; nil if there is none."
+  (when-let* ((cell (ipynb--cell-at (point))))
+    (ipynb--cell-number cell)))
+
+(defun ipynb-cell-type ()
+  "Return the type of the cell at point.
+That is `code', `markdown', `raw', or `other' for an unknown one."
+  (ipynb--cell-type (ipynb--this-cell)))
+
+(defun ipynb-cell-source ()
+  "Return the source of the cell at point."
+  (ipynb--source (ipynb--this-cell)))
+
+(defun ipynb--place (&optional position)
+  "Return (CELL LINE COLUMN), each from 1, for POSITION or point; or nil."
+  (when-let* ((position (or position (point)))
+              (cell (ipynb--cell-at position)))
+    (without-restriction
+      (save-excursion
+        (goto-char (min (max position (ipynb--cell-source-start cell))
+                        (ipynb--cell-source-end cell)))
+        (list (ipynb--cell-number cell)
+              (1+ (count-lines (ipynb--cell-source-start cell) (pos-bol)))
+              (1+ (- (point) (pos-bol))))))))
+
+(defun ipynb--position (cell line column)
+  "Return the position in CELL's source nearest to LINE and COLUMN, from 1."
+  (without-restriction
+    (save-excursion
+      (with-restriction (ipynb--cell-source-start cell)
+          (ipynb--cell-source-end cell)
+        (goto-char (point-min))
+        (forward-line (max 0 (1- line)))
+        (min (+ (pos-bol) (max 0 (1- column))) (pos-eol))))))
+
+(defun ipynb--name ()
+  "Return the name of the notebook's file, or else of its buffer."
+  (let ((buffer (ipynb--notebook-buffer (ipynb--current))))
+    (if-let* ((file (buffer-file-name buffer)))
+        (file-name-nondirectory file)
+      (buffer-name buffer))))
+
+(defun ipynb-location ()
+  "Return the place of point, as in \"x.ipynb [cell 3, code]:2:5\"."
+  (let ((type (ipynb-cell-type))
+        (place (ipynb--place)))
+    (format "%s [cell %d, %s]:%d:%d"
+            (ipynb--name) (nth 0 place) type (nth 1 place) (nth 2 place))))
+
+(provide 'ipynb-notebook)
+;;; ipynb-notebook.el ends here

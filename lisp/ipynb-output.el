@@ -1,0 +1,197 @@
+;;; ipynb-output.el --- Turning outputs into text and images  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; An output becomes a string of whole lines, with images as `display'
+;; properties.  Nothing here touches a buffer, the network or a program.
+
+;;; Code:
+
+(require 'ansi-color)
+(require 'ipynb-notebook)
+
+(defcustom ipynb-output-lines 40
+  "How many lines to show at each end of a long output.
+All of it is kept, and saved."
+  :type 'natnum
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.1.0"))
+
+(defcustom ipynb-renderers
+  '(("image/png" . ipynb--render-image)
+    ("image/jpeg" . ipynb--render-image)
+    ("text/plain" . ipynb--render-plain))
+  "An alist of MIME types, best first, and the functions that show them.
+A function gets the type and an output, from which it reads with
+`ipynb-output-data' and `ipynb-output-metadata'.  It returns a string,
+or nil to leave the output to the next type."
+  :type '(alist :key-type string :value-type function)
+  :risky t
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.1.0"))
+
+(defface ipynb-stderr '((t :inherit diff-removed :extend t))
+  "Face for what a cell wrote to its standard error."
+  :group 'ipynb-faces)
+
+(defface ipynb-note '((t :inherit (shadow italic)))
+  "Face for remarks among outputs, such as the count of omitted lines."
+  :group 'ipynb-faces)
+
+(cl-defstruct (ipynb--output (:constructor ipynb--output-create) (:copier nil))
+  "One output of a cell, and the room that it may take."
+  store handle number
+  (lines 0 :documentation "The lines to keep at each end, or 0 for all.")
+  (window nil :documentation "The window that is to show it."))
+
+(defun ipynb--outputs (handle &rest room)
+  "Return the outputs of cell HANDLE.  ROOM is a plist of further slots."
+  (let ((store (ipynb--store)))
+    (mapcar (lambda (number)
+              (apply #'ipynb--output-create
+                     :store store :handle handle :number number room))
+            (ipynb--result-outputs store handle))))
+
+(defun ipynb--output-get (output form &rest path)
+  "Return from OUTPUT, in FORM, what PATH leads to; see `ipynb--store-get'."
+  (ipynb--store-get (ipynb--output-store output)
+                    (cons (ipynb--output-handle output)
+                          (ipynb--output-number output))
+                    path form))
+
+(defun ipynb-output-data (output type)
+  "Return OUTPUT's data of the MIME TYPE as a string, or nil.
+Binary data is in base64, and JSON data is laid out as text."
+  (ipynb--output-get output 'text "data" type))
+
+(defun ipynb-output-metadata (output type key)
+  "Return the value in OUTPUT's metadata for the MIME TYPE of the string KEY."
+  (or (ipynb--output-get output 'value "metadata" type key)
+      (ipynb--output-get output 'value "metadata" key)))
+
+(defun ipynb--note (format &rest arguments)
+  "Return a line that remarks on outputs, from FORMAT and ARGUMENTS."
+  (concat (propertize (string-replace
+                       "\n" " " (apply #'format-message format arguments))
+                      'face 'ipynb-note)
+          "\n"))
+
+;;;; Text
+
+(defun ipynb--pen-color (color attribute)
+  "Return the name of COLOR, a pen's colour, as the face ATTRIBUTE."
+  (let ((entry (1- color)))
+    (cond ((>= color (ash 1 24)) (format "#%06x" (logand color #xFFFFFF)))
+          ((< entry 16)
+           (face-attribute (aref (if (< entry 8)
+                                     ansi-color-normal-colors-vector
+                                   ansi-color-bright-colors-vector)
+                                 (% entry 8))
+                           attribute nil 'default))
+          ((< entry 232)
+           (apply #'format "#%02x%02x%02x"
+                  (mapcar (lambda (unit)
+                            (aref [0 95 135 175 215 255]
+                                  (% (/ (- entry 16) unit) 6)))
+                          '(36 6 1))))
+          (t (apply #'format "#%02x%02x%02x"
+                    (make-list 3 (+ 8 (* 10 (- entry 232)))))))))
+
+(defun ipynb--pen-face (foreground background effects)
+  "Return the faces for a pen with FOREGROUND, BACKGROUND and EFFECTS."
+  `(,@(unless (zerop foreground)
+        `((:foreground ,(ipynb--pen-color foreground :foreground))))
+    ,@(unless (zerop background)
+        `((:background ,(ipynb--pen-color background :background))))
+    ,@(cl-loop for (code . face)
+               in '((1 . ansi-color-bold) (2 . ansi-color-faint)
+                    (3 . ansi-color-italic) (4 . ansi-color-underline)
+                    (7 . ansi-color-inverse) (9 :strike-through t))
+               unless (zerop (logand effects (ash 1 code))) collect face)))
+
+(defun ipynb--paint (screen)
+  "Return the text of SCREEN, from `ipynb--result-play', with its faces."
+  (pcase-dolist (`(,start ,end . ,pen) (cdr screen))
+    (put-text-property start end 'face (apply #'ipynb--pen-face pen) (car screen)))
+  (car screen))
+
+(defun ipynb--omission (count noun)
+  "Return the line that stands for COUNT omitted things, each a NOUN."
+  (ipynb--note "… %d more %s%s …" count noun (if (= count 1) "" "s")))
+
+(defun ipynb--output-play (output)
+  "Return the stream, traceback or plain text of OUTPUT, with its faces."
+  (pcase-let ((`(,head ,omitted ,tail)
+               (ipynb--result-play (ipynb--output-store output)
+                                   (ipynb--output-handle output)
+                                   (ipynb--output-number output)
+                                   (ipynb--output-lines output))))
+    (if (zerop omitted)
+        (ipynb--paint head)
+      (concat (ipynb--paint head) (ipynb--omission omitted "line")
+              (ipynb--paint tail)))))
+
+(defun ipynb--render-plain (_type output)
+  "Return the plain text of OUTPUT."
+  (ipynb--output-play output))
+
+;;;; Images
+
+(defun ipynb--render-image (type output)
+  "Return OUTPUT's image of the MIME TYPE, if the frame can show it."
+  (let ((window (ipynb--output-window output))
+        (format (intern (string-remove-prefix "image/" type))))
+    (when (and (display-images-p (window-frame window))
+               (image-type-available-p format))
+      (propertize "[image]" 'display
+                  (create-image
+                   (base64-decode-string (ipynb-output-data output type) nil t)
+                   format t :background "white"
+                   :max-width (* 9 (/ (window-body-width window t) 10))
+                   :max-height (* 8 (/ (window-body-height window t) 10)))))))
+
+;;;; Whole outputs
+
+(defun ipynb--render-bundle (output)
+  "Return the best form of the MIME bundle in OUTPUT."
+  (let ((types (ipynb--output-get output 'keys "data")))
+    (or (cl-loop for (type . renderer) in ipynb-renderers
+                 thereis (and (member type types) (funcall renderer type output)))
+        (if types (ipynb--note "[%s]" (string-join types ", ")) ""))))
+
+(defun ipynb--render (output)
+  "Return OUTPUT as whole lines.  One that is broken gives the reason."
+  (condition-case failure
+      (let ((text
+             (pcase (ipynb--output-get output 'value "output_type")
+               ("stream"
+                (let ((text (ipynb--output-play output)))
+                  (when (equal (ipynb--output-get output 'value "name") "stderr")
+                    (add-face-text-property 0 (length text) 'ipynb-stderr t text))
+                  text))
+               ("error" (ipynb--output-play output))
+               ((or "display_data" "execute_result") (ipynb--render-bundle output))
+               (type (ipynb--note "[An output of unknown type %s]" type)))))
+        (if (or (string-empty-p text) (string-suffix-p "\n" text))
+            text
+          (concat text "\n")))
+    (error (ipynb--note "[This output cannot be shown: %s]"
+                        (error-message-string failure)))))
+
+(defun ipynb--output-text (handle)
+  "Return the plain text of all the outputs of cell HANDLE."
+  (mapconcat (lambda (output)
+               (caar (ipynb--result-play (ipynb--output-store output) handle
+                                         (ipynb--output-number output) 0)))
+             (ipynb--outputs handle)))
+
+(defun ipynb-cell-output-text ()
+  "Return the text of the outputs of the cell at point, as it shows.
+Colours are left out, and a rich output gives its plain form."
+  (let ((cell (ipynb--this-cell)))
+    (if (ipynb--code-p cell) (ipynb--output-text (ipynb--cell-handle cell)) "")))
+
+(provide 'ipynb-output)
+;;; ipynb-output.el ends here

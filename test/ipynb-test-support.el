@@ -1,0 +1,222 @@
+;;; ipynb-test-support.el --- What the tests share  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; A test describes a notebook, and works in a buffer that visits it in a
+;; folder of its own.  It waits for events with a deadline.
+
+;;; Code:
+
+(require 'ert)
+(require 'ert-x)
+(require 'json)
+(require 'ipynb-mode)
+
+(defconst ipynb-test-root
+  (expand-file-name "../" (file-name-directory (macroexp-file-name)))
+  "The project's directory.")
+
+;; Emacs -Q leaves out Debian's packages.
+(dolist (directory (file-expand-wildcards "/usr/share/emacs/site-lisp/elpa/*"))
+  (add-to-list 'load-path directory t))
+(autoload 'gfm-mode "markdown-mode")
+
+(defun ipynb-test-file (name)
+  "Return the file NAME of the project."
+  (expand-file-name name ipynb-test-root))
+
+(defun ipynb-test-emacs ()
+  "Return the program of this Emacs."
+  (expand-file-name invocation-name invocation-directory))
+
+;;;; Files
+
+(defun ipynb-test-bytes (&optional file)
+  "Return the bytes of FILE, or of the visited file."
+  (let ((file (or file buffer-file-name)))
+    (with-temp-buffer
+      (set-buffer-multibyte nil)
+      (insert-file-contents-literally file)
+      (buffer-string))))
+
+(defun ipynb-test-write (file text)
+  "Write TEXT to FILE: in UTF-8, or as it is if it is unibyte."
+  (make-directory (file-name-directory (expand-file-name file)) t)
+  (let ((coding-system-for-write 'no-conversion))
+    (write-region (encode-coding-string text 'utf-8-unix) nil file nil 'silent)))
+
+(defun ipynb-test-cell (number description)
+  "Return the alist of cell NUMBER from its DESCRIPTION.
+That is a string of code, or (TYPE SOURCE . ALIST) with further members."
+  (pcase-let ((`(,type ,source . ,more)
+               (if (stringp description) (list 'code description) description)))
+    (sort (seq-uniq
+           `(,@more (cell_type . ,(symbol-name type)) (id . ,(format "c%d" number))
+                    (metadata)
+                    (source . ,(vconcat (unless (equal source "")
+                                          (string-lines source nil t))))
+                    ,@(and (eq type 'code) '((execution_count . :null) (outputs . []))))
+           (lambda (a b) (eq (car a) (car b))))
+          :key #'car)))
+
+(cl-defun ipynb-test-json (cells &key (kernel "python3") (language "python") (minor 5))
+  "Return a notebook in nbformat's style, with CELLS as for `ipynb-test-cell'.
+It names KERNEL and LANGUAGE, and has format 4.MINOR."
+  (let ((json-encoding-pretty-print t)
+        (json-encoding-default-indentation " ")
+        (json-null :null)
+        (json-false :false))
+    (concat (json-encode
+             `((cells . ,(vconcat
+                          (seq-map-indexed
+                           (lambda (description i)
+                             (let ((cell (ipynb-test-cell (1+ i) description)))
+                               (if (< minor 5) (assq-delete-all 'id cell) cell)))
+                           cells)))
+               (metadata (kernelspec (display_name . ,kernel) (language . ,language)
+                                     (name . ,kernel)))
+               (nbformat . 4) (nbformat_minor . ,minor)))
+            "\n")))
+
+(defun ipynb-test-call-in-folder (function)
+  "Call FUNCTION in a new folder, and then kill its buffers and the folder."
+  (let* ((folder (file-name-as-directory (file-truename (make-temp-file "ipynb-test-" t))))
+         (old (buffer-list)))
+    (unwind-protect
+        (save-window-excursion
+          (with-temp-buffer
+            (setq default-directory folder)
+            (funcall function)))
+      (dolist (buffer (seq-difference (buffer-list) old))
+        (when (and (buffer-live-p buffer)
+                   (string-search folder (or (buffer-file-name buffer) "")))
+          (with-current-buffer buffer
+            (set-buffer-modified-p nil)
+            (kill-buffer))))
+      (delete-directory folder t))))
+
+(defmacro ipynb-test-in-folder (&rest body)
+  "Run BODY in a new folder, which is removed afterwards."
+  (declare (indent 0) (debug t))
+  `(ipynb-test-call-in-folder (lambda () ,@body)))
+
+(defun ipynb-test-visit (contents &optional name)
+  "Visit a new file NAME with CONTENTS: its text, or a list of cells."
+  (let ((file (expand-file-name (or name "x.ipynb"))))
+    (ipynb-test-write file (if (stringp contents) contents (ipynb-test-json contents)))
+    (find-file file)
+    (current-buffer)))
+
+(defmacro ipynb-test-with (contents &rest body)
+  "Run BODY in a notebook with CONTENTS, as for `ipynb-test-visit'."
+  (declare (indent 1) (debug t))
+  `(ipynb-test-in-folder (ipynb-test-visit ,contents) ,@body))
+
+(defun ipynb-test-save ()
+  "Save the notebook, modified or not, and return the bytes of its file."
+  (set-buffer-modified-p t)
+  (save-buffer)
+  (ipynb-test-bytes))
+
+(defun ipynb-test-saved-cells ()
+  "Save the notebook, and return its file's cells as Emacs's parser reads them."
+  (alist-get 'cells (json-parse-string (ipynb-test-save) :object-type 'alist
+                                       :array-type 'list :null-object nil)))
+
+(defun ipynb-test-saved (key)
+  "Save the notebook, and return the value of KEY in each cell of its file."
+  (mapcar (lambda (cell) (alist-get key cell)) (ipynb-test-saved-cells)))
+
+(defun ipynb-test-changed-lines (old new)
+  "Return the lines of NEW that differ from OLD's, which must be as many."
+  (let ((old (split-string old "\n"))
+        (new (split-string new "\n")))
+    (should (= (length old) (length new)))
+    (cl-loop for a in old for b in new unless (equal a b) collect b)))
+
+(defun ipynb-test-python (&rest arguments)
+  "Run test/oracle.py with ARGUMENTS, which must succeed; return its output."
+  (with-temp-buffer
+    (let ((status (apply #'call-process "python" nil t nil
+                         (ipynb-test-file "test/oracle.py") arguments)))
+      (ert-info ((buffer-string)) (should (eql status 0))))
+    (buffer-string)))
+
+(defun ipynb-test-validate ()
+  "Save the notebook, and have nbformat validate it."
+  (ipynb-test-save)
+  (ipynb-test-python "validate" buffer-file-name))
+
+;;;; The buffer
+
+(defun ipynb-test-sources ()
+  "Return the source of each cell."
+  (mapcar #'ipynb--source (ipynb--cells)))
+
+(defun ipynb-test-output (number)
+  "Return the text of the outputs of cell NUMBER."
+  (save-excursion (ipynb-goto-cell number) (ipynb-cell-output-text)))
+
+(defun ipynb-test-goto (number text)
+  "Put point after the first TEXT in cell NUMBER."
+  (ipynb-goto-cell number)
+  (search-forward text))
+
+(defun ipynb-test-keys (keys)
+  "Type KEYS, as for `kbd', in the selected window."
+  (execute-kbd-macro (kbd keys))
+  (set-buffer (window-buffer)))
+
+(defun ipynb-test-face (number text)
+  "Return the faces of the last character of the first TEXT in cell NUMBER."
+  (font-lock-ensure)
+  (save-excursion
+    (ipynb-test-goto number text)
+    (ensure-list (get-text-property (1- (point)) 'face))))
+
+(defun ipynb-test-drawn (number part)
+  "Return the string that PART of cell NUMBER shows: `header' or `chunk'."
+  (let ((cell (ipynb--nth-cell number)))
+    (ipynb--draw (ipynb--cell-start cell) (ipynb--cell-end cell))
+    (mapconcat (lambda (overlay)
+                 (and (eq (overlay-get overlay 'ipynb--part) part)
+                      (concat (overlay-get overlay 'before-string)
+                              (overlay-get overlay 'display))))
+               (sort (overlays-in (ipynb--cell-start cell) (ipynb--cell-end cell))
+                     :key #'overlay-start))))
+
+(defmacro ipynb-test-refused (regexp &rest body)
+  "Check that BODY signals an error whose message matches REGEXP."
+  (declare (indent 1) (debug t))
+  `(should (string-match-p ,regexp (error-message-string (should-error (progn ,@body))))))
+
+;;;; Waiting
+
+(defvar ipynb-test-patience (string-to-number (or (getenv "PATIENCE") "60"))
+  "How many seconds a test waits for an event.")
+
+(defmacro ipynb-test-wait (condition &optional seconds)
+  "Wait until CONDITION holds, for SECONDS at most; return its value."
+  (declare (debug t))
+  `(let ((deadline (+ (float-time) ,(or seconds 'ipynb-test-patience))))
+     (while (and (not ,condition) (< (float-time) deadline))
+       (accept-process-output nil 0.01))
+     (should ,condition)))
+
+(defun ipynb-test-run-all ()
+  "Run every cell, and wait for the end."
+  (ipynb-run-all)
+  (ipynb-test-wait (not (ipynb-busy-p))))
+
+(defun ipynb-test-kernel-pid ()
+  "Return the process id of the notebook's kernel."
+  (process-id (ipynb--kernel-process (ipynb--current-kernel))))
+
+(defun ipynb-test-alive-p (pid)
+  "Whether the process PID is running."
+  (not (member (alist-get 'state (process-attributes pid)) '(nil "Z"))))
+
+(provide 'ipynb-test-support)
+;;; ipynb-test-support.el ends here

@@ -1,0 +1,33 @@
+"""What Jupyter's own libraries say, for the Lisp tests to compare with.
+
+Usage: oracle.py VERB ARGUMENT...  Each verb is a function below.
+"""
+
+import json
+import sys
+
+import nbformat
+
+
+def load(path):
+    with open(path, encoding="utf-8") as file:
+        return json.load(file)
+
+
+def validate(path):
+    """Fail unless the notebook is valid as it stands, with nothing repaired."""
+    notebook = load(path)
+    for error in nbformat.validator.iter_validate(notebook):
+        raise error
+    ids = [cell["id"] for cell in notebook["cells"] if "id" in cell]
+    assert len(ids) == len(set(ids)), "duplicate ids"
+    nbformat.validate(nbformat.read(path, nbformat.NO_CONVERT))
+
+
+def rewrite(path):
+    """Print the notebook as nbformat would write it."""
+    print(nbformat.writes(nbformat.read(path, nbformat.NO_CONVERT)))
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])
