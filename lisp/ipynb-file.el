@@ -26,6 +26,10 @@
   "While the buffer shows JSON, a plist of what it showed before.")
 (put 'ipynb--parked 'permanent-local t)
 
+(defvar-local ipynb--old-format nil
+  "The number of the file's format, while that is an old one.")
+(put 'ipynb--old-format 'permanent-local t)
+
 (defvar-local ipynb--written-revision nil
   "The notebook's revision when its JSON was last made.")
 
@@ -54,6 +58,10 @@ The buffer stays as modified as it was, and its undo starts afresh."
              "it is binary, or in UTF-32; save it as UTF-8")
             ((re-search-forward "^\\(?:<<<<<<<\\|>>>>>>>\\) " nil t)
              (format "it has merge conflict marks at line %d" (line-number-at-pos)))
+            ((and (nth 2 failure)
+                  (re-search-forward "[\200-\377]" (pos-eol (nth 2 failure)) t))
+             (format "it is not UTF-8 at line %d, and %s at line %d"
+                     (line-number-at-pos) (nth 1 failure) (nth 2 failure)))
             ((nth 2 failure) (format "%s at line %d" (nth 1 failure) (nth 2 failure)))
             (t (nth 1 failure))))))
 
@@ -82,24 +90,32 @@ If there can be none, refuse with the reason."
 
 (defun ipynb--report (store)
   "Tell of anything unusual about the file in STORE."
-  (let ((facts (ipynb--store-facts store)))
-    (when-let* ((version (plist-get facts :upgraded-from)))
-      (message "%s is in format %d, and is shown as format 4" (ipynb--name) version))
-    (when-let* ((line (plist-get facts :bad-byte-line)))
-      (message (substitute-command-keys
-                "%s has bytes that are not UTF-8, first at line %d; they are kept \
-as they are.  \\[revert-buffer-with-coding-system] reads it in another encoding")
-               (ipynb--name) line))))
+  (cl-destructuring-bind (&key upgraded-from bad-byte-line bad-ids &allow-other-keys)
+      (ipynb--store-facts store)
+    (when upgraded-from
+      (setq ipynb--old-format upgraded-from)
+      (message "%s is in format %d, and is shown as format 4" (ipynb--name) upgraded-from))
+    (when bad-ids
+      (message "%s has missing, invalid or duplicate cell ids; %s mends them"
+               (ipynb--name) (substitute-command-keys "\\[ipynb-mend-ids]")))
+    (when bad-byte-line
+      (message "%s has bytes that are not UTF-8, first at line %d; they are kept.  \
+%s reads it in another encoding"
+               (ipynb--name) bad-byte-line
+               (substitute-command-keys "\\[revert-buffer-with-coding-system]")))))
+
+(defun ipynb--install-store (store)
+  "Make STORE the current notebook's, with no runs."
+  (let ((notebook ipynb--notebook))
+    (setf (ipynb--notebook-store notebook) store
+          (ipynb--notebook-language notebook) nil
+          (ipynb--notebook-runs notebook) (make-hash-table))))
 
 (defun ipynb--show-store (store)
   "Make STORE the current notebook's, and replace the text with its cells."
-  (pcase-let ((`(,text . ,locked) (ipynb--store-render store))
-              (notebook ipynb--notebook))
+  (pcase-let ((`(,text . ,locked) (ipynb--store-render store)))
     (ipynb--swapping-text
-      (setf (ipynb--notebook-store notebook) store
-            (ipynb--notebook-language notebook) nil
-            (ipynb--notebook-tick notebook) nil
-            (ipynb--notebook-runs notebook) (make-hash-table))
+      (ipynb--install-store store)
       (erase-buffer)
       (set-buffer-multibyte t)
       (insert text)
@@ -126,27 +142,55 @@ If it is none, change nothing and refuse."
     (if (eq (plist-get parked :tick) (buffer-chars-modified-tick))
         (ipynb--unpark)
       (let ((store (ipynb--parse-buffer (buffer-name))))
+        (when (or (zerop (buffer-size))
+                  (not (local-variable-p 'buffer-file-coding-system)))
+          (setq buffer-file-coding-system 'utf-8-unix))
         (setq ipynb--notebook (or notebook (ipynb--notebook-create)))
         (ipynb--show-store store)
         (ipynb--return-to (plist-get parked :place))))
     (setq ipynb--parked nil)))
 
+(defun ipynb--json-mode ()
+  "Show the buffer's text as it is, in a mode that changes nothing on saving."
+  (fundamental-mode)
+  (when (< (buffer-size) 2000000) (funcall (major-mode-remap 'js-json-mode)))
+  (setq-local require-final-newline nil))
+
+;;;###autoload
+(defun ipynb--file-handler (operation &rest arguments)
+  "Do OPERATION, `insert-file-contents', with ARGUMENTS.
+Refuse to visit a notebook that is too large, before it is read."
+  (let ((inhibit-file-name-handlers
+         (cons 'ipynb--file-handler
+               (and (eq inhibit-file-name-operation operation) inhibit-file-name-handlers)))
+        (inhibit-file-name-operation operation))
+    (pcase-let ((`(,file ,visit) arguments))
+      (when (and visit (not (eq coding-system-for-read 'no-conversion))
+                 (> (or (file-attribute-size (file-attributes (file-truename file))) 0)
+                    ipynb--largest-file))
+        (user-error "%s is not opened as a notebook: it is larger than 2 GB"
+                    (file-name-nondirectory file))))
+    (apply operation arguments)))
+
 ;;;; Parking
 
-(defun ipynb--cells-in-buffer-p ()
-  "Whether the buffer holds cells, and has not been filled with a file."
-  (or (> (ipynb-cell-count) 0)
-      (without-restriction
-        (save-excursion
-          (goto-char (point-min))
-          (not (looking-at-p "[ \t\r\n\ufeff]*{[ \t\r\n]*\""))))))
+(defun ipynb--filled-with-json-p ()
+  "Whether some program has put a file's text in place of the cells."
+  (and (zerop (ipynb-cell-count)) (ipynb--looks-like-json-p)))
+
+(defun ipynb--repair ()
+  "Make the buffer a notebook again, whatever has been done to its text."
+  (when (and (ipynb--own-buffer-p) (ipynb--filled-with-json-p))
+    (ignore-error user-error
+      (ipynb--show-store (ipynb--parse-buffer (buffer-name)))))
+  (ipynb--mend))
 
 (defun ipynb--park ()
   "Replace the cells in the buffer with the notebook's JSON."
   (when (ipynb--own-buffer-p)
     (widen)
     (let ((parked (list :notebook ipynb--notebook)))
-      (when (ipynb--cells-in-buffer-p)
+      (unless (ipynb--filled-with-json-p)
         (let ((json (decode-coding-string (ipynb--json-bytes) 'utf-8-unix t)))
           (setq parked `( :text ,(buffer-string) :undo ,buffer-undo-list
                           :point ,(point) :place ,(ipynb--place)
@@ -176,9 +220,7 @@ If it is none, change nothing and refuse."
 
 (defun ipynb--json-bytes ()
   "Return the current notebook's JSON, in UTF-8."
-  (unless (ipynb--cells-in-buffer-p)
-    (ipynb--show-store (ipynb--parse-buffer (buffer-name))))
-  (ipynb--mend)
+  (ipynb--repair)
   (setq ipynb--written-revision (ipynb--notebook-revision ipynb--notebook))
   (ipynb--store-write (ipynb--store) (ipynb--whole-text)))
 
@@ -207,14 +249,19 @@ It writes the buffer that an annotation function leaves current."
                    (encode-coding-string (filter-buffer-substring start end)
                                          'utf-8-unix t)))
           (coding (or coding-system-for-write buffer-file-coding-system)))
-      (set-buffer (generate-new-buffer " *ipynb write*" t))
+      ;; A write that failed has left its buffer behind.
+      (when (get-buffer " *ipynb write*") (kill-buffer " *ipynb write*"))
+      (set-buffer (get-buffer-create " *ipynb write*" t))
       (setq-local write-region-post-annotation-function #'kill-buffer)
       (if (ipynb--plain-coding-p coding)
           (progn (set-buffer-multibyte nil)
                  (setq-local buffer-file-coding-system 'no-conversion
                              select-safe-coding-system-function nil)
                  (insert bytes))
-        (setq-local buffer-file-coding-system coding
+        ;; An auto-save gets its own coding only in a buffer with such a name.
+        (setq-local buffer-auto-save-file-name null-device
+                    buffer-saved-size -1
+                    buffer-file-coding-system coding
                     select-safe-coding-system-function #'ipynb--select-coding)
         (decode-coding-string bytes 'utf-8-unix t (current-buffer)))
       nil)))
@@ -229,9 +276,11 @@ It writes the buffer that an annotation function leaves current."
   (add-hook 'write-region-annotate-functions #'ipynb--annotate nil t)
   (add-hook 'change-major-mode-hook #'ipynb--park 90 t)
   (add-hook 'after-save-hook #'ipynb--after-save -90 t)
-  (setq-local require-final-newline nil)
+  (add-hook 'post-command-hook #'ipynb--repair -100 t)
+  (setq-local require-final-newline nil
+              inhibit-local-variables-regexps '(""))
   ;; The text is far smaller than the file, so its shrinking says nothing.
-  (setq buffer-saved-size (if (< buffer-saved-size 0) buffer-saved-size 0)))
+  (setq buffer-saved-size (min buffer-saved-size 0)))
 
 (provide 'ipynb-file)
 ;;; ipynb-file.el ends here

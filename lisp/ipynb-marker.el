@@ -74,11 +74,19 @@ LOCKED says that the source between them is not to be edited."
 
 ;;;; Text that comes in and goes out
 
+(defun ipynb--looks-like-json-p ()
+  "Whether the buffer starts as a notebook's file does."
+  (without-restriction
+    (save-excursion
+      (goto-char (point-min))
+      (looking-at-p "[ \t\r\n\ufeff]*{[ \t\r\n]*\""))))
+
 (defun ipynb--disarm-insertion (start end _deleted)
   "Make plain text of any marker characters inserted from START to END.
 Only our own commands and undo, which both override `read-only',
 insert markers."
-  (when (< start end)
+  (when (and (< start end) (not (and (= (- end start) (buffer-size))
+                                     (ipynb--looks-like-json-p))))
     (without-restriction
       (save-excursion
         (save-match-data
@@ -175,7 +183,6 @@ This is also how typing in an empty notebook makes its first cell."
   (add-hook 'before-change-functions #'ipynb--index-before-change 100 t)
   (add-hook 'after-change-functions #'ipynb--disarm-insertion -100 t)
   (add-hook 'after-change-functions #'ipynb--index-after-change -99 t)
-  (add-hook 'post-command-hook #'ipynb--mend -100 t)
   (add-function :around (local 'filter-buffer-substring-function)
                 #'ipynb--filter-substring)
   (add-function :before-while (local 'isearch-filter-predicate)

@@ -24,6 +24,8 @@
 (require 'ipynb-cell)
 (require 'ipynb-execute)
 (require 'ipynb-file)
+(require 'ipynb-metadata)
+(require 'ipynb-revert)
 (require 'ipynb-save)
 (require 'ipynb-status)
 
@@ -31,6 +33,7 @@
 
 (defvar-keymap ipynb-mode-map
   :doc "The keys of `ipynb-mode'."
+  :parent prog-mode-map
   "C-c C-c" #'ipynb-run-cell
   "C-<return>" #'ipynb-run-cell
   "S-<return>" #'ipynb-run-cell-and-next
@@ -66,34 +69,88 @@
     (remove-hook 'after-load-functions #'ipynb--await-eglot)
     (require 'ipynb-eglot)))
 
-(defun ipynb--stay-raw (failure)
-  "Leave the buffer's text as it is, and pass on FAILURE, which says why."
-  (setq delayed-mode-hooks nil)
-  (fundamental-mode)
-  (signal (car failure) (cdr failure)))
+(defcustom ipynb-mode-hook nil
+  "Hook run when a buffer becomes a notebook."
+  :type 'hook
+  :options '(eglot-ensure)
+  :group 'ipynb)
 
-;;;###autoload
-(define-derived-mode ipynb-mode prog-mode "Notebook"
-  "Major mode for Jupyter notebooks.
-
-\\{ipynb-mode-map}"
-  :group 'ipynb
-  (condition-case failure
-      (ipynb--open)
-    (error (ipynb--stay-raw failure)))
+(defun ipynb--setup ()
+  "Make the current buffer, which holds cells, an `ipynb-mode' one."
+  (setq major-mode 'ipynb-mode
+        mode-name "Notebook")
+  (use-local-map ipynb-mode-map)
   (add-hook 'kill-buffer-hook #'ipynb--close 100 t)
   (ipynb--marker-setup)
   (ipynb--file-setup)
   (ipynb--save-setup)
+  (ipynb--revert-setup)
   (ipynb--language-setup)
   (ipynb--display-setup)
   (ipynb--motion-setup)
   (ipynb--status-setup)
   (ipynb--await-eglot))
 
+;; `define-derived-mode' has no way to decline a buffer.
+;;;###autoload
+(defun ipynb-mode ()
+  "Major mode for Jupyter notebooks.
+If the buffer's text is no notebook, it stays as it is, and a message
+says why.
+
+\\{ipynb-mode-map}"
+  (interactive)
+  (when (buffer-base-buffer)
+    (user-error "An indirect buffer cannot be made a notebook"))
+  (delay-mode-hooks (prog-mode))
+  (condition-case failure
+      (ipynb--open)
+    (error (setq delayed-mode-hooks nil)
+           (fundamental-mode)
+           (message "%s" (error-message-string failure)))
+    (:success (ipynb--setup)
+              (run-mode-hooks 'ipynb-mode-hook))))
+
+(derived-mode-set-parent 'ipynb-mode 'prog-mode)
+
+;;;###autoload
+(defun ipynb-toggle-json ()
+  "Switch between the notebook and its raw JSON, with any unsaved changes."
+  (interactive)
+  (if (not ipynb--notebook)
+      (ipynb-mode)
+    (pop-to-buffer-same-window (ipynb--notebook-buffer ipynb--notebook))
+    (ipynb--json-mode)
+    (message "%s" (substitute-command-keys "\\[ipynb-toggle-json] shows the notebook again"))))
+
+;;;###autoload
+(defun ipynb-new (file &optional kernel)
+  "Make the notebook FILE, with one empty cell, and visit it.
+KERNEL names its kernel; by default that is \"python3\", if installed."
+  (interactive
+   (let* ((file (read-file-name "New notebook: "))
+          (default-directory (file-name-directory (expand-file-name file)))
+          (specs (ipynb--specs)))
+     (list (if (string-suffix-p ".ipynb" file) file (concat file ".ipynb"))
+           (and (cdr specs) (ipynb--read-spec-name "Kernel" specs)))))
+  (setq file (expand-file-name file))
+  (when (or (file-exists-p file) (get-file-buffer file))
+    (user-error "%s exists already" file))
+  (let ((spec (let ((default-directory (file-name-directory file)))
+                (ipynb--find-spec (or kernel "python3") (ipynb--specs)))))
+    (when (and kernel (not spec)) (user-error "No kernel is named %s" kernel))
+    (make-directory (file-name-directory file) t)
+    (find-file file)
+    (unless ipynb--notebook (ipynb-mode))
+    (when spec (ipynb--record-spec spec))
+    (save-buffer)
+    (current-buffer)))
+
 ;;;###autoload
 (progn
   (add-to-list 'auto-mode-alist '("\\.ipynb\\'" . ipynb-mode))
+  (put 'ipynb--file-handler 'operations '(insert-file-contents))
+  (add-to-list 'file-name-handler-alist '("\\.ipynb\\'" . ipynb--file-handler))
   ;; What looks like a file's local variables is a cell's text.
   (add-to-list 'inhibit-local-variables-regexps "\\.ipynb\\'")
   ;; Nor may a cell that says "coding: latin-1" choose the file's encoding.

@@ -64,7 +64,10 @@
   "Close STORE.")
 
 (ipynb--defmodule ipynb--store-facts (store)
-  "Return STORE's plist of `:upgraded-from', `:bad-byte-line' and `:has-ids'.")
+  "Return a plist about the file in STORE.
+`:upgraded-from' is its old format, `:bad-byte-line' its first line
+that is not UTF-8; `:has-ids' says that its cells should have ids, and
+`:bad-ids' that some are missing, invalid or repeated.")
 
 (ipynb--defmodule ipynb--store-render (store)
   "Return (TEXT . LOCKED) for the cells of STORE's file.

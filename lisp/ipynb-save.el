@@ -16,18 +16,15 @@
 
 (require 'ipynb-file)
 
-(defvar-local ipynb--upgrade-accepted nil
-  "The store whose old format the user has agreed to replace.")
+(defvar-local ipynb--auto-save-timer nil
+  "The timer that is to auto-save new outputs.")
 
 (defun ipynb--confirm-upgrade ()
   "Ask before a file in an old format is replaced by format 4."
-  (when-let* ((store (ipynb--store))
-              ((not (eq store ipynb--upgrade-accepted)))
-              (version (plist-get (ipynb--store-facts store) :upgraded-from)))
-    (unless (yes-or-no-p (format "%s was read in format %d; write it in format 4? "
-                                 (ipynb--name) version))
-      (user-error "The notebook was not saved"))
-    (setq ipynb--upgrade-accepted store)))
+  (when (and ipynb--old-format
+             (not (yes-or-no-p (format "%s was read in format %d; write it in format 4? "
+                                       (buffer-name) ipynb--old-format))))
+    (user-error "The notebook was not saved")))
 
 (defun ipynb--confirm-writable (file)
   "Ask before the write-protected FILE is replaced, as Emacs does."
@@ -118,24 +115,29 @@ If that fails, put the old contents back."
                            last-coding-system-used))))
     (set-visited-file-modtime)
     (set-buffer-modified-p nil)
-    (setq last-coding-system-used coding)
+    (setq last-coding-system-used coding
+          ipynb--old-format nil)
     (unless (or save-silently noninteractive) (message "Wrote %s" buffer-file-name))
     t))
 
-(defun ipynb--hook-save ()
-  "Make the current buffer save through `ipynb--save'."
-  (add-hook 'write-file-functions #'ipynb--save 100 t))
-
-(defun ipynb--unhook-save ()
-  "Undo `ipynb--hook-save', which a change of major mode would leave in place."
-  (remove-hook 'write-file-functions #'ipynb--save t))
+(defun ipynb--auto-save-soon (_handle)
+  "Have outputs auto-saved, which Emacs does only after keys have been typed."
+  (when (and buffer-auto-save-file-name (natnump auto-save-timeout)
+             (> auto-save-timeout 0) (not ipynb--auto-save-timer))
+    (setq ipynb--auto-save-timer
+          (run-at-time auto-save-timeout nil
+                       (lambda (notebook)
+                         (ipynb--with-notebook notebook
+                           (setq ipynb--auto-save-timer nil)
+                           (do-auto-save t t)))
+                       ipynb--notebook))))
 
 (defun ipynb--save-setup ()
-  "Make the current buffer save safely."
-  (ipynb--hook-save)
+  "Make the current buffer save safely, from now on in any major mode."
+  (add-hook 'write-file-functions #'ipynb--save 100 t)
+  (add-hook 'ipynb--cell-changed-functions #'ipynb--auto-save-soon nil t)
   ;; A new file name takes the buffer's `write-file-functions' away.
-  (add-hook 'after-set-visited-file-name-hook #'ipynb--hook-save nil t)
-  (add-hook 'change-major-mode-hook #'ipynb--unhook-save nil t))
+  (add-hook 'after-set-visited-file-name-hook #'ipynb--save-setup nil t))
 
 (provide 'ipynb-save)
 ;;; ipynb-save.el ends here

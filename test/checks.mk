@@ -15,21 +15,45 @@ IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
   XDG_CACHE_HOME=$(BUILD)/cache
 ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test -l test/run.el
 
-.PHONY: test test-c test-lisp test-frame test-corpus lint
+.PHONY: test test-c test-lisp test-frame test-corpus fuzz fuzz-library lint
 
 test: packages-test
-	$(MAKE) test-c test-lisp test-frame
+	$(MAKE) test-c fuzz test-lisp test-frame
 
 # $(call library,NAME,FLAGS) builds the C library with clang in $(BUILD)/NAME.
 library = $(MAKE) -s -j$(JOBS) -C module library OUT=$(BUILD)/$(1) CC=clang \
   CFLAGS="-O1 -g $(2)"
 SANITIZE = -fsanitize=address,undefined -fno-sanitize-recover=all
 
+WRAP = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
+
 test-c:
 	$(call library,asan,$(SANITIZE))
 	clang $(C_FLAGS) -O1 -g $(SANITIZE) -o $(BUILD)/asan/check $(C_TESTS) \
-	  $(BUILD)/asan/libipynb.a $(C_LIBS)
+	  $(BUILD)/asan/libipynb.a $(C_LIBS) $(WRAP)
 	$(BUILD)/asan/check
+
+# FUZZ holds libFuzzer's options; by default, a short run with a fixed seed.
+# What a run finds is kept in $(BUILD)/fuzz, and the next starts from it.
+FUZZ ?= -runs=20000 -seed=1
+SEEDS_file = fixtures test/fuzz/files
+SEEDS_grammar = tree-sitter-ipynb/test/corpus
+SEEDS_message = test/fuzz/messages
+
+fuzz: fuzz-file fuzz-grammar fuzz-message
+
+fuzz-library:
+	$(call library,fuzz,$(SANITIZE) -fsanitize=fuzzer-no-link)
+
+fuzz-%: fuzz-library
+	clang $(C_FLAGS) -O1 -g $(SANITIZE) -fsanitize=fuzzer -o $(BUILD)/fuzz/fuzz-$* \
+	  test/fuzz/$*.c $(BUILD)/fuzz/libipynb.a $(C_LIBS)
+	mkdir -p $(BUILD)/fuzz/found-$*
+	$(BUILD)/fuzz/fuzz-$* $(FUZZ) -max_len=2048 -timeout=20 -verbosity=0 \
+	  -print_final_stats=1 -artifact_prefix=$(BUILD)/fuzz/ \
+	  $(BUILD)/fuzz/found-$* $(SEEDS_$*) >$(BUILD)/fuzz/$*.log 2>&1 \
+	  || { tail -n 60 $(BUILD)/fuzz/$*.log; exit 1; }
+	grep number_of_executed_units $(BUILD)/fuzz/$*.log
 
 # TESTS is a regexp for the names of the tests to run.
 test-lisp: $(VENV)/stamp module lisp

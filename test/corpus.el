@@ -60,10 +60,9 @@
                  (if (ignore-errors
                        (eql 4 (gethash "nbformat" (json-parse-string (buffer-string)))))
                      "it did not open"
-                   (list (condition-case failure (ipynb-mode)
+                   (list (condition-case failure (ipynb--parse-buffer "it")
                            (error (error-message-string failure))))))
-                ((plist-get (ipynb--store-facts (ipynb--store)) :upgraded-from)
-                 '("an old format, which opens upgraded"))
+                (ipynb--old-format '("an old format, which opens upgraded"))
                 ((string-blank-p original) '("empty, so a new notebook"))
                 (t (or (ipynb-corpus-check original) t)))
         (set-buffer-modified-p nil)

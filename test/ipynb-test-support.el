@@ -136,13 +136,41 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
     (should (= (length old) (length new)))
     (cl-loop for a in old for b in new unless (equal a b) collect b)))
 
+(defun ipynb-test-call (program &rest arguments)
+  "Run PROGRAM with ARGUMENTS, which must succeed; return its output."
+  (with-temp-buffer
+    (let ((status (apply #'call-process program nil t nil arguments)))
+      (should (equal (and (not (eql status 0)) (list status (buffer-string))) nil)))
+    (buffer-string)))
+
 (defun ipynb-test-python (&rest arguments)
   "Run test/oracle.py with ARGUMENTS, which must succeed; return its output."
+  (apply #'ipynb-test-call "python" (ipynb-test-file "test/oracle.py") arguments))
+
+(defun ipynb-test-other-emacs (form &optional limits)
+  "Evaluate FORM in a new Emacs under the shell's LIMITS; return (STATUS . OUTPUT)."
   (with-temp-buffer
-    (let ((status (apply #'call-process "python" nil t nil
-                         (ipynb-test-file "test/oracle.py") arguments)))
-      (ert-info ((buffer-string)) (should (eql status 0))))
-    (buffer-string)))
+    (cons (call-process "sh" nil t nil "-c" (concat limits (and limits ";") " exec \"$@\"")
+                        "sh" (ipynb-test-emacs) "-Q" "--batch" "-L" (ipynb-test-file "lisp")
+                        "-l" "ipynb-mode" "--eval" (prin1-to-string form))
+          (buffer-string))))
+
+(defmacro ipynb-test-answering (answer &rest body)
+  "Run BODY, giving ANSWER to yes-or-no questions; return those asked."
+  (declare (indent 1) (debug t))
+  `(let* (asked
+          (reply (lambda (question) (push question asked) ,answer)))
+     (cl-letf (((symbol-function 'yes-or-no-p) reply)
+               ((symbol-function 'y-or-n-p) reply))
+       ,@body)
+     (nreverse asked)))
+
+(defmacro ipynb-test-says (regexp &rest body)
+  "Check that BODY gives a message that matches REGEXP."
+  (declare (indent 1) (debug t))
+  `(ert-with-message-capture messages
+     ,@body
+     (should (string-match-p ,regexp messages))))
 
 (defun ipynb-test-validate ()
   "Save the notebook, and have nbformat validate it."

@@ -29,5 +29,13 @@ def rewrite(path):
     print(nbformat.writes(nbformat.read(path, nbformat.NO_CONVERT)))
 
 
+def same_as_upgrade(old, new):
+    """Fail unless `new` holds what nbformat's converter makes of `old`, ids apart."""
+    wanted, got = (nbformat.reads(nbformat.writes(nbformat.read(p, 4)), 4) for p in (old, new))
+    for cell in wanted.cells + got.cells:
+        del cell["id"]
+    assert got == wanted, f"{got}\n{wanted}"
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

@@ -35,8 +35,6 @@ void utf8_add(Buf *out, uint32_t code, TextForm form) {
   }
   if (is_raw_byte(code))
     code &= 0x7F;
-  else if (form == TEXT_BYTES && code > UNICODE_MAX)
-    code = REPLACEMENT_CHARACTER;
   size_t size =
       2 + (size_t)(code >= 0x800) + (code >= 0x10000) + (code >= 0x200000);
   char bytes[5];

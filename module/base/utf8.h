@@ -35,7 +35,6 @@ static inline bool is_raw_byte(uint32_t code) {
 // Removes the first character from `rest`, which is not empty, and returns it.
 uint32_t utf8_take(Span *rest, TextForm form);
 
-// In the form TEXT_BYTES, a character beyond Unicode becomes U+FFFD.
 void utf8_add(Buf *out, uint32_t code, TextForm form);
 
 // The size of the longest prefix that is ASCII; that is strict UTF-8.

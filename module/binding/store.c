@@ -56,14 +56,16 @@ static Value size_or_nil(Env env, size_t number) {
 
 static Value store_facts(Env env, Value *args) {
   const Notebook *notebook = lisp_to_notebook(env, args[0]);
-  if (!notebook)
-    return lisp_nil(env);
+  bool bad_ids = false;
+  if (!notebook || !notebook_check_ids(notebook, &bad_ids))
+    return lisp_error(env, OUT_OF_MEMORY);
   return LISP_CALL(env, "list", lisp_symbol(env, ":upgraded-from"),
                    size_or_nil(env, (size_t)notebook->upgraded_from),
                    lisp_symbol(env, ":bad-byte-line"),
                    size_or_nil(env, notebook->bad_byte_line),
                    lisp_symbol(env, ":has-ids"),
-                   lisp_bool(env, notebook->has_ids));
+                   lisp_bool(env, notebook->has_ids),
+                   lisp_symbol(env, ":bad-ids"), lisp_bool(env, bad_ids));
 }
 
 static Value store_render(Env env, Value *args) {

@@ -114,7 +114,7 @@ static void write_result(Draft *draft, const Span fields[FIELDS],
       buf_add_number(&value, result->count);
     draft_take(draft, "execution_count", &value);
   }
-  if (result->size || !json_is_empty(fields[OUTPUTS])) {
+  if (!result_equals(result, fields[OUTPUTS])) {
     result_write(&value, result, draft->style, CELL_DEPTH + 1);
     draft_take(draft, "outputs", &value);
   }

@@ -162,6 +162,40 @@ Result *notebook_result(const Notebook *self, uint32_t handle) {
   return cell && result_load(&cell->result, cell->json) ? &cell->result : NULL;
 }
 
+static bool is_valid_id(Span id) {
+  if (!json_is(id, '"') || id.size < 3 || id.size > 66)
+    return false;
+  // The closing quote ends the search.
+  return strspn(id.data + 1, "0123456789abcdefghijklmnopqrstuvwxyz-_"
+                             "ABCDEFGHIJKLMNOPQRSTUVWXYZ") == id.size - 2;
+}
+
+static int compare_ids(const void *a, const void *b) {
+  const Span *left = a;
+  const Span *right = b;
+  if (left->size != right->size)
+    return left->size < right->size ? -1 : 1;
+  return memcmp(left->data, right->data, left->size);
+}
+
+bool notebook_check_ids(const Notebook *self, bool *bad) {
+  size_t count = self->has_ids ? self->file_cells : 0;
+  Span *ids = malloc((count + 1) * sizeof *ids);
+  if (!ids)
+    return false;
+  *bad = false;
+  for (size_t i = 0; i < count && !*bad; i++) {
+    ids[i] = json_get(self->cells[i].json, "id");
+    *bad = !is_valid_id(ids[i]);
+  }
+  if (!*bad)
+    qsort(ids, count, sizeof *ids, compare_ids);
+  for (size_t i = 1; i < count && !*bad; i++)
+    *bad = span_equal(ids[i - 1], ids[i]);
+  free(ids);
+  return true;
+}
+
 // Writes the members of `json` in the order that they have in `model`.
 static void order_like(Buf *out, Span json, Span model) {
   buf_add_byte(out, '{');

@@ -45,6 +45,10 @@ Cell *notebook_cell(const Notebook *self, uint32_t handle);
 // The cell's result, loaded; null if out of memory or the handle is unknown.
 Result *notebook_result(const Notebook *self, uint32_t handle);
 
+// Sets `*bad` if ids are in use, and a cell of the file lacks one of its own
+// or has an invalid one.  False means out of memory.
+bool notebook_check_ids(const Notebook *self, bool *bad);
+
 // Add a cell, in the file's style and with a fresh id where ids are in use.
 // They return its handle, or NO_HANDLE if out of memory.
 uint32_t notebook_add_empty(Notebook *self, CellKind kind);

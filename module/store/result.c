@@ -241,6 +241,15 @@ void output_write(Buf *out, const Output *self, const JsonStyle *style) {
   }
 }
 
+bool result_equals(const Result *self, Span outputs) {
+  JsonWalk walk = json_elements(outputs);
+  for (size_t i = 0; i < self->size; i++)
+    if (self->outputs[i].live || !json_next(&walk) ||
+        !span_equal(walk.value, self->outputs[i].json))
+      return false;
+  return !json_next(&walk);
+}
+
 void result_write(Buf *out, const Result *self, const JsonStyle *style,
                   size_t depth) {
   buf_add_byte(out, '[');

@@ -61,6 +61,9 @@ Span result_display_id(Span content);
 // Sets `*found` if there is one.
 bool result_update_display(Result *self, Span id, Span content, bool *found);
 
+// Whether the outputs are, byte for byte, those in the list `outputs`.
+bool result_equals(const Result *self, Span outputs);
+
 // Writes the list of outputs, inside `depth` containers.
 void result_write(Buf *out, const Result *self, const JsonStyle *style,
                   size_t depth);

@@ -1,0 +1,132 @@
+// Fails each of the library's allocations in turn.  The linker sends them here.
+#include <stdlib.h>
+
+#include "check.h"
+#include "display/excerpt.h"
+#include "kernel/router.h"
+#include "text/document.h"
+#include "text/projection.h"
+
+static _Thread_local long countdown; // The allocation at which it is 1 fails.
+
+static bool may_allocate(void) { return !countdown || --countdown; }
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+void *__real_malloc(size_t size);
+void *__real_calloc(size_t count, size_t size);
+void *__real_realloc(void *old, size_t size);
+
+void *__wrap_malloc(size_t size) {
+  return may_allocate() ? __real_malloc(size) : NULL;
+}
+
+void *__wrap_calloc(size_t count, size_t size) {
+  return may_allocate() ? __real_calloc(count, size) : NULL;
+}
+
+void *__wrap_realloc(void *old, size_t size) {
+  return may_allocate() ? __real_realloc(old, size) : NULL;
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+
+static bool publish(Router *router, Span header, Span content) {
+  Fault fault;
+  Span parts[] = {header, SPAN("{\"msg_id\":\"r\"}"), SPAN("{}"), content};
+  Message *message = message_decode(CHANNEL_IOPUB, parts, JSON_PARTS, &fault);
+  bool ok = message && router_apply(router, message) == ROUTE_APPLIED;
+  free(message);
+  return ok;
+}
+
+static bool run_cell(Notebook *notebook, uint32_t handle, Buf *out) {
+  Span display = SPAN("{\"data\":{\"text/plain\":\"a\\nb\"},"
+                      "\"transient\":{\"display_id\":\"d\"}}");
+  Span stream = SPAN("{\"text\":\"\\u001b[1mx\\r\\n\"}");
+  Router router = {0};
+  bool ok =
+      router_add(&router, "r", notebook, handle) &&
+      publish(&router, SPAN("{\"msg_type\":\"stream\"}"), stream) &&
+      publish(&router, SPAN("{\"msg_type\":\"stream\"}"), stream) &&
+      publish(&router, SPAN("{\"msg_type\":\"display_data\"}"), display) &&
+      publish(&router, SPAN("{\"msg_type\":\"display_data\"}"), display);
+  router_free(&router);
+  const Result *result = ok ? notebook_result(notebook, handle) : NULL;
+  for (size_t i = 0; result && i < result->size; i++) {
+    Excerpt excerpt = excerpt_of_output(result, i, 1);
+    buf_add(out, buf_span(&excerpt.head.text));
+    out->failed |= excerpt.head.text.failed || excerpt.tail.text.failed;
+    excerpt_free(&excerpt);
+  }
+  return ok;
+}
+
+static bool edit_and_write(Notebook *notebook, Buf *out) {
+  Buf text = {0};
+  Buf locked = {0};
+  Index index = {0};
+  Projection projection = {0};
+  Change change;
+  Fault fault;
+  bool flag;
+  const Segment *damage;
+  document_render(&text, &locked, notebook);
+  bool ok = !text.failed && !locked.failed &&
+            index_edit(&index, 0, 0, buf_span(&text), &flag) &&
+            index_edit(&index, 3, 1, SPAN("\xC3\xA9\n"), &flag) &&
+            projection_update(&projection, &index, true, &change) &&
+            document_find_damage(&index, notebook, &damage) &&
+            notebook_check_ids(notebook, &flag) &&
+            notebook_add_empty(notebook, CELL_CODE) != NO_HANDLE;
+  text.size = 0;
+  for (size_t i = 0; ok && i < index.size; i++)
+    buf_add(&text, index.segments[i].part.text);
+  if (ok && !text.failed)
+    text.data[2] ^= 1; // The first cell changes between Markdown and code.
+  ok = ok && !text.failed &&
+       document_write(out, notebook, buf_span(&text), &fault);
+  projection_free(&projection);
+  index_free(&index);
+  buf_free(&text);
+  buf_free(&locked);
+  return ok;
+}
+
+// Returns the size of all that a session gives, or 0 if it reported a failure.
+// Ids are random, so the bytes themselves differ from run to run.
+static size_t session(Span file, uint32_t code_cell) {
+  Buf copy = {0};
+  Buf out = {0};
+  Fault fault;
+  buf_add(&copy, file);
+  Notebook *notebook = notebook_new(&copy, &fault);
+  bool ok = notebook && run_cell(notebook, code_cell, &out) &&
+            edit_and_write(notebook, &out) && !out.failed;
+  size_t size = ok ? out.size : 0;
+  notebook_release(notebook);
+  buf_free(&out);
+  return size;
+}
+
+static void fail_each(Span file, uint32_t code_cell) {
+  size_t whole = session(file, code_cell);
+  REQUIRE(whole);
+  long failures = 0;
+  for (bool reached = true; reached; failures++) {
+    countdown = failures + 1;
+    size_t size = session(file, code_cell);
+    reached = !countdown;
+    countdown = 0;
+    REQUIRE(size == (reached ? 0 : whole));
+  }
+  CHECK(failures > 100);
+}
+
+TEST(every_failed_allocation_is_reported) {
+  Buf file = {0};
+  check_read_file(&file, "fixtures/format3.ipynb");
+  fail_each(buf_span(&file), 2);
+  buf_free(&file);
+  fail_each(SPAN("{\"nbformat\":4,\"cells\":[{\"source\":[\"a\\r\\n\",\"b\"],"
+                 "\"cell_type\":\"code\"},{\"cell_type\":\"code\"}]}"),
+            1);
+}

@@ -1,0 +1,68 @@
+// Any file is refused, or is written back as it was and takes any edit.
+#include "base/utf8.h"
+#include "display/excerpt.h"
+#include "fuzz.h"
+#include "store/writer.h"
+#include "text/document.h"
+
+static void check_unchanged(const Notebook *notebook) {
+  Buf text = {0};
+  Buf locked = {0};
+  Buf file = {0};
+  Fault fault;
+  document_render(&text, &locked, notebook);
+  INSIST(document_write(&file, notebook, buf_span(&text), &fault));
+  INSIST(span_equal(buf_span(&file), buf_span(&notebook->file)));
+  buf_free(&text);
+  buf_free(&locked);
+  buf_free(&file);
+}
+
+// Doubles the second half of the first source, and changes the cell's type.
+static void check_edit(Notebook *notebook) {
+  Buf old = {0};
+  Buf source = {0};
+  Buf file = {0};
+  Fault fault;
+  cell_read(notebook_cell(notebook, 0), &old);
+  Span all = buf_span(&old);
+  buf_add(&source, all);
+  buf_add_byte(&source, '!');
+  buf_add(&source, span_from(all, all.size / 2));
+  Writer writer = writer_begin(notebook, &file);
+  writer_add(&writer, 0, (CellKind)(all.size % 3), buf_span(&source));
+  writer_add(&writer,
+             notebook_add_copy(notebook, notebook_cell(notebook, 0)->json),
+             CELL_CODE, SPAN(""));
+  writer_end(&writer);
+  Notebook *saved = notebook_new(&file, &fault);
+  INSIST(saved && saved->size == 2);
+  old.size = 0;
+  cell_read(notebook_cell(saved, 0), &old);
+  INSIST(span_equal(buf_span(&old), buf_span(&source)) ||
+         span_find(buf_span(&source), '\r'));
+  notebook_release(saved);
+  buf_free(&old);
+  buf_free(&source);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+  Buf file = {0};
+  Fault fault;
+  buf_add(&file, (Span){(const char *)data, size});
+  Notebook *notebook = notebook_new(&file, &fault);
+  if (!notebook)
+    return 0;
+  check_unchanged(notebook);
+  for (uint32_t handle = 0; handle < notebook->size; handle++) {
+    const Result *result = notebook_result(notebook, handle);
+    for (size_t i = 0; i < result->size; i++) {
+      Excerpt excerpt = excerpt_of_output(result, i, i % 3);
+      excerpt_free(&excerpt);
+    }
+  }
+  if (notebook->size)
+    check_edit(notebook);
+  notebook_release(notebook);
+  return 0;
+}
