@@ -208,11 +208,19 @@ COUNT is nil, or a string to stand in place of the execution count.")
          (render (lambda (output)
                    (setf (ipynb--output-lines output) lines)
                    (ipynb--render output))))
-    (if (<= omitted 0)
-        (mapconcat render outputs)
-      (concat (mapconcat render (take (/ most 2) outputs))
-              (ipynb--omission omitted "output")
-              (mapconcat render (last outputs (- most (/ most 2))))))))
+    (cond ((and outputs (ipynb--collapsed-p handle)) (ipynb--note "… output hidden …"))
+          ((<= omitted 0) (mapconcat render outputs))
+          (t (concat (mapconcat render (take (/ most 2) outputs))
+                     (ipynb--omission omitted "output")
+                     (mapconcat render (last outputs (- most (/ most 2)))))))))
+
+(defun ipynb--collapsed-p (handle)
+  "Whether the outputs of cell HANDLE are hidden.
+The file's word holds until the cell is run or toggled."
+  (alist-get handle (ipynb--notebook-collapsed ipynb--notebook)
+             (and (not (gethash handle (ipynb--notebook-runs ipynb--notebook)))
+                  (or (eq (ipynb--metadata handle "collapsed") t)
+                      (eq (ipynb--metadata handle "jupyter" "outputs_hidden") t)))))
 
 (defun ipynb--draw-outputs (cell)
   "Draw the end marker of CELL, unless it is right already."
@@ -255,7 +263,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
 
 (defun ipynb--undraw (start end)
   "Drop what is drawn between START and END, for redisplay to draw it again."
-  (ipynb--erase start end 'header 'body 'chunk 'rest)
+  (ipynb--erase start end 'header 'body 'chunk 'rest 'number)
   (with-silent-modifications
     (put-text-property start end 'fontified nil)))
 
@@ -339,7 +347,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
 (defun ipynb--display-teardown ()
   "Remove all that was drawn in the current buffer."
   (without-restriction
-    (ipynb--erase (point-min) (point-max) 'header 'body 'chunk 'rest))
+    (ipynb--erase (point-min) (point-max) 'header 'body 'chunk 'rest 'number))
   (mapc #'delete-overlay ipynb--active-overlays))
 
 (defun ipynb--display-setup ()

@@ -90,6 +90,10 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
           (when (eq ipynb--notebook (ipynb--shadow-notebook shadow))
             (ipynb--eglot-mode (if managed 1 -1))))))))
 
+(defun ipynb--eglot-follow-notebook ()
+  "Give a new cell buffer the features of its notebook's server, if any."
+  (when (eglot-managed-p) (ipynb--eglot-mode)))
+
 (defun ipynb--eglot-shadow-buffer ()
   "Return the buffer of the current notebook's shadow, made if need be."
   (ipynb--with-notebook ipynb--notebook
@@ -152,6 +156,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 (advice-add 'eglot-managed-p :around #'ipynb--eglot-managed-p)
 (advice-add 'eglot-ensure :around #'ipynb--eglot-ensure)
 (add-hook 'eglot-managed-mode-hook #'ipynb--eglot-follow-shadow 90)
+(add-hook 'ipynb--cell-buffer-hook #'ipynb--eglot-follow-notebook)
 (add-hook 'eglot-connect-hook #'ipynb--eglot-join-all)
 (add-hook 'ipynb--language-changed-hook #'ipynb--eglot-renew)
 (add-hook 'after-set-visited-file-name-hook #'ipynb--eglot-renew)

@@ -109,29 +109,25 @@ If there can be none, refuse with the reason."
   (let ((notebook ipynb--notebook))
     (setf (ipynb--notebook-store notebook) store
           (ipynb--notebook-language notebook) nil
+          (ipynb--notebook-collapsed notebook) nil
           (ipynb--notebook-runs notebook) (make-hash-table))))
 
 (defun ipynb--show-store (store)
   "Make STORE the current notebook's, and replace the text with its cells."
-  (pcase-let ((`(,text . ,locked) (ipynb--store-render store)))
+  (pcase-let ((`(,text . ,flags) (ipynb--store-render store)))
     (ipynb--swapping-text
       (ipynb--install-store store)
       (erase-buffer)
       (set-buffer-multibyte t)
       (insert text)
-      (dotimes (i (length locked))
-        (ipynb--protect-cell (ipynb--nth-cell (1+ i)) (/= (aref locked i) 0))))
+      (setf (ipynb--notebook-flags ipynb--notebook) flags)
+      (dotimes (i (length flags))
+        (ipynb--protect-cell (ipynb--nth-cell (1+ i)) (cl-oddp (aref flags i)))))
     (goto-char (if-let* ((cell (ipynb--nth-cell 1)))
                    (ipynb--cell-source-start cell)
                  (point-min)))
     (run-hooks 'ipynb--loaded-hook)
     (ipynb--report store)))
-
-(defun ipynb--return-to (place)
-  "Put point as near as it can be to PLACE, from `ipynb--place'."
-  (when-let* ((place)
-              (cell (ipynb--nth-cell (min (car place) (ipynb-cell-count)))))
-    (goto-char (apply #'ipynb--position cell (cdr place)))))
 
 (defun ipynb--open ()
   "Turn the JSON in the buffer into a notebook.

@@ -18,11 +18,15 @@
 (defconst ipynb--locked-refusal "This cell is marked as not editable"
   "The `read-only' property of a locked source.")
 
+(defvar ipynb--restructured-hook nil
+  "Run when cells may have come, gone or moved, once the markers are whole.")
+
 (defun ipynb--protect (start source-start source-end end locked &optional string)
   "Make read-only the markers of a cell, and its source too if LOCKED.
 The cell lies from START to END in STRING or the buffer, with its
 source from SOURCE-START to SOURCE-END."
-  (let ((marker `(ipynb--marker t read-only ,ipynb--marker-refusal)))
+  (let ((marker `( ipynb--marker t read-only ,ipynb--marker-refusal
+                   syntax-table ,(eval-when-compile (string-to-syntax ".")))))
     (set-text-properties start (1- source-start)
                          `(front-sticky (read-only) ,@marker) string)
     (set-text-properties source-end end marker string)
@@ -31,9 +35,9 @@ source from SOURCE-START to SOURCE-END."
                              `(ipynb--marker t read-only ,ipynb--locked-refusal)
                            `(rear-nonsticky t ,@marker))
                          string)
-    (when locked
-      (put-text-property source-start source-end
-                         'read-only ipynb--locked-refusal string))))
+    (if locked
+        (put-text-property source-start source-end 'read-only ipynb--locked-refusal string)
+      (remove-text-properties source-start source-end '(read-only nil) string))))
 
 (defun ipynb--protect-cell (cell locked)
   "Make read-only the markers of CELL, and its source too if LOCKED."
@@ -70,7 +74,8 @@ LOCKED says that the source between them is not to be edited."
      (barf-if-buffer-read-only)
      (without-restriction
        (let ((inhibit-read-only t))
-         (atomic-change-group ,@body)))))
+         (atomic-change-group ,@body)))
+     (run-hooks 'ipynb--restructured-hook)))
 
 ;;;; Text that comes in and goes out
 
@@ -176,7 +181,8 @@ This is also how typing in an empty notebook makes its first cell."
       (let ((inhibit-read-only t))
         (while-let ((part (ipynb--index-damage (ipynb--index) (ipynb--store))))
           (ipynb--mend-part part))))
-    (setf (ipynb--notebook-restructured ipynb--notebook) nil)))
+    (setf (ipynb--notebook-restructured ipynb--notebook) nil)
+    (run-hooks 'ipynb--restructured-hook)))
 
 (defun ipynb--marker-setup ()
   "Make the current buffer keep its index and its markers."

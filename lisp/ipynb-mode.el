@@ -21,32 +21,10 @@
 
 ;;; Code:
 
-(require 'ipynb-cell)
-(require 'ipynb-execute)
-(require 'ipynb-file)
-(require 'ipynb-metadata)
+(require 'ipynb-cell-buffer)
+(require 'ipynb-evil)
 (require 'ipynb-revert)
 (require 'ipynb-save)
-(require 'ipynb-status)
-
-(autoload 'ipynb-eglot "ipynb-eglot" nil t)
-
-(defvar-keymap ipynb-mode-map
-  :doc "The keys of `ipynb-mode'."
-  :parent prog-mode-map
-  "C-c C-c" #'ipynb-run-cell
-  "C-<return>" #'ipynb-run-cell
-  "S-<return>" #'ipynb-run-cell-and-next
-  "M-RET" #'ipynb-run-cell-and-insert
-  "C-c C-r" #'ipynb-run-all
-  "C-c C-z" #'ipynb-interrupt
-  "C-c C-q" #'ipynb-shutdown
-  "C-c C-n" #'ipynb-next-cell
-  "C-c C-p" #'ipynb-previous-cell
-  "C-c C-a" #'ipynb-insert-cell-above
-  "C-c C-b" #'ipynb-insert-cell-below
-  "C-c C-k" #'ipynb-kill-cell
-  "C-c C-y" #'ipynb-yank-cell)
 
 (defun ipynb--close ()
   "Release the kernel and the memory of the notebook in this dying buffer."
@@ -88,6 +66,10 @@
   (ipynb--language-setup)
   (ipynb--display-setup)
   (ipynb--motion-setup)
+  (ipynb--inplace-setup)
+  (ipynb--evil-setup)
+  (ipynb--outline-setup)
+  (ipynb--place-setup)
   (ipynb--status-setup)
   (ipynb--await-eglot))
 

@@ -70,9 +70,10 @@ that is not UTF-8; `:has-ids' says that its cells should have ids, and
 `:bad-ids' that some are missing, invalid or repeated.")
 
 (ipynb--defmodule ipynb--store-render (store)
-  "Return (TEXT . LOCKED) for the cells of STORE's file.
-TEXT is for the buffer.  LOCKED is a string with a byte for each
-cell, which is zero if the cell may be edited.")
+  "Return (TEXT . FLAGS) for the cells of STORE's file.
+TEXT is for the buffer.  FLAGS is a string with a byte for each
+cell: 1 if it is locked, plus 2 if its source is hidden, plus 4 if its
+section is.")
 
 (ipynb--defmodule ipynb--store-write (store text)
   "Return the file for STORE and the buffer TEXT, as UTF-8 bytes.")

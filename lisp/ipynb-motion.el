@@ -17,11 +17,18 @@
 (defvar-local ipynb--last-point nil
   "Where point was before the current command.")
 
+(defun ipynb--hidden-p (position)
+  "Whether POSITION is inside a fold."
+  (and (> position 1)
+       (eq (without-restriction (get-char-property (1- position) 'invisible)) 'outline)))
+
 (defun ipynb--enter (cell &optional position)
-  "Put point in CELL, at POSITION or at the start of its source."
+  "Put point in CELL, at POSITION or at the start of its source, and unfold that."
   (let ((position (or position (ipynb--cell-source-start cell))))
     (unless (<= (point-min) position (point-max)) (widen))
     (goto-char position)
+    (dolist (overlay (overlays-at (1- position)))
+      (when (eq (overlay-get overlay 'invisible) 'outline) (delete-overlay overlay)))
     (run-hooks 'ipynb--entered-hook)))
 
 (defun ipynb-goto-cell (number)
@@ -32,19 +39,55 @@
                                 number (ipynb-cell-count)))))
 
 (defun ipynb-next-cell (&optional count)
-  "Go to the next cell, or COUNT cells on."
+  "Go to the next cell, or COUNT cells on, passing over folded sections."
   (interactive "p")
   (let* ((count (or count 1))
-         (here (ipynb--cell-number (ipynb--this-cell)))
-         (there (max 1 (min (+ here count) (ipynb-cell-count)))))
-    (when (and (= here there) (/= count 0))
-      (user-error (if (> count 0) "This is the last cell" "This is the first cell")))
-    (ipynb-goto-cell there)))
+         (left (abs count))
+         (number (ipynb--cell-number (ipynb--this-cell)))
+         there)
+    (while-let (((> left 0))
+                (cell (ipynb--nth-cell (cl-incf number (cl-signum count)))))
+      (unless (ipynb--hidden-p (ipynb--cell-source-start cell))
+        (setq there cell)
+        (cl-decf left)))
+    (cond (there (ipynb--enter there))
+          ((> count 0) (user-error "This is the last cell"))
+          ((< count 0) (user-error "This is the first cell")))))
 
 (defun ipynb-previous-cell (&optional count)
   "Go to the previous cell, or COUNT cells back."
   (interactive "p")
   (ipynb-next-cell (- (or count 1))))
+
+(defun ipynb-mark-cell ()
+  "Put point at the start of this cell's source, and the mark at its end."
+  (interactive)
+  (let ((cell (ipynb--this-cell)))
+    (push-mark (ipynb--cell-source-end cell) nil t)
+    (goto-char (ipynb--cell-source-start cell))))
+
+(defun ipynb-narrow-to-cell ()
+  "Narrow the buffer to this cell's source."
+  (interactive)
+  (let ((cell (ipynb--this-cell)))
+    (narrow-to-region (ipynb--cell-source-start cell) (ipynb--cell-source-end cell))))
+
+(defun ipynb--beginning-of-cell (&optional count)
+  "Move back to the start of a source COUNT times, as `beginning-of-defun' does."
+  (when-let* ((count (or count 1))
+              (here (ipynb--cell-at (point))))
+    (let* ((side (cl-signum (- (point) (ipynb--cell-source-start here))))
+           (cell (ipynb--nth-cell (- (ipynb--cell-number here) count
+                                     (if (= side (cl-signum count)) (- side) 0)))))
+      (goto-char (cond (cell (ipynb--cell-source-start cell))
+                       ((> count 0) (point-min))
+                       (t (point-max))))
+      (and cell t))))
+
+(defun ipynb--end-of-cell ()
+  "Move to the end of this cell's source, as `end-of-defun' does."
+  (when-let* ((cell (ipynb--cell-at (point))))
+    (goto-char (ipynb--cell-source-end cell))))
 
 ;;;; Keeping point in sight
 
@@ -91,6 +134,8 @@
     (goto-char (if (if neighbor forward above)
                    (ipynb--cell-source-start (or neighbor cell))
                  (ipynb--last-stop (or neighbor cell) by-line)))
+    (when (ipynb--hidden-p (point))
+      (goto-char (previous-single-char-property-change (point) 'invisible)))
     (when by-line (ipynb--keep-column))))
 
 (defun ipynb--settle-point ()
@@ -100,7 +145,7 @@
               ((not (buffer-narrowed-p))))
     ;; Emacs would move point off an output, which is a `display' property.
     (setq disable-point-adjustment t)
-    (cond ((ipynb--overlay-at (point) 'chunk))
+    (cond ((and (ipynb--overlay-at (point) 'chunk) (not (ipynb--hidden-p (point)))))
           ((not (ipynb--scrolled-p)) (ipynb--leave-marker cell))
           ;; Moving out of sight would scroll the window back.
           ((when-let* ((next (if (< (point) (ipynb--cell-source-start cell))
@@ -110,7 +155,9 @@
              (goto-char (ipynb--cell-source-start next)))))))
 
 (defun ipynb--motion-setup ()
-  "Keep point out of the current buffer's markers."
+  "Make cells the current buffer's defuns, and keep point out of its markers."
+  (setq-local beginning-of-defun-function #'ipynb--beginning-of-cell
+              end-of-defun-function #'ipynb--end-of-cell)
   (add-hook 'pre-command-hook #'ipynb--note-point nil t)
   (add-hook 'post-command-hook #'ipynb--settle-point -90 t))
 

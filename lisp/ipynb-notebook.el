@@ -37,6 +37,8 @@
   (revision 0 :documentation "Counts the changes to STORE.")
   (runs (make-hash-table) :documentation "The last `ipynb--run' of each handle.")
   (language nil :documentation "The name of the kernel's language.")
+  (flags nil :documentation "The file's flags for its cells, until they are used.")
+  (collapsed nil :documentation "An alist: for some handles, whether outputs are hidden.")
   kernel)
 
 (cl-defstruct (ipynb--cell (:type vector) (:constructor nil) (:copier nil))
@@ -293,6 +295,12 @@ That is `code', `markdown', `raw', or `other' for an unknown one."
         (goto-char (point-min))
         (forward-line (max 0 (1- line)))
         (min (+ (pos-bol) (max 0 (1- column))) (pos-eol))))))
+
+(defun ipynb--return-to (place)
+  "Put point as near as it can be to PLACE, from `ipynb--place'."
+  (when-let* ((place)
+              (cell (ipynb--nth-cell (min (car place) (ipynb-cell-count)))))
+    (goto-char (apply #'ipynb--position cell (cdr place)))))
 
 (defun ipynb--name ()
   "Return the name of the notebook's file, or else of its buffer."

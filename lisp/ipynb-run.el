@@ -199,6 +199,7 @@
     (pcase-dolist (`(,cell . ,source) jobs)
       (let* ((handle (ipynb--cell-handle cell))
              (old (gethash handle runs)))
+        (cl-callf2 assq-delete-all handle (ipynb--notebook-collapsed notebook))
         (cond ((and old (eq (ipynb--run-status old) 'queued)
                     (not (string-blank-p source)))
                (setf (ipynb--run-source old) source))

@@ -49,6 +49,19 @@ static void add_returns(Buf *out, Span text) {
   }
 }
 
+static int read_flags(Span metadata) {
+  static const char *const keys[] = {"editable", "jupyter",
+                                     "jp-MarkdownHeadingCollapsed",
+                                     "heading_collapsed"};
+  Span values[4];
+  json_get_all(metadata, keys, values, 4);
+  bool source_hidden = json_is(json_get(values[1], "source_hidden"), 't');
+  bool section_hidden = json_is(values[2], 't') || json_is(values[3], 't');
+  return (json_is(values[0], 'f') ? CELL_LOCKED : 0) |
+         (source_hidden ? CELL_SOURCE_HIDDEN : 0) |
+         (section_hidden ? CELL_SECTION_HIDDEN : 0);
+}
+
 CellOutline cell_read(const Cell *self, Buf *source) {
   Span fields[FIELDS];
   get_fields(self->json, fields);
@@ -56,10 +69,9 @@ CellOutline cell_read(const Cell *self, Buf *source) {
   bool is_text = json_decode_lines(source, fields[SOURCE]) ||
                  !fields[SOURCE].data || json_is(fields[SOURCE], 'n');
   strip_returns(source, start);
-  return (CellOutline){
-      .kind = kind_of(fields[TYPE]),
-      .locked = !is_text || !json_is(self->json, '{') ||
-                json_is(json_get(fields[METADATA], "editable"), 'f')};
+  bool opaque = !is_text || !json_is(self->json, '{');
+  return (CellOutline){kind_of(fields[TYPE]), read_flags(fields[METADATA]) |
+                                                  (opaque ? CELL_LOCKED : 0)};
 }
 
 // The JSON of a cell being written, copied only once it must differ.

@@ -28,10 +28,16 @@ typedef struct {
   uint32_t next_touched;
 } Cell;
 
+enum {
+  CELL_LOCKED = 1, // Marked as not editable, or with a source that is not text.
+  CELL_SOURCE_HIDDEN = 2,
+  CELL_SECTION_HIDDEN = 4,
+};
+
 // What the buffer needs of a cell.
 typedef struct {
   CellKind kind;
-  bool locked; // Marked as not editable, or with a source that is not text.
+  int flags;
 } CellOutline;
 
 void cell_free(Cell *self);

@@ -5,13 +5,13 @@
 #include "store/writer.h"
 #include "text/marker.h"
 
-void document_render(Buf *text, Buf *locked, const Notebook *notebook) {
+void document_render(Buf *text, Buf *flags, const Notebook *notebook) {
   Buf source = {0};
   for (uint32_t handle = 0; handle < notebook->file_cells; handle++) {
     source.size = 0;
     CellOutline outline = cell_read(notebook_cell(notebook, handle), &source);
     marker_write_cell(text, outline.kind, handle, buf_span(&source));
-    buf_add_byte(locked, (char)outline.locked);
+    buf_add_byte(flags, (char)outline.flags);
   }
   buf_free_into(&source, text);
 }

@@ -5,9 +5,9 @@
 #include "store/notebook.h"
 #include "text/index.h"
 
-// Writes the file's cells as Emacs text.  `locked` gets a byte for each,
-// non-zero if it is not to be edited.
-void document_render(Buf *text, Buf *locked, const Notebook *notebook);
+// Writes the file's cells as Emacs text.  `flags` gets a byte for each:
+// those of its CellOutline.
+void document_render(Buf *text, Buf *flags, const Notebook *notebook);
 
 // Finds the first segment that is not a whole cell with a handle of its own
 // in `notebook`, or null.  False means out of memory.

@@ -36,4 +36,42 @@
     (ipynb--drop-unseen ipynb--notebook)
     (should (< 0 (length (ipynb-display-test-overlays 'header)) 40))))
 
+(ert-deftest ipynb-display-marks-the-cell-of-each-window ()
+  (ipynb-test-with '("one" "two")
+    (let ((other (split-window)))
+      (ipynb-goto-cell 2)
+      (redisplay t)
+      (should (equal (cl-loop for window in (list other (selected-window))
+                              collect (cl-loop for cell in (ipynb--cells)
+                                               for border = (get-char-property
+                                                             (ipynb--cell-source-start cell)
+                                                             'line-prefix window)
+                                               collect (plist-get
+                                                        (get-text-property 0 'face border)
+                                                        :inherit)))
+                     '((ipynb-active-border ipynb-border)
+                       (ipynb-border ipynb-active-border)))))))
+
+(ert-deftest ipynb-display-takes-point-through-sources-and-outputs-only ()
+  (ipynb-test-with '((code "abc" (outputs . [((name . "stdout") (output_type . "stream")
+                                              (text . "1\n2\n"))]))
+                     (markdown "def") "ghi")
+    (redisplay t)
+    (ipynb-test-keys "C-f C-n C-n C-n")
+    (should (equal (ipynb--place) '(2 1 2)))
+    (ipynb-test-keys "C-n C-n")
+    (should (ipynb--in-source-p (ipynb--nth-cell 3) (point)))
+    (ipynb-test-keys "C-a C-b")
+    (should (equal (ipynb--place) '(2 1 4)))
+    (ipynb-test-keys "C-p C-p C-p C-a x")
+    (should (equal (ipynb-cell-source) "xabc"))))
+
+(ert-deftest ipynb-display-highlights-a-cell-buffer-as-it-is-typed-in ()
+  (ipynb-test-with '("")
+    (ipynb-test-keys "C-c '")
+    (delete-other-windows)
+    (ipynb-test-keys "import SPC os")
+    (redisplay t)
+    (should (eq (get-text-property (point-min) 'face) 'font-lock-keyword-face))))
+
 ;;; ipynb-display-test.el ends here
