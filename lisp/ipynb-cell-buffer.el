@@ -140,6 +140,7 @@
   (dolist (variable '(indent-line-function indent-region-function))
     (when (symbol-value variable)
       (add-function :around (local variable) #'ipynb--call-in-cell)))
+  (ipynb--inspect-setup)
   (add-hook 'before-change-functions #'ipynb--pass-before-change 100 t)
   (add-hook 'after-change-functions #'ipynb--pass-after-change -100 t)
   (advice-add 'primitive-undo :around #'ipynb--widen-for-undo)

@@ -327,6 +327,8 @@ The file's word holds until the cell is run or toggled."
                (delete-overlay overlay)
                (setq ipynb--active-overlays
                      (remq overlay ipynb--active-overlays))))))
+    ;; Typing changes the header, which redisplay has passed when it gets there.
+    (when cell (without-restriction (ipynb--draw-frame cell)))
     (unless mine
       (setq mine (make-overlay 1 1))
       (overlay-put mine 'window window)

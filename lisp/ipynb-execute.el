@@ -54,5 +54,49 @@ INTERACTIVE is as for `ipynb-run-cell'."
   (interactive (list t))
   (ipynb--run-cells (ipynb--cells) interactive))
 
+(defun ipynb-run-region (start end &optional interactive)
+  "Run the code from START to END.  The output of each part goes to its cell.
+INTERACTIVE is as for `ipynb-run-cell'."
+  (interactive (list (region-beginning) (region-end) t))
+  (let ((ipynb--may-prompt interactive))
+    (ipynb--enqueue
+     (cl-loop for cell in (seq-filter #'ipynb--code-p (ipynb--cells start end))
+              for from = (max start (ipynb--cell-source-start cell))
+              for to = (min end (ipynb--cell-source-end cell))
+              for code = (ipynb--unescape (buffer-substring-no-properties from (max from to)))
+              unless (string-blank-p code) collect (cons cell code)))))
+
+(defun ipynb-run-stale (&optional interactive)
+  "Run the cells that have been edited since they last ran.
+INTERACTIVE is as for `ipynb-run-cell'."
+  (interactive (list t))
+  (if-let* ((cells (seq-filter #'ipynb--stale-p (seq-filter #'ipynb--code-p (ipynb--cells)))))
+      (ipynb--run-cells cells interactive)
+    (message "No cell is stale")))
+
+(defun ipynb-restart-and-run-all (&optional interactive)
+  "Start the kernel afresh, and run every cell.
+INTERACTIVE is as for `ipynb-run-cell'."
+  (interactive (list t))
+  (ipynb-restart interactive)
+  (ipynb-run-all interactive))
+
+(defun ipynb-goto-failure ()
+  "Go to the cell that failed last."
+  (interactive)
+  (ipynb--enter
+   (or (seq-some (lambda (run) (ipynb--find-cell (ipynb--run-handle run)))
+                 (sort (seq-filter (lambda (run) (eq (and run (ipynb--run-status run)) 'failed))
+                                   (hash-table-values (ipynb--notebook-runs (ipynb--current))))
+                       :key #'ipynb--run-started :reverse t))
+       (user-error "No cell has failed"))))
+
+(defun ipynb-goto-running ()
+  "Go to the cell that is running, or is next to."
+  (interactive)
+  (ipynb--enter (or (seq-some (lambda (run) (ipynb--find-cell (ipynb--run-handle run)))
+                              (ipynb--pending-runs))
+                    (user-error "No cell is running"))))
+
 (provide 'ipynb-execute)
 ;;; ipynb-execute.el ends here

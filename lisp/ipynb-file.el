@@ -110,6 +110,7 @@ If there can be none, refuse with the reason."
     (setf (ipynb--notebook-store notebook) store
           (ipynb--notebook-language notebook) nil
           (ipynb--notebook-collapsed notebook) nil
+          (ipynb--notebook-stored notebook) (make-hash-table)
           (ipynb--notebook-runs notebook) (make-hash-table))))
 
 (defun ipynb--show-store (store)

@@ -24,13 +24,19 @@
   (spec nil :documentation "Its `ipynb--spec'; nil if it was attached to.")
   (state 'starting :documentation "`starting', `idle', `busy', `silent' or `dead'.")
   (file nil :documentation "Its connection file.")
+  (context nil :documentation "The folder, environment and path that it started in.")
   process pipe client
   (log "" :documentation "The end of what the process has printed.")
   (info nil :documentation "The content of its kernel_info_reply.")
   (published nil :documentation "Whether anything has come on IOPub.")
+  (launches 0 :documentation "How often its process has been started.")
   (callbacks (make-hash-table :test #'equal))
+  (asides (make-hash-table :test #'equal)
+          :documentation "The ids of requests that do not count as work.")
+  (comms (make-hash-table :test #'equal) :documentation "The open comms, by id.")
   (timers nil :documentation "An alist of names and pending timers.")
   (notebooks nil :documentation "The notebooks that use it.")
+  (done 0 :documentation "How many runs have ended since QUEUE was empty.")
   (queue nil :documentation "The runs that are not over; the first is under way."))
 
 (cl-defstruct (ipynb--message (:type vector) (:constructor nil) (:copier nil))
@@ -101,6 +107,8 @@ CALLBACK gets the content of the reply, if one comes."
                                 (ipynb--json content) parent)))
     (when callback
       (puthash id callback (ipynb--kernel-callbacks kernel)))
+    (when (or callback (eq channel 'control) (equal type "kernel_info_request"))
+      (puthash id t (ipynb--kernel-asides kernel)))
     id))
 
 (defun ipynb--kernel-greet (kernel deadline)
@@ -152,9 +160,11 @@ A subscriber that joins late misses messages, so one answer is not enough."
           ((eq (ipynb--kernel-state kernel) 'starting)
            (ipynb--kernel-hear-start kernel message))
           ((equal type "status")
-           (pcase (alist-get 'execution_state content)
-             ("busy" (ipynb--kernel-set-state kernel 'busy))
-             ("idle" (ipynb--kernel-set-state kernel 'idle))))
+           (pcase (list (alist-get 'execution_state content)
+                        (gethash parent (ipynb--kernel-asides kernel)))
+             ('("idle" t) (remhash parent (ipynb--kernel-asides kernel)))
+             ('("busy" nil) (ipynb--kernel-set-state kernel 'busy))
+             ('("idle" nil) (ipynb--kernel-set-state kernel 'idle))))
           ((and (string-suffix-p "_reply" type) (gethash parent callbacks))
            (funcall (prog1 (gethash parent callbacks) (remhash parent callbacks))
                     content)))
@@ -191,8 +201,8 @@ A subscriber that joins late misses messages, so one answer is not enough."
                            port))))
              ipynb--port-names))))
 
-(defun ipynb--kernel-connect (kernel connection)
-  "Connect KERNEL to CONNECTION, the alist of a connection file."
+(defun ipynb--kernel-open (kernel)
+  "Give KERNEL a client, and the pipe by which that wakes Emacs."
   (add-hook 'kill-emacs-hook #'ipynb--kernel-stop-all)
   (cl-pushnew kernel ipynb--kernels)
   (setf (ipynb--kernel-pipe kernel)
@@ -203,7 +213,11 @@ A subscriber that joins late misses messages, so one answer is not enough."
   (let ((buffer (process-buffer (ipynb--kernel-pipe kernel))))
     (set-process-buffer (ipynb--kernel-pipe kernel) nil)
     (when buffer (kill-buffer buffer)))
-  (setf (ipynb--kernel-client kernel) (ipynb--client-new (ipynb--kernel-pipe kernel)))
+  (setf (ipynb--kernel-client kernel) (ipynb--client-new (ipynb--kernel-pipe kernel))))
+
+(defun ipynb--kernel-connect (kernel connection)
+  "Connect KERNEL to CONNECTION, the alist of a connection file."
+  (unless (ipynb--kernel-client kernel) (ipynb--kernel-open kernel))
   (let-alist connection
     (ipynb--client-connect (ipynb--kernel-client kernel) (ipynb--endpoints connection)
                            (or (ipynb--string-or-nil .signature_scheme) "hmac-sha256")
@@ -221,9 +235,14 @@ A subscriber that joins late misses messages, so one answer is not enough."
 
 (defun ipynb--kernel-attach (file)
   "Return a kernel that is connected to the one that FILE describes."
-  (let ((kernel (ipynb--kernel-create :file file)))
+  (let ((kernel (ipynb--kernel-create :file file))
+        (connection (ipynb--read-json-file file)))
+    ;; Jupyter names its sockets relative to the folder of the file.
+    (let-alist connection
+      (when (and (equal .transport "ipc") (stringp .ip) (not (file-name-absolute-p .ip)))
+        (push (cons 'ip (expand-file-name .ip (file-name-directory file))) connection)))
     (ipynb--or-release kernel
-      (ipynb--kernel-connect kernel (ipynb--read-json-file file)))))
+      (ipynb--kernel-connect kernel connection))))
 
 (defun ipynb--write-connection-file (connection)
   "Write CONNECTION to a new file that only the user can read; return its name."
@@ -257,22 +276,39 @@ A subscriber that joins late misses messages, so one answer is not enough."
                            (string-limit (concat (ipynb--kernel-log kernel) text)
                                          4000 t)))
            :sentinel (lambda (process event)
-                       (unless (process-live-p process)
+                       (unless (or (process-live-p process) (ipynb--kernel-retry kernel))
                          (ipynb--kernel-exited kernel (string-trim event))))))
     (process-send-eof (ipynb--kernel-process kernel))))
 
-(defun ipynb--kernel-start (spec)
-  "Return a kernel that is starting from SPEC, in `default-directory'."
-  (let ((kernel (ipynb--kernel-create :spec spec))
-        (connection `(,@(cl-mapcar #'cons ipynb--port-names (ipynb--pick-ports))
+(defun ipynb--kernel-launch (kernel)
+  "Start the process of KERNEL on fresh ports, and connect to it."
+  (let ((connection `(,@(cl-mapcar #'cons ipynb--port-names (ipynb--pick-ports))
                       (ip . "127.0.0.1") (transport . "tcp")
                       (key . ,(ipynb--random-hex 32))
                       (signature_scheme . "hmac-sha256")
-                      (kernel_name . ,(ipynb--spec-name spec)))))
-    (ipynb--or-release kernel
-      (setf (ipynb--kernel-file kernel) (ipynb--write-connection-file connection))
-      (ipynb--kernel-spawn kernel)
-      (ipynb--kernel-connect kernel connection))))
+                      (kernel_name . ,(ipynb--kernel-name kernel)))))
+    (cl-incf (ipynb--kernel-launches kernel))
+    (when (ipynb--kernel-file kernel) (delete-file (ipynb--kernel-file kernel)))
+    (setf (ipynb--kernel-file kernel) (ipynb--write-connection-file connection)
+          (ipynb--kernel-log kernel) "")
+    (ipynb--kernel-spawn kernel)
+    (ipynb--kernel-connect kernel connection)))
+
+(defun ipynb--kernel-start (spec)
+  "Return a kernel that is starting from SPEC, in `default-directory'."
+  (let ((kernel (ipynb--kernel-create
+                 :spec spec
+                 :context (list default-directory process-environment exec-path))))
+    (ipynb--or-release kernel (ipynb--kernel-launch kernel))))
+
+(defun ipynb--kernel-retry (kernel)
+  "Launch KERNEL again if it lost a port to another program; return non-nil if so."
+  (and (eq (ipynb--kernel-state kernel) 'starting)
+       (< (ipynb--kernel-launches kernel) 3)
+       (string-search "Address already in use" (ipynb--kernel-log kernel))
+       (cl-progv '(default-directory process-environment exec-path)
+           (ipynb--kernel-context kernel)
+         (ignore-errors (ipynb--kernel-launch kernel) t))))
 
 ;;;; Interrupting and ending
 

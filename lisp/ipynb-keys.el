@@ -11,6 +11,7 @@
 
 (require 'ipynb-execute)
 (require 'ipynb-inplace)
+(require 'ipynb-inspect)
 (require 'ipynb-outline)
 (require 'ipynb-reshape)
 
@@ -18,6 +19,8 @@
 (declare-function ipynb-edit-cell "ipynb-cell-buffer")
 (declare-function ipynb-new "ipynb-mode")
 (declare-function ipynb-toggle-json "ipynb-mode")
+(autoload 'ipynb-doctor "ipynb-doctor" nil t)
+(autoload 'ipynb-variables "ipynb-variables" nil t)
 (autoload 'ipynb-eglot "ipynb-eglot" nil t)
 (autoload 'ipynb-line-numbers-mode "ipynb-line-numbers" nil t)
 (autoload 'ipynb-menu "ipynb-menu" nil t)
@@ -32,6 +35,19 @@
   "C-c C-x a" #'ipynb-run-above
   "C-c C-x b" #'ipynb-run-below
   "C-c C-x x" #'ipynb-run-all
+  "C-c C-x r" #'ipynb-run-region
+  "C-c C-x s" #'ipynb-run-stale
+  "C-c C-x X" #'ipynb-restart-and-run-all
+  "C-c C-x q" #'ipynb-cancel-queue
+  "C-c C-x f" #'ipynb-goto-failure
+  "C-c C-x ." #'ipynb-goto-running
+  "C-c C-r" #'ipynb-restart
+  "C-c C-x c" #'ipynb-connect
+  "C-c C-x C" #'ipynb-share-kernel
+  "C-c TAB" #'ipynb-inspect
+  "C-c C-x TAB" #'ipynb-inspect-cell
+  "C-c C-v" #'ipynb-variables
+  "C-c C-x d" #'ipynb-doctor
   "C-c C-z" #'ipynb-interrupt
   "C-c C-q" #'ipynb-shutdown
   "C-c C-x k" #'ipynb-set-kernel
@@ -116,6 +132,7 @@
   :doc "Jupyter's single keys."
   :suppress t
   "RET" #'ipynb-command-mode
+  "0" nil
   "DEL" #'undefined
   "a" #'ipynb-insert-cell-above
   "b" #'ipynb-insert-cell-below
@@ -138,6 +155,7 @@
   "l" #'ipynb-line-numbers-mode
   "s" #'save-buffer
   "i i" #'ipynb-interrupt
+  "0 0" #'ipynb-restart
   "h" #'ipynb-menu)
 
 (define-minor-mode ipynb-command-mode
@@ -158,10 +176,20 @@
     ["Run Cells Above" ipynb-run-above]
     ["Run from Here" ipynb-run-below]
     ["Run All" ipynb-run-all]
+    ["Run Region" ipynb-run-region :enable (use-region-p)]
+    ["Run Stale Cells" ipynb-run-stale]
+    ["Go to Failure" ipynb-goto-failure]
     ("Kernel"
+     ["Cancel Waiting Cells" ipynb-cancel-queue]
+     ["Restart" ipynb-restart]
+     ["Restart and Run All" ipynb-restart-and-run-all]
      ["Interrupt" ipynb-interrupt]
      ["Shut Down" ipynb-shutdown]
-     ["Choose..." ipynb-set-kernel])
+     ["Choose..." ipynb-set-kernel]
+     ["Connect..." ipynb-connect]
+     ["Share..." ipynb-share-kernel])
+    ["Inspect" ipynb-inspect]
+    ["Variables" ipynb-variables]
     "--"
     ["Insert Above" ipynb-insert-cell-above]
     ["Insert Below" ipynb-insert-cell-below]
@@ -192,7 +220,8 @@
      :style toggle :selected (bound-and-true-p ipynb-line-numbers-mode)]
     ["Command Mode" ipynb-command-mode :style toggle :selected ipynb-command-mode]
     ["Start Language Server" ipynb-eglot]
-    ["Show JSON" ipynb-toggle-json]))
+    ["Show JSON" ipynb-toggle-json]
+    ["Check the Installation" ipynb-doctor]))
 
 (provide 'ipynb-keys)
 ;;; ipynb-keys.el ends here

@@ -19,11 +19,17 @@
     ("SPC" "cell, and go on" ipynb-run-cell-and-next :transient t)
     ("A" "above" ipynb-run-above)
     ("B" "from here" ipynb-run-below)
-    ("X" "all" ipynb-run-all)]
+    ("X" "all" ipynb-run-all)
+    ("S" "stale" ipynb-run-stale)
+    ("F" "go to failure" ipynb-goto-failure)]
    ["Kernel"
     ("i" "interrupt" ipynb-interrupt)
     ("Q" "shut down" ipynb-shutdown)
-    ("K" "choose" ipynb-set-kernel)]
+    ("r" "restart" ipynb-restart)
+    ("R" "restart, run all" ipynb-restart-and-run-all)
+    ("K" "choose" ipynb-set-kernel)
+    ("I" "inspect" ipynb-inspect)
+    ("V" "variables" ipynb-variables)]
    ["Outputs"
     ("o" "hide or show" ipynb-toggle-output :transient t)
     ("l" "clear" ipynb-clear-output :transient t)

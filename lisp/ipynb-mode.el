@@ -22,6 +22,8 @@
 ;;; Code:
 
 (require 'ipynb-cell-buffer)
+(require 'ipynb-comm)
+(require 'ipynb-dialog)
 (require 'ipynb-evil)
 (require 'ipynb-revert)
 (require 'ipynb-save)
@@ -71,6 +73,7 @@
   (ipynb--outline-setup)
   (ipynb--place-setup)
   (ipynb--status-setup)
+  (ipynb--inspect-setup)
   (ipynb--await-eglot))
 
 ;; `define-derived-mode' has no way to decline a buffer.

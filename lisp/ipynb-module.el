@@ -237,5 +237,8 @@ Only after nil is there a write to the pipe again.")
 (ipynb--defmodule ipynb--pick-ports ()
   "Return a list of five free ports on the loopback interface.")
 
+(ipynb--defmodule ipynb--library-versions ()
+  "Return a line that names the module's libraries and their versions.")
+
 (provide 'ipynb-module)
 ;;; ipynb-module.el ends here

@@ -36,6 +36,7 @@
   (restructured nil :documentation "Whether markers may have changed.")
   (revision 0 :documentation "Counts the changes to STORE.")
   (runs (make-hash-table) :documentation "The last `ipynb--run' of each handle.")
+  (stored (make-hash-table) :documentation "Some handles' sources in STORE.")
   (language nil :documentation "The name of the kernel's language.")
   (flags nil :documentation "The file's flags for its cells, until they are used.")
   (collapsed nil :documentation "An alist: for some handles, whether outputs are hidden.")

@@ -125,6 +125,7 @@
   "End RUN, unless it is over, and go on with KERNEL's queue."
   (when (eq run (ipynb--running kernel))
     (pop (ipynb--kernel-queue kernel))
+    (cl-incf (ipynb--kernel-done kernel))
     (let ((ok (equal (alist-get 'status (ipynb--run-reply run)) "ok")))
       (setf (ipynb--run-status run) (if ok 'ok 'failed)
             (ipynb--run-seconds run) (- (float-time) (ipynb--run-started run)))
@@ -132,11 +133,11 @@
         (ipynb--cancel kernel (lambda (other)
                                 (eq (ipynb--run-notebook other)
                                     (ipynb--run-notebook run))))))
-    (ipynb--advance kernel)
     (ipynb--show-outputs kernel)
     (ipynb--run-changed run)
     (force-mode-line-update t)
-    (run-hook-with-args 'ipynb--run-ended-functions kernel run)))
+    (unwind-protect (run-hook-with-args 'ipynb--run-ended-functions kernel run)
+      (ipynb--advance kernel))))
 
 (defun ipynb--await-idle (kernel run)
   "End RUN if KERNEL, which has replied, has nothing more to say."
@@ -218,6 +219,7 @@
                (ipynb--store-changed notebook)))
         (ipynb--cell-changed notebook handle)))
     (when kernel
+      (unless (ipynb--kernel-queue kernel) (setf (ipynb--kernel-done kernel) 0))
       (cl-callf nconc (ipynb--kernel-queue kernel) (nreverse new))
       (ipynb--advance kernel))))
 
@@ -236,6 +238,28 @@
 (defun ipynb-busy-p ()
   "Whether any cell of the notebook is running, or waiting to."
   (and (ipynb--pending-runs) t))
+
+(defun ipynb--stale-p (cell)
+  "Whether the code CELL has been edited since it last ran."
+  (let* ((handle (ipynb--cell-handle cell))
+         (run (gethash handle (ipynb--notebook-runs ipynb--notebook))))
+    (and (ipynb--result-count (ipynb--store) handle)
+         (not (equal (ipynb--source cell)
+                     (if run
+                         (ipynb--run-source run)
+                       (with-memoization (gethash handle (ipynb--notebook-stored
+                                                          ipynb--notebook))
+                         (string-replace "\r\n" "\n"
+                                         (or (ipynb--store-get (ipynb--store) handle
+                                                               '("source") 'text)
+                                             "")))))))))
+
+(defun ipynb-cancel-queue ()
+  "Cancel the cells that are waiting to run.  The running one goes on."
+  (interactive)
+  (let ((notebook (ipynb--current)))
+    (ipynb--cancel (ipynb--kernel-or-refuse)
+                   (lambda (run) (eq (ipynb--run-notebook run) notebook)))))
 
 (defun ipynb-interrupt ()
   "Interrupt the running cell, and cancel those that are waiting."

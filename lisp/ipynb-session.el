@@ -147,5 +147,46 @@ A running kernel of another name is shut down."
     (ipynb--kernel-stop kernel))
   (ipynb--leave-kernel ipynb--notebook))
 
+(defun ipynb-restart (&optional interactive)
+  "Start the notebook's kernel afresh, for every notebook that shares it.
+INTERACTIVE allows asking for a kernel if the notebook's is missing."
+  (interactive (list t))
+  (let ((old (ipynb--current-kernel))
+        (ipynb--may-prompt interactive))
+    (cond ((not old) (ipynb--ensure-kernel))
+          ((not (ipynb--kernel-spec old))
+           (user-error "This kernel was started elsewhere, and must be restarted there"))
+          (t (let ((new (ipynb--in-own-buffer (ipynb--start (ipynb--kernel-spec old)))))
+               (ipynb--kernel-stop old)
+               (dolist (notebook (ipynb--kernel-notebooks old))
+                 (ipynb--use-kernel notebook new)))))
+    nil))
+
+(defun ipynb-connect (file)
+  "Use the running kernel that the connection FILE describes.
+It is left running when the notebook is closed."
+  (interactive
+   (list (read-file-name "Connection file: "
+                         (file-name-as-directory (ipynb--runtime-directory)) nil t)))
+  (let ((notebook (ipynb--current))
+        (file (expand-file-name file)))
+    (unless (file-readable-p file) (user-error "There is no connection file %s" file))
+    (ipynb--use-kernel notebook (or (cl-find file (seq-filter #'ipynb--kernel-live-p
+                                                              ipynb--kernels)
+                                             :key #'ipynb--kernel-file :test #'file-equal-p)
+                                    (ipynb--kernel-attach file)))
+    nil))
+
+(defun ipynb-share-kernel (buffer)
+  "Use the kernel of the notebook in BUFFER, which is started if need be.
+It runs until the last notebook that uses it is closed."
+  (interactive
+   (list (read-buffer "Share the kernel of: " nil t
+                      (lambda (entry)
+                        (with-current-buffer (or (car-safe entry) entry)
+                          (ipynb--own-buffer-p))))))
+  (ipynb--use-kernel (ipynb--current) (with-current-buffer buffer (ipynb--ensure-kernel)))
+  nil)
+
 (provide 'ipynb-session)
 ;;; ipynb-session.el ends here

@@ -19,6 +19,10 @@
   "Face for the state of a cell that failed."
   :group 'ipynb-faces)
 
+(defface ipynb-stale '((t :inherit (warning italic)))
+  "Face for the state of a cell that has been edited since it ran."
+  :group 'ipynb-faces)
+
 (defun ipynb--duration (seconds)
   "Return a short text for a time of SECONDS."
   (cond ((< seconds 1) (format "%d ms" (* 1000 seconds)))
@@ -27,21 +31,29 @@
 
 (defun ipynb--cell-status (cell)
   "Return the state of the code CELL, for `ipynb--status-function'."
-  (when-let* ((run (gethash (ipynb--cell-handle cell)
-                            (ipynb--notebook-runs ipynb--notebook))))
-    (pcase (ipynb--run-status run)
-      ((and (or 'queued 'running) status)
-       (cons "*" (propertize (symbol-name status) 'face 'ipynb-running)))
-      (status
-       (cons nil (concat (and (eq status 'failed)
-                              (propertize "failed  " 'face 'ipynb-failed))
-                         (ipynb--duration (ipynb--run-seconds run))))))))
+  (let* ((run (gethash (ipynb--cell-handle cell) (ipynb--notebook-runs ipynb--notebook)))
+         (status (and run (ipynb--run-status run))))
+    (if (memq status '(queued running))
+        (cons "*" (propertize (symbol-name status) 'face 'ipynb-running))
+      (when-let* ((words (delq nil (list (and (eq status 'failed)
+                                              (propertize "failed" 'face 'ipynb-failed))
+                                         (and run (ipynb--duration (ipynb--run-seconds run)))
+                                         (and (ipynb--stale-p cell)
+                                              (propertize "stale" 'face 'ipynb-stale))))))
+        (cons nil (string-join words "  "))))))
 
 (defun ipynb--mode-line ()
   "Return the state of the notebook's kernel, for the mode line."
   (when-let* ((kernel (and ipynb--notebook (ipynb--notebook-kernel ipynb--notebook))))
-    (string-replace "%" "%%" (format "[%s: %s]" (ipynb--kernel-name kernel)
-                                     (ipynb--kernel-state kernel)))))
+    (let ((waiting (length (ipynb--kernel-queue kernel)))
+          (done (ipynb--kernel-done kernel))
+          (state (ipynb--kernel-state kernel)))
+      (format "[%s: %s%s]" (string-replace "%" "%%" (ipynb--kernel-name kernel))
+              (pcase state
+                ('silent "not answering")
+                ((and 'idle (guard (> waiting 0))) "busy")
+                (_ state))
+              (if (> waiting 0) (format " %d/%d" (1+ done) (+ done waiting)) "")))))
 
 (defun ipynb--status-setup ()
   "Make the current buffer show the state of its runs."

@@ -32,6 +32,10 @@ test-c:
 	clang $(C_FLAGS) -O1 -g $(SANITIZE) -o $(BUILD)/asan/check $(C_TESTS) \
 	  $(BUILD)/asan/libipynb.a $(C_LIBS) $(WRAP)
 	$(BUILD)/asan/check
+	$(call library,tsan,-fsanitize=thread)
+	clang $(C_FLAGS) -O1 -g -fsanitize=thread -o $(BUILD)/tsan/check $(C_TESTS) \
+	  $(BUILD)/tsan/libipynb.a $(C_LIBS) $(WRAP)
+	TSAN_OPTIONS=suppressions=test/c/tsan.supp $(BUILD)/tsan/check link_
 
 # FUZZ holds libFuzzer's options; by default, a short run with a fixed seed.
 # What a run finds is kept in $(BUILD)/fuzz, and the next starts from it.

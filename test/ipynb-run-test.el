@@ -67,4 +67,157 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('second')"
         (ipynb-test-wait (not (or (ipynb-test-alive-p kernel) (ipynb-test-alive-p child)
                                   (file-exists-p file))))))))
 
+(defun ipynb-run-test-compare (kernel language cells)
+  "Check that KERNEL for LANGUAGE saves for CELLS what nbclient gets."
+  (ipynb-test-with (ipynb-test-json cells :kernel kernel :language language)
+    (ipynb-test-kernelspec "bash" :language "bash"
+                           :argv ["python" "-m" "bash_kernel" "-f" "{connection_file}"])
+    (ipynb-test-run-all)
+    (ipynb-test-validate)
+    (should-not (string-search "transient" (ipynb-test-bytes)))
+    (should (natnump (car (last (ipynb-test-saved 'execution_count)))))
+    (let ((file buffer-file-name)
+          (environment process-environment))
+      (with-temp-buffer
+        (let ((process-environment environment))
+          (ipynb-test-python "same_as_nbclient" file))))))
+
+(defun ipynb-run-test-failing (source)
+  "Return a cell with SOURCE that is expected to fail."
+  `(code ,source (metadata (tags . ["raises-exception"]))))
+
+(ert-deftest ipynb-run-python-equals-nbclient ()
+  (ipynb-run-test-compare
+   "python3" "python"
+   `("import sys\nfrom IPython.display import *
+for i, out in enumerate([sys.stdout, sys.stdout, sys.stderr, sys.stdout]):
+    print(i, 'é😀\\r\\f', file=out, flush=True)"
+     "" "a = display('a', display_id='a')\nb = display('b', display_id='b')\nb.update('b2')"
+     "a.update(HTML('<b>\\na2</b>'))\ndisplay('b3', display_id='b');"
+     "for i in range(5):\n    clear_output(wait=True)\n    print(i, flush=True)"
+     "print('gone', flush=True)\nclear_output()"
+     "print('kept', flush=True)\nclear_output(wait=True)"
+     ,(ipynb-run-test-failing "1 / 0")
+     "display({'application/json': {'n': [1e-05, 10 ** 30]}}, raw=True, metadata={'k': 1})"
+     "len?" "import matplotlib.pyplot as plt\nplt.plot([1, 2])\n6 * 7")))
+
+(ert-deftest ipynb-run-r-equals-nbclient ()
+  (ipynb-run-test-compare
+   "ir" "R" `("x <- c(1, 2)\ncat('a\\n')\nmessage('b')\nx" "data.frame(a = 1:2)"
+              ,(ipynb-run-test-failing "stop('no')") "plot(1:3)")))
+
+(ert-deftest ipynb-run-bash-equals-nbclient ()
+  (ipynb-run-test-compare
+   "bash" "bash" `("x=é; echo $x; echo two" ,(ipynb-run-test-failing "false") "echo $x")))
+
+(ert-deftest ipynb-run-redraws-progress-and-joins-colours ()
+  (ipynb-test-with '("from tqdm import tqdm\nfor _ in tqdm(range(50), mininterval=0): pass"
+                     "print('\\033[3', end='', flush=True)\nprint('2mgreen')")
+    (ipynb-test-run-all)
+    (should (string-match-p "\\`100%.*50/50.*\n\\'" (ipynb-test-output 1)))
+    (should (equal (ipynb-test-output 2) "green\n"))
+    (should (member `(:foreground ,(face-foreground 'ansi-color-green))
+                    (get-text-property 0 'face (ipynb-test-drawn 2 'chunk))))))
+
+(ert-deftest ipynb-run-follows-cells-that-move-or-go ()
+  (ipynb-test-with (list ipynb-run-test-gate "2" "3" "4")
+    (ipynb-run-all)
+    (ipynb-test-wait (equal (ipynb-test-output 1) "first\n"))
+    (should (equal (ipynb--mode-line) "[python3: busy 1/4]"))
+    (should (equal (ipynb-test-drawn 1 'header) "[*]  python  running"))
+    (should (equal (ipynb-test-drawn 2 'header) "[*]  python  queued"))
+    (ipynb-test-keys "C-c C-k C-c DEL M-<down>")
+    (ipynb-test-write "go" "")
+    (ipynb-test-wait (not (ipynb-busy-p)))
+    (ipynb-yank-cell)
+    (should (equal (mapcar #'ipynb-test-output '(1 2 3)) '("4\n" "3\n" "first\nsecond\n")))
+    (should (equal (ipynb--mode-line) "[python3: idle]"))))
+
+(ert-deftest ipynb-run-stops-at-a-failure-and-finds-it ()
+  (ipynb-test-with '("1" "oops" (code "3" (execution_count . 9)))
+    (ipynb-test-run-all)
+    (should (equal (ipynb-test-saved 'execution_count) '(1 2 9)))
+    (ipynb-goto-failure)
+    (should (= (ipynb-cell-index) 2))
+    (should (string-match-p "\\`\\[2]  python  failed  [0-9.]+ m?s\\'"
+                            (ipynb-test-drawn 2 'header)))
+    (should (equal (ipynb-test-drawn 3 'header) "[9]  python"))))
+
+(ert-deftest ipynb-run-commands-choose-their-cells ()
+  (ipynb-test-with '("1" "2" (code "3" (execution_count . 50)))
+    (cl-flet ((counts (keys)
+                (ipynb-test-keys keys)
+                (ipynb-test-wait (not (ipynb-busy-p)))
+                (ipynb-test-saved 'execution_count)))
+      (should (equal (counts "C-c C-n C-c C-x a") '(1 nil 50)))
+      (ipynb-test-keys "C-c C-n 1")
+      (should (equal (ipynb-test-drawn 3 'header) "[50]  python  stale"))
+      (should (equal (counts "C-c C-x s") '(1 nil 2)))
+      (should-not (string-search "stale" (ipynb-test-drawn 3 'header)))
+      (should (equal (counts "C-c C-p C-c C-x b") '(1 3 4)))
+      (should (equal (counts "S-<return> S-<return> C-c C-p M-RET") '(1 5 7 nil nil)))
+      (should (equal (counts "C-c C-x X") '(1 2 3 nil nil)))
+      (should (equal (counts "C-c C-x x C-c C-x q") '(4 2 3 nil nil)))
+      (ipynb-goto-cell 3)
+      (ipynb-run-region (point) (1+ (point)))
+      (ipynb-test-wait (equal (ipynb-cell-output-text) "1\n")))))
+
+(defmacro ipynb-run-test-replying (answers &rest body)
+  "Run BODY, giving ANSWERS in turn to prompts; nil quits.  Return the prompts."
+  (declare (indent 1) (debug t))
+  `(let* ((left ,answers)
+          (prompts nil)
+          (reply (lambda (kind prompt &rest _)
+                   (push (list kind prompt) prompts)
+                   (copy-sequence (or (pop left) (signal 'quit nil))))))
+     (cl-letf (((symbol-function 'read-string) (apply-partially reply 'plain))
+               ((symbol-function 'read-passwd) (apply-partially reply 'hidden)))
+       ,@body)
+     (nreverse prompts)))
+
+(ert-deftest ipynb-run-asks-for-input ()
+  (ipynb-test-with '("import getpass\nprint(input('Name? '), len(getpass.getpass('Key? ')))"
+                     "def f():\n    x = 41\n    breakpoint()\nf()" "input()" "4")
+    (should (equal (ipynb-run-test-replying '("é" "s3cret" "p x + 1" "c" nil)
+                     (ipynb-test-run-all))
+                   '((plain "Name? ") (hidden "Key? ") (plain "ipdb> ") (plain "ipdb> ")
+                     (plain "Input: "))))
+    (should (equal (ipynb-test-output 1) "Name? é\nKey? ········\né 6\n"))
+    (should (string-search "42" (ipynb-test-output 2)))
+    (should (string-search "KeyboardInterrupt" (ipynb-test-output 3)))
+    (should (equal (ipynb-test-output 4) ""))
+    (should-not (string-search "s3cret" (ipynb-test-save)))))
+
+(ert-deftest ipynb-run-obeys-payloads-and-closes-unknown-comms ()
+  (ipynb-test-with '("%load part.py" "get_ipython().set_next_input('new')" "zip?"
+                     "import comm\nc = comm.create_comm(target_name='unknown')
+c.on_close(lambda message: open('closed', 'w').close())")
+    (ipynb-test-write "part.py" "loaded = 1")
+    (ipynb-test-run-all)
+    (should (equal (take 4 (ipynb-test-sources))
+                   '("# %load part.py\nloaded = 1" "get_ipython().set_next_input('new')"
+                     "new" "zip?")))
+    (should (string-search "Docstring" (ipynb-test-buffer-text "*ipynb inspector*")))
+    (ipynb-test-wait (file-exists-p "closed"))
+    (ipynb-test-keys "C-c C-b exit() C-c C-c")
+    (ipynb-test-wait (not (ipynb--current-kernel)))))
+
+(ert-deftest ipynb-run-keeps-floods-and-draws-little-of-them ()
+  (ipynb-test-with '("print('x' * 50_000_000)" "print(*range(1_000_000), sep='\\n')")
+    (ipynb-test-run-all)
+    (should (length< (ipynb-test-drawn 1 'chunk) 3000))
+    (should (string-match-p "\\`0\n\\(?:.*\n\\)\\{39\\}… 999920 more lines …\n[0-9\n]*999999\n\\'"
+                            (ipynb-test-drawn 2 'chunk)))
+    (should (length> (ipynb-test-save) 60000000))))
+
+(ert-deftest ipynb-run-cuts-endless-output-and-still-interrupts ()
+  (ipynb-test-with '("while True: print('x' * 1_000_000, flush=True)")
+    (ipynb-run-all)
+    (ipynb-test-wait (string-search "past 128 MiB" (progn (ipynb--redraw)
+                                                          (ipynb-test-drawn 1 'chunk))))
+    (ipynb-interrupt)
+    (ipynb-test-wait (not (ipynb-busy-p)))
+    (should (string-search "KeyboardInterrupt" (ipynb-test-drawn 1 'chunk)))
+    (should (length< (ipynb--json-bytes) (* 130 1024 1024)))))
+
 ;;; ipynb-run-test.el ends here

@@ -246,5 +246,16 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
   "Whether the process PID is running."
   (not (member (alist-get 'state (process-attributes pid)) '(nil "Z"))))
 
+(defun ipynb-test-kernelspec (name &rest members)
+  "Give the current folder a kernelspec NAME with MEMBERS, a plist; use it here."
+  (ipynb-test-write (format "kernels/%s/kernel.json" name)
+                    (json-serialize (append members (list :display_name name))))
+  (setq-local process-environment
+              (cons (concat "JUPYTER_PATH=" default-directory) process-environment)))
+
+(defun ipynb-test-buffer-text (name)
+  "Return the text of the buffer NAME, or an empty string."
+  (if (get-buffer name) (with-current-buffer name (buffer-string)) ""))
+
 (provide 'ipynb-test-support)
 ;;; ipynb-test-support.el ends here

@@ -37,5 +37,31 @@ def same_as_upgrade(old, new):
     assert got == wanted, f"{got}\n{wanted}"
 
 
+def results(notebook):
+    """Each code cell's count and outputs, with adjacent streams merged."""
+    for cell in notebook.cells:
+        outputs = []
+        for output in cell.get("outputs", []):
+            if (
+                outputs
+                and output.output_type == "stream"
+                and outputs[-1].get("name") == output.name
+            ):
+                outputs[-1].text += output.text
+            else:
+                outputs.append(output)
+        yield cell.get("execution_count"), outputs
+
+
+def same_as_nbclient(path):
+    """Fail unless running the notebook through nbclient gives the results that it holds."""
+    import nbclient
+
+    ours, theirs = nbformat.read(path, 4), nbformat.read(path, 4)
+    nbclient.NotebookClient(theirs, timeout=120).execute()
+    for got, wanted in zip(results(ours), results(theirs), strict=True):
+        assert got == wanted, f"\n{got}\n{wanted}"
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

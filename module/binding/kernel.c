@@ -1,6 +1,9 @@
 // The kernel client, for Lisp.
+#include <jansson.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <tree_sitter/api.h>
+#include <zmq.h>
 
 #include "base/clock.h"
 #include "base/random.h"
@@ -169,6 +172,19 @@ static Value pick_ports(Env env, Value *args) {
   return lisp_call(env, "list", CHANNELS, values);
 }
 
+static Value library_versions(Env env, Value *args) {
+  (void)args;
+  char text[160];
+  int zmq[3];
+  zmq_version(&zmq[0], &zmq[1], &zmq[2]);
+  (void)snprintf(
+      text, sizeof text,
+      "jansson %s, libzmq %d.%d.%d, libsodium %s, tree-sitter ABI %d",
+      JANSSON_VERSION, zmq[0], zmq[1], zmq[2], sodium_version_string(),
+      TREE_SITTER_LANGUAGE_VERSION);
+  return lisp_text(env, span_of(text), TEXT_BYTES);
+}
+
 const Export kernel_exports[] = {
     {"ipynb--client-new", 1, client_new},
     {"ipynb--client-close", 1, client_close},
@@ -178,5 +194,6 @@ const Export kernel_exports[] = {
     {"ipynb--client-forget", 2, client_forget},
     {"ipynb--client-poll", 1, client_poll},
     {"ipynb--pick-ports", 0, pick_ports},
+    {"ipynb--library-versions", 0, library_versions},
     {NULL, 0, NULL},
 };

@@ -6,7 +6,12 @@
 
 enum { MAX_PATH_LENGTH = 16 };
 
-static void finalise(void *notebook) { notebook_release(notebook); }
+static void finalise(void *object) {
+  Notebook *notebook = object;
+  if (notebook)
+    notebook->abandoned = true;
+  notebook_release(notebook);
+}
 
 Notebook *lisp_to_notebook(Env env, Value value) {
   return lisp_unwrap(env, value, finalise);

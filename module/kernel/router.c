@@ -12,13 +12,14 @@ void router_free(Router *self) {
   *self = (Router){0};
 }
 
-// NO_HANDLE stands for any cell, and a null `id` for no request.
+// NO_HANDLE stands for any cell, and a null `id` for no request.  Routes to
+// abandoned notebooks go too.
 static void remove_routes(Router *self, const char *id,
                           const Notebook *notebook, uint32_t handle) {
   size_t kept = 0;
   for (size_t i = 0; i < self->size; i++) {
     Route *route = &self->routes[i];
-    if ((id && strcmp(route->id, id) == 0) ||
+    if (route->notebook->abandoned || (id && strcmp(route->id, id) == 0) ||
         (route->notebook == notebook &&
          (handle == NO_HANDLE || route->handle == handle)))
       notebook_release(route->notebook);

@@ -16,6 +16,7 @@ enum {
 
 typedef struct {
   size_t references;
+  bool abandoned; // Nothing will show or save it again.
   Buf file;
   Span prefix; // Before and after the notebook's object.
   Span suffix;

@@ -1,0 +1,89 @@
+;;; ipynb-doctor.el --- Checking the installation  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Each finding is (GOOD TEXT REMEDY).  The report must come out even when
+;; the module does not load, and it runs no kernel.
+
+;;; Code:
+
+(require 'ipynb-kernelspec)
+
+(defconst ipynb--python-servers
+  '("pylsp" "basedpyright-langserver" "pyright-langserver" "jedi-language-server" "ruff")
+  "Language servers for Python that Eglot knows.")
+
+(defun ipynb--check-emacs ()
+  "Return the findings about Emacs."
+  `((,(version<= "30.1" emacs-version) ,(concat "Emacs " emacs-version)
+     "Install Emacs 30.1 or later.")
+    (,module-file-suffix "Dynamic modules" "Use an Emacs built with --with-modules.")
+    (,(fboundp 'gfm-mode) "markdown-mode, to edit Markdown"
+     "Install the package markdown-mode.")))
+
+(defun ipynb--check-module ()
+  "Return the findings about the C module."
+  (condition-case failure
+      (let ((libraries (ipynb--library-versions)))
+        `((t ,ipynb--module-file) (t ,libraries)))
+    (error `((nil ,(error-message-string failure)
+                  "Install jansson, libzmq, libsodium and tree-sitter with their headers, \
+and run make module.")))))
+
+(defun ipynb--check-spec (spec)
+  "Return the finding about the kernel SPEC."
+  (let* ((command (ipynb--spec-command spec ""))
+         (program (executable-find (car command)))
+         (text (format "%s (%s): %s" (ipynb--spec-name spec) (ipynb--spec-language spec)
+                       (or program (car command)))))
+    (cond ((not program) (list nil text "Install that program, or remove the kernelspec."))
+          ((and (member "ipykernel_launcher" command)
+                (let ((default-directory "/"))
+                  (not (eql 0 (call-process program nil nil nil "-c" "import ipykernel")))))
+           (list nil text (format "%s -m pip install ipykernel" (shell-quote-argument program))))
+          (t (list t text)))))
+
+(defun ipynb--check-kernels ()
+  "Return the findings about kernels."
+  (or (and ipynb--module-file (mapcar #'ipynb--check-spec (ipynb--specs)))
+      '((nil "No kernel was found" "python3 -m pip install ipykernel"))))
+
+(defun ipynb--check-servers ()
+  "Return the findings about language servers."
+  (or (mapcar (lambda (program) (list t program))
+              (seq-keep #'executable-find ipynb--python-servers))
+      '((nil "No language server for Python is on `exec-path'"
+             "python3 -m pip install 'python-lsp-server[pyflakes]'"))))
+
+(defun ipynb--check-images ()
+  "Return the findings about what outputs can be shown."
+  `((,(display-images-p) "A frame that shows images" "Use a graphical frame.")
+    ,@(mapcar (lambda (type)
+                (list (image-type-available-p type) (upcase (symbol-name type))
+                      "Use an Emacs built with this format."))
+              '(png jpeg gif webp svg))
+    (,(libxml-available-p) "libxml2, for HTML" "Use an Emacs built with libxml2.")))
+
+;;;###autoload
+(defun ipynb-doctor ()
+  "Report on all that notebooks need here, with a remedy for what is missing."
+  (interactive)
+  (let ((report `(("Emacs" ,@(ipynb--check-emacs))
+                  ("Module" ,@(ipynb--check-module))
+                  ("Kernels" ,@(ipynb--check-kernels))
+                  ("Language servers" ,@(ipynb--check-servers))
+                  ("Outputs" ,@(ipynb--check-images)))))
+    (with-help-window "*ipynb doctor*"
+      (pcase-dolist (`(,title . ,findings) report)
+        (insert (propertize title 'face 'bold) "\n")
+        (pcase-dolist (`(,good ,text ,remedy) findings)
+          (insert "  " (if good (propertize "ok     " 'face 'success)
+                         (propertize "missing" 'face 'warning))
+                  "  " text "\n")
+          (unless good (insert "           " remedy "\n")))
+        (insert "\n")))))
+
+(provide 'ipynb-doctor)
+;;; ipynb-doctor.el ends here
