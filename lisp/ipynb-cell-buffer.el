@@ -141,6 +141,7 @@
     (when (symbol-value variable)
       (add-function :around (local variable) #'ipynb--call-in-cell)))
   (ipynb--inspect-setup)
+  (ipynb--attachment-setup)
   (add-hook 'before-change-functions #'ipynb--pass-before-change 100 t)
   (add-hook 'after-change-functions #'ipynb--pass-after-change -100 t)
   (advice-add 'primitive-undo :around #'ipynb--widen-for-undo)

@@ -11,7 +11,9 @@
 
 (require 'ipynb-kernel)
 
-(defvar ipynb--comm-targets nil
+(autoload 'ipynb--widget-hear "ipynb-widget-model")
+
+(defvar ipynb--comm-targets '(("jupyter.widget" . ipynb--widget-hear))
   "An alist of the names of targets and the functions that serve them.
 A function gets the kernel and each `ipynb--message' of a comm.")
 

@@ -7,20 +7,11 @@
 ;; Overlays draw the start marker as a header, and the end marker as the
 ;; cell's outputs.  They are made as redisplay reaches them, and dropped
 ;; again once they are far from any window.
-;;
-;; One overlay string taller than the window would trap scrolling.  So the
-;; outputs are cut into short chunks, each on a character of its own in the
-;; end marker.
 
 ;;; Code:
 
-(require 'color)
-(require 'ipynb-language)
-(require 'ipynb-output)
-
-(defface ipynb--tint '((t))
-  "A background near each frame's own; `ipynb--tint-frames' sets it."
-  :group 'ipynb-faces)
+(require 'ipynb-chunk)
+(require 'ipynb-prose)
 
 (defface ipynb-code-cell '((t :inherit ipynb--tint :extend t))
   "Face for the background of a code cell."
@@ -53,25 +44,8 @@ COUNT is nil, or a string to stand in place of the execution count.")
 (defconst ipynb--drawn-limit 60
   "How many parts of cells are drawn before those out of sight are dropped.")
 
-(defvar-local ipynb--drawn 0
-  "How many parts of cells have been drawn since the last were dropped.")
-
 (defvar-local ipynb--room nil
   "The sizes of the window for which outputs were drawn.")
-
-(defun ipynb--tint-frames (&rest _)
-  "Derive `ipynb--tint' from the background of each frame that has one."
-  (dolist (frame (frame-list))
-    (let ((rgb (and (> (display-color-cells frame) 255)
-                    (color-name-to-rgb (face-background 'default frame) frame))))
-      (set-face-attribute
-       'ipynb--tint frame :background
-       (if (not rgb)
-           'unspecified
-         (let ((step (if (color-dark-p rgb) 0.06 -0.04)))
-           (apply #'color-rgb-to-hex
-                  (append (mapcar (lambda (part) (color-clamp (+ part step))) rgb)
-                          '(2)))))))))
 
 (defun ipynb--border (face pixels character)
   "Return a line prefix in FACE: a bar PIXELS wide, or CHARACTER in a terminal."
@@ -83,26 +57,6 @@ COUNT is nil, or a string to stand in place of the execution count.")
                             'face 'default))
       (concat (propertize character 'face `(,face default))
               (propertize " " 'face 'default)))))
-
-(defun ipynb--make-overlay (start end part &rest properties)
-  "Return an overlay from START to END for a PART of a cell, with PROPERTIES."
-  (let ((overlay (make-overlay start end nil (not (eq part 'body)))))
-    (overlay-put overlay 'ipynb--part part)
-    (overlay-put overlay 'evaporate t)
-    (while properties
-      (overlay-put overlay (pop properties) (pop properties)))
-    overlay))
-
-(defun ipynb--overlay-at (position part)
-  "Return the overlay at POSITION that draws PART of a cell, or nil."
-  (cl-find part (overlays-at position)
-           :key (lambda (overlay) (overlay-get overlay 'ipynb--part))))
-
-(defun ipynb--erase (start end &rest parts)
-  "Delete the overlays between START and END that draw any of PARTS."
-  (dolist (overlay (overlays-in start end))
-    (when (memq (overlay-get overlay 'ipynb--part) parts)
-      (delete-overlay overlay))))
 
 ;;;; Headers
 
@@ -154,7 +108,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
          (body (ipynb--overlay-at source 'body)))
     (unless (and header body (equal (overlay-get header 'ipynb--key) key)
                  (= (overlay-start body) source) (= (overlay-end body) end))
-      (ipynb--erase start end 'header 'body)
+      (ipynb--erase start end 'header 'body 'prose)
       (cl-incf ipynb--drawn)
       (let ((border (unless (eq (ipynb--cell-type cell) 'markdown)
                       (ipynb--border 'ipynb-border 1 "│"))))
@@ -164,89 +118,6 @@ COUNT is nil, or a string to stand in place of the execution count.")
                              'face (and code 'ipynb-code-cell)
                              'line-prefix border 'wrap-prefix border)))))
 
-;;;; Outputs
-
-(defun ipynb--window ()
-  "Return the window for which outputs are drawn: the narrowest of the buffer."
-  (or (car (sort (get-buffer-window-list nil nil t) :key #'window-body-width))
-      (selected-window)))
-
-(defun ipynb--rows (text window)
-  "Cut TEXT into lines that fit in WINDOW; return each as (HEIGHT . LINE)."
-  (let ((width (max 10 (- (window-max-chars-per-line window) 3)))
-        rows)
-    (dolist (line (unless (string-empty-p text) (string-lines text nil t)))
-      (if (text-property-not-all 0 (length line) 'display nil line)
-          (push (cons (window-body-height window) line) rows)
-        (while (> (string-width line 0 -1) width)
-          (let ((row (truncate-string-to-width line width)))
-            (push (cons 1 (concat row (substring line -1))) rows)
-            (setq line (substring line (max 1 (length row))))))
-        (push (cons 1 line) rows)))
-    (nreverse rows)))
-
-(defun ipynb--pack (rows most)
-  "Join ROWS, from `ipynb--rows', into at most MOST chunks of even height."
-  (let ((height 1) chunks)
-    (while (let ((used most-positive-fixnum))
-             (setq chunks nil)
-             (pcase-dolist (`(,size . ,line) rows)
-               (when (> (cl-incf used size) height)
-                 (push nil chunks)
-                 (setq used size))
-               (push line (car chunks)))
-             (length> chunks most))
-      (setq height (max (1+ height) (/ (* height 5) 4))))
-    (nreverse (mapcar (lambda (lines) (apply #'concat (nreverse lines))) chunks))))
-
-(defun ipynb--outputs-string (handle window most)
-  "Return the outputs of cell HANDLE for WINDOW, leaving out all but MOST."
-  (let* ((outputs (ipynb--outputs handle :window window))
-         (omitted (- (length outputs) most))
-         (lines (max 1 (min ipynb-output-lines
-                            (max 3 (/ 400 (max 1 (length outputs)))))))
-         (render (lambda (output)
-                   (setf (ipynb--output-lines output) lines)
-                   (ipynb--render output))))
-    (cond ((and outputs (ipynb--collapsed-p handle)) (ipynb--note "… output hidden …"))
-          ((<= omitted 0) (mapconcat render outputs))
-          (t (concat (mapconcat render (take (/ most 2) outputs))
-                     (ipynb--omission omitted "output")
-                     (mapconcat render (last outputs (- most (/ most 2)))))))))
-
-(defun ipynb--collapsed-p (handle)
-  "Whether the outputs of cell HANDLE are hidden.
-The file's word holds until the cell is run or toggled."
-  (alist-get handle (ipynb--notebook-collapsed ipynb--notebook)
-             (and (not (gethash handle (ipynb--notebook-runs ipynb--notebook)))
-                  (or (eq (ipynb--metadata handle "collapsed") t)
-                      (eq (ipynb--metadata handle "jupyter" "outputs_hidden") t)))))
-
-(defun ipynb--draw-outputs (cell)
-  "Draw the end marker of CELL, unless it is right already."
-  (let* ((position (1+ (ipynb--cell-source-end cell)))
-         (end (1- (ipynb--cell-end cell)))
-         (handle (ipynb--cell-handle cell))
-         (rest (ipynb--overlay-at (1- end) 'rest)))
-    (unless (or (>= position end)
-                (and rest (eq (overlay-get rest 'ipynb--key) handle)))
-      (ipynb--erase position end 'chunk 'rest)
-      (when (ipynb--code-p cell)
-        (let ((window (ipynb--window))
-              (most (- end position 1)))
-          (cl-incf ipynb--drawn)
-          (dolist (chunk (ipynb--pack
-                          (ipynb--rows (ipynb--outputs-string handle window (- most 5))
-                                       window)
-                          most))
-            ;; Else the faces of the text beneath would show through.
-            (add-face-text-property 0 (length chunk) 'default t chunk)
-            ;; Each chunk needs a `display' string that is no other's.
-            (ipynb--make-overlay position (cl-incf position) 'chunk
-                                 'before-string (substring chunk 0 -1)
-                                 'display (substring chunk -1)))))
-      (ipynb--make-overlay position end 'rest 'ipynb--key handle 'display ""))))
-
 ;;;; When to draw
 
 (defun ipynb--draw (start end)
@@ -254,6 +125,7 @@ The file's word holds until the cell is run or toggled."
   (without-restriction
     (dolist (cell (ipynb--cells start end))
       (ipynb--draw-frame cell)
+      (when (eq (ipynb--cell-type cell) 'markdown) (ipynb--draw-prose cell))
       (when (> end (1+ (ipynb--cell-source-end cell)))
         (ipynb--draw-outputs cell))))
   (when (> ipynb--drawn ipynb--drawn-limit)
@@ -263,7 +135,7 @@ The file's word holds until the cell is run or toggled."
 
 (defun ipynb--undraw (start end)
   "Drop what is drawn between START and END, for redisplay to draw it again."
-  (ipynb--erase start end 'header 'body 'chunk 'rest 'number)
+  (ipynb--erase start end 'header 'body 'chunk 'rest 'number 'prose)
   (with-silent-modifications
     (put-text-property start end 'fontified nil)))
 
@@ -280,15 +152,43 @@ The file's word holds until the cell is run or toggled."
           (unless (cl-loop for (start . end) in seen
                            thereis (and (<= start (ipynb--cell-end cell))
                                         (<= (ipynb--cell-start cell) end)))
+            (dolist (part (overlays-in (ipynb--cell-start cell) (ipynb--cell-end cell)))
+              (dolist (image (ipynb--images-in (or (overlay-get part 'before-string) "")))
+                (image-flush image t)))
             (ipynb--undraw (ipynb--cell-start cell) (ipynb--cell-end cell))))))))
 
+(defun ipynb--anchors (cell)
+  "Return (WINDOW . Y) for each window that shows CELL's end above its point."
+  (cl-loop for window in (get-buffer-window-list nil nil t)
+           for place = (and (<= (window-start window) (1- (ipynb--cell-end cell)))
+                            (<= (ipynb--cell-end cell) (window-point window))
+                            (pos-visible-in-window-p (window-point window) window t))
+           when place
+           collect (cons window (- (nth 1 place) (window-header-line-height window)
+                                   (window-tab-line-height window)))))
+
+(defun ipynb--hold-point (window y)
+  "Scroll WINDOW so that its point is Y pixels from its top again."
+  (pcase-let ((`(,_ ,height ,start)
+               (window-text-pixel-size window (cons (window-point window) (- y))
+                                       (window-point window) nil nil nil t)))
+    (when start
+      (set-window-start window start t)
+      (set-window-vscroll window (max 0 (- height y)) t t))))
+
 (defun ipynb--redraw-cell (handle)
-  "Have the header and the outputs of cell HANDLE drawn again."
+  "Have cell HANDLE drawn again, without moving the text at point on the screen."
   (when-let* ((cell (ipynb--find-cell handle)))
-    (let ((framed (ipynb--overlay-at (ipynb--cell-start cell) 'header)))
-      (ipynb--erase (ipynb--cell-start cell) (ipynb--cell-source-start cell) 'header)
-      (when framed (ipynb--draw-frame cell)))
-    (ipynb--undraw (1+ (ipynb--cell-source-end cell)) (ipynb--cell-end cell))))
+    (let ((anchors (ipynb--anchors cell))
+          (start (ipynb--cell-start cell))
+          (end (ipynb--cell-end cell)))
+      (when-let* ((header (ipynb--overlay-at start 'header)))
+        (delete-overlay header)
+        (ipynb--draw start (ipynb--cell-source-start cell)))
+      (ipynb--undraw (1+ (ipynb--cell-source-end cell)) end)
+      (when anchors (ipynb--draw start end))
+      (pcase-dolist (`(,window . ,y) anchors)
+        (when (> y 0) (ipynb--hold-point window y))))))
 
 (defun ipynb--redraw ()
   "Have every cell of the current buffer drawn again."
@@ -344,12 +244,13 @@ The file's word holds until the cell is run or toggled."
 (defun ipynb--before-redisplay (window)
   "Prepare the buffer for being shown in WINDOW."
   (ipynb--fit-window)
+  (when (eq window (selected-window)) (ipynb--reveal-prose))
   (ipynb--mark-active window))
 
 (defun ipynb--display-teardown ()
   "Remove all that was drawn in the current buffer."
   (without-restriction
-    (ipynb--erase (point-min) (point-max) 'header 'body 'chunk 'rest 'number))
+    (ipynb--erase (point-min) (point-max) 'header 'body 'chunk 'rest 'number 'prose))
   (mapc #'delete-overlay ipynb--active-overlays))
 
 (defun ipynb--display-setup ()

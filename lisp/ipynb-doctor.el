@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-kernelspec)
+(require 'ipynb-math)
 
 (defconst ipynb--python-servers
   '("pylsp" "basedpyright-langserver" "pyright-langserver" "jedi-language-server" "ruff")
@@ -64,6 +65,8 @@ and run make module.")))))
                 (list (image-type-available-p type) (upcase (symbol-name type))
                       "Use an Emacs built with this format."))
               '(png jpeg gif webp svg))
+    (,(ipynb--math-programs) "A renderer for LaTeX"
+     "Install latex and dvipng, or tex2svg from mathjax-node-cli.")
     (,(libxml-available-p) "libxml2, for HTML" "Use an Emacs built with libxml2.")))
 
 ;;;###autoload

@@ -34,14 +34,15 @@
   (asides (make-hash-table :test #'equal)
           :documentation "The ids of requests that do not count as work.")
   (comms (make-hash-table :test #'equal) :documentation "The open comms, by id.")
+  (widgets nil :documentation "Its `ipynb--widgets', once it has any.")
   (timers nil :documentation "An alist of names and pending timers.")
   (notebooks nil :documentation "The notebooks that use it.")
   (done 0 :documentation "How many runs have ended since QUEUE was empty.")
   (queue nil :documentation "The runs that are not over; the first is under way."))
 
 (cl-defstruct (ipynb--message (:type vector) (:constructor nil) (:copier nil))
-  "A message from a kernel.  Its HEADER is still JSON."
-  channel type parent-id header content buffers)
+  "A message from a kernel.  HEADER and JSON, the content, are still JSON."
+  channel type parent-id header content json buffers)
 
 (defconst ipynb--port-names
   '(shell_port iopub_port stdin_port control_port hb_port)
@@ -101,10 +102,10 @@ After SECONDS it calls FUNCTION with KERNEL and ARGUMENTS."
 (cl-defun ipynb--kernel-send (kernel type content
                                      &key (channel 'shell) (parent "{}") callback)
   "Send KERNEL a message of TYPE, and return its id.
-CONTENT is a plist.  It goes on CHANNEL, in answer to the header PARENT.
-CALLBACK gets the content of the reply, if one comes."
+CONTENT is a plist, or JSON.  It goes on CHANNEL, in answer to the header
+PARENT.  CALLBACK gets the content of the reply, if one comes."
   (let ((id (ipynb--client-send (ipynb--kernel-client kernel) channel type
-                                (ipynb--json content) parent)))
+                                (if (stringp content) content (ipynb--json content)) parent)))
     (when callback
       (puthash id callback (ipynb--kernel-callbacks kernel)))
     (when (or callback (eq channel 'control) (equal type "kernel_info_request"))

@@ -9,11 +9,13 @@
 
 ;;; Code:
 
+(require 'ipynb-attachment)
 (require 'ipynb-execute)
 (require 'ipynb-inplace)
 (require 'ipynb-inspect)
 (require 'ipynb-outline)
 (require 'ipynb-reshape)
+(require 'ipynb-viewer)
 
 ;; These are loaded with the mode, or on first use.
 (declare-function ipynb-edit-cell "ipynb-cell-buffer")
@@ -75,6 +77,12 @@
   "C-c C-l" #'ipynb-clear-output
   "C-c M-l" #'ipynb-clear-all-outputs
   "C-c C-e" #'ipynb-toggle-output
+  "C-c C-o" #'ipynb-show-output
+  "C-c C-x M-w" #'ipynb-copy-output
+  "C-c C-x C-s" #'ipynb-save-image
+  "C-c C-x o" #'ipynb-open-output
+  "C-c C-x RET" #'ipynb-open-link
+  "C-c C-x C-a" #'ipynb-attach-image
   "C-c C-x e" #'ipynb-eglot
   "C-c C-x n" #'ipynb-new
   "C-c C-x j" #'ipynb-toggle-json
@@ -207,10 +215,15 @@
      ["Markdown" ipynb-make-markdown]
      ["Raw" ipynb-make-raw])
     ["Tags..." ipynb-set-tags]
+    ["Attach Image..." ipynb-attach-image]
     ["Metadata..." ipynb-edit-metadata]
     ["Edit in Its Own Buffer" ipynb-edit-cell]
     "--"
     ("Outputs"
+     ["Show Whole" ipynb-show-output]
+     ["Copy" ipynb-copy-output]
+     ["Save Image..." ipynb-save-image]
+     ["Open Outside Emacs" ipynb-open-output]
      ["Hide or Show" ipynb-toggle-output]
      ["Clear" ipynb-clear-output]
      ["Clear All" ipynb-clear-all-outputs])

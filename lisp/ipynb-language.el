@@ -210,6 +210,15 @@ Each element is (NAME . PLIST), with NAME in lower case.  PLIST has
                                          (get-text-property at property)
                                          notebook)))))))
 
+(defun ipynb--highlight-string (language text)
+  "Return TEXT highlighted as LANGUAGE, unless it is very long."
+  (if (length> text 50000)
+      text
+    (with-temp-buffer
+      (insert text)
+      (ipynb--highlight-stretch (list language 1 (point-max)) 1 (point-max))
+      (buffer-string))))
+
 (defun ipynb--highlight (start end &optional _loudly)
   "Highlight the sources on the lines from START to END."
   (without-restriction

@@ -32,6 +32,9 @@
     ("V" "variables" ipynb-variables)]
    ["Outputs"
     ("o" "hide or show" ipynb-toggle-output :transient t)
+    ("O" "show whole" ipynb-show-output)
+    ("w" "copy" ipynb-copy-output)
+    ("e" "open outside" ipynb-open-output)
     ("l" "clear" ipynb-clear-output :transient t)
     ("L" "clear all" ipynb-clear-all-outputs)]
    ["View"

@@ -27,6 +27,7 @@
 (require 'ipynb-evil)
 (require 'ipynb-revert)
 (require 'ipynb-save)
+(require 'ipynb-traceback)
 
 (defun ipynb--close ()
   "Release the kernel and the memory of the notebook in this dying buffer."
@@ -74,6 +75,8 @@
   (ipynb--place-setup)
   (ipynb--status-setup)
   (ipynb--inspect-setup)
+  (ipynb--traceback-setup)
+  (ipynb--attachment-setup)
   (ipynb--await-eglot))
 
 ;; `define-derived-mode' has no way to decline a buffer.

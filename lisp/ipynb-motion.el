@@ -145,6 +145,7 @@
               ((not (buffer-narrowed-p))))
     ;; Emacs would move point off an output, which is a `display' property.
     (setq disable-point-adjustment t)
+    (when (> (point) (ipynb--cell-source-end cell)) (ipynb--draw-outputs cell))
     (cond ((and (ipynb--overlay-at (point) 'chunk) (not (ipynb--hidden-p (point)))))
           ((not (ipynb--scrolled-p)) (ipynb--leave-marker cell))
           ;; Moving out of sight would scroll the window back.

@@ -10,7 +10,16 @@
 ;;; Code:
 
 (require 'ansi-color)
-(require 'ipynb-notebook)
+(require 'ipynb-language)
+(require 'ipynb-look)
+
+(autoload 'ipynb--link-frames "ipynb-traceback")
+(autoload 'ipynb--render-html "ipynb-html")
+(autoload 'ipynb--render-image "ipynb-image")
+(autoload 'ipynb--render-latex "ipynb-math")
+(autoload 'ipynb--render-markdown "ipynb-markdown")
+(autoload 'ipynb--render-widget "ipynb-widget")
+(autoload 'ipynb--open-outside "ipynb-viewer")
 
 (defcustom ipynb-output-lines 40
   "How many lines to show at each end of a long output.
@@ -20,8 +29,16 @@ All of it is kept, and saved."
   :package-version '(ipynb-mode . "0.1.0"))
 
 (defcustom ipynb-renderers
-  '(("image/png" . ipynb--render-image)
+  '(("application/vnd.jupyter.widget-view+json" . ipynb--render-widget)
+    ("text/html" . ipynb--render-html)
+    ("text/markdown" . ipynb--render-markdown)
+    ("text/latex" . ipynb--render-latex)
+    ("image/svg+xml" . ipynb--render-image)
+    ("image/png" . ipynb--render-image)
     ("image/jpeg" . ipynb--render-image)
+    ("image/gif" . ipynb--render-image)
+    ("image/webp" . ipynb--render-image)
+    ("application/json" . ipynb--render-json)
     ("text/plain" . ipynb--render-plain))
   "An alist of MIME types, best first, and the functions that show them.
 A function gets the type and an output, from which it reads with
@@ -32,8 +49,8 @@ or nil to leave the output to the next type."
   :group 'ipynb
   :package-version '(ipynb-mode . "0.1.0"))
 
-(defface ipynb-stderr '((t :inherit diff-removed :extend t))
-  "Face for what a cell wrote to its standard error."
+(defface ipynb-stderr '((t :inherit ipynb--red-tint :extend t))
+  "Face for what a cell wrote to its standard error, and for tracebacks."
   :group 'ipynb-faces)
 
 (defface ipynb-note '((t :inherit (shadow italic)))
@@ -43,6 +60,7 @@ or nil to leave the output to the next type."
 (cl-defstruct (ipynb--output (:constructor ipynb--output-create) (:copier nil))
   "One output of a cell, and the room that it may take."
   store handle number
+  (owner nil :documentation "The handle of the cell that shows it, if not HANDLE.")
   (lines 0 :documentation "The lines to keep at each end, or 0 for all.")
   (window nil :documentation "The window that is to show it."))
 
@@ -137,46 +155,79 @@ Binary data is in base64, and JSON data is laid out as text."
   "Return the plain text of OUTPUT."
   (ipynb--output-play output))
 
-;;;; Images
+(defun ipynb--render-json (type output)
+  "Return OUTPUT's JSON of the MIME TYPE, laid out and highlighted."
+  (ipynb--highlight-string "json" (ipynb--output-get output 'pretty "data" type)))
 
-(defun ipynb--render-image (type output)
-  "Return OUTPUT's image of the MIME TYPE, if the frame can show it."
-  (let ((window (ipynb--output-window output))
-        (format (intern (string-remove-prefix "image/" type))))
-    (when (and (display-images-p (window-frame window))
-               (image-type-available-p format))
-      (propertize "[image]" 'display
-                  (create-image
-                   (base64-decode-string (ipynb-output-data output type) nil t)
-                   format t :background "white"
-                   :max-width (* 9 (/ (window-body-width window t) 10))
-                   :max-height (* 8 (/ (window-body-height window t) 10)))))))
+(defun ipynb--clip-lines (text lines)
+  "Return TEXT with only LINES lines at each end, unless LINES is 0."
+  (let* ((all (and (> lines 0) (string-lines text nil t)))
+         (omitted (- (length all) (* 2 lines))))
+    (if (<= omitted 1)
+        text
+      (apply #'concat `(,@(take lines all) ,(ipynb--omission omitted "line")
+                        ,@(last all lines))))))
+
+(defun ipynb--whole-lines (text)
+  "Return TEXT, ending in a newline unless it is empty."
+  (if (or (string-empty-p text) (string-suffix-p "\n" text)) text (concat text "\n")))
 
 ;;;; Whole outputs
 
+(defun ipynb--output-columns (output)
+  "Return how many columns OUTPUT may take."
+  (max 20 (- (window-body-width (ipynb--output-window output)) 4)))
+
+(defun ipynb--output-cell (output)
+  "Return the handle of the cell that shows OUTPUT."
+  (or (ipynb--output-owner output) (ipynb--output-handle output)))
+
+(defun ipynb--output-redrawer (output)
+  "Return a function that has the cell which shows OUTPUT drawn again."
+  (apply-partially #'ipynb--cell-changed ipynb--notebook (ipynb--output-cell output)))
+
+(defun ipynb--outside-type (types)
+  "Return the best of the MIME TYPES for a program outside Emacs, or nil."
+  (seq-some (lambda (regexp) (seq-find (lambda (type) (string-match-p regexp type)) types))
+            '("\\`application/vnd\\.\\(?:plotly\\|vega\\)" "\\`application/pdf\\'"
+              "\\`text/html\\'" "\\`image/")))
+
+(defun ipynb--outside-offer (output type)
+  "Return a line that offers to open OUTPUT's data of the MIME TYPE outside."
+  (ipynb--actionable (ipynb--note "[%s: RET opens it outside Emacs]" type) "Open outside"
+                     (apply-partially #'ipynb--open-outside output type)))
+
 (defun ipynb--render-bundle (output)
   "Return the best form of the MIME bundle in OUTPUT."
-  (let ((types (ipynb--output-get output 'keys "data")))
-    (or (cl-loop for (type . renderer) in ipynb-renderers
-                 thereis (and (member type types) (funcall renderer type output)))
-        (if types (ipynb--note "[%s]" (string-join types ", ")) ""))))
+  (pcase-let* ((types (ipynb--output-get output 'keys "data"))
+               (`(,shown . ,text)
+                (cl-loop for (type . renderer) in ipynb-renderers
+                         for text = (and (member type types) (funcall renderer type output))
+                         when text return (cons type text)))
+               (outside (ipynb--outside-type types)))
+    (concat (and text (ipynb--whole-lines (ipynb--clip-lines text (ipynb--output-lines output))))
+            (cond ((and outside (not (equal outside shown))
+                        (or (member shown '(nil "text/plain"))
+                            (string-prefix-p "application/" outside)))
+                   (ipynb--outside-offer output outside))
+                  ((and types (not text)) (ipynb--note "[%s]" (string-join types ", ")))))))
+
+(defun ipynb--alarming (text)
+  "Return TEXT, changed to have the background of errors."
+  (add-face-text-property 0 (length text) 'ipynb-stderr t text)
+  text)
 
 (defun ipynb--render (output)
   "Return OUTPUT as whole lines.  One that is broken gives the reason."
   (condition-case failure
-      (let ((text
-             (pcase (ipynb--output-get output 'value "output_type")
-               ("stream"
-                (let ((text (ipynb--output-play output)))
-                  (when (equal (ipynb--output-get output 'value "name") "stderr")
-                    (add-face-text-property 0 (length text) 'ipynb-stderr t text))
-                  text))
-               ("error" (ipynb--output-play output))
-               ((or "display_data" "execute_result") (ipynb--render-bundle output))
-               (type (ipynb--note "[An output of unknown type %s]" type)))))
-        (if (or (string-empty-p text) (string-suffix-p "\n" text))
-            text
-          (concat text "\n")))
+      (save-match-data
+        (pcase (ipynb--output-get output 'value "output_type")
+          ("stream" (if (equal (ipynb--output-get output 'value "name") "stderr")
+                        (ipynb--alarming (ipynb--output-play output))
+                      (ipynb--output-play output)))
+          ("error" (ipynb--alarming (ipynb--link-frames (ipynb--output-play output))))
+          ((or "display_data" "execute_result") (ipynb--render-bundle output))
+          (type (ipynb--note "[An output of unknown type %s]" type))))
     (error (ipynb--note "[This output cannot be shown: %s]"
                         (error-message-string failure)))))
 

@@ -42,9 +42,9 @@ $(OUT)/libipynb.a: $(LIBRARY)
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(OUT)/%.o: %.c
+$(OUT)/%.o: %.c $(wildcard */*.h)
 	@mkdir -p $(@D)
-	$(CC) $(FLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+	$(CC) $(FLAGS) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
 $(OUT)/grammar/%.o: $(GRAMMAR)/src/%.c
 	@mkdir -p $(@D)
@@ -56,5 +56,3 @@ $(OUT)/text/parser.o: $(OUT)/injections.inc
 $(OUT)/injections.inc: $(GRAMMAR)/queries/injections.scm
 	@mkdir -p $(@D)
 	od -An -v -td1 $< | sed 's/[0-9][0-9]*/&,/g' > $@
-
--include $(BINDING:.o=.d) $(LIBRARY:.o=.d)

@@ -135,7 +135,8 @@
 
 (ert-deftest ipynb-cell-every-command-has-a-terminal-key ()
   (require 'ipynb-menu)
-  (let ((maps (list ipynb-mode-map ipynb-cell-buffer-map ipynb-command-mode-map global-map))
+  (let ((maps (list ipynb-mode-map ipynb-cell-buffer-map ipynb-command-mode-map
+                    ipynb-output-map global-map))
         missing)
     (mapatoms
      (lambda (symbol)

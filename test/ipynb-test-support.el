@@ -257,5 +257,26 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
   "Return the text of the buffer NAME, or an empty string."
   (if (get-buffer name) (with-current-buffer name (buffer-string)) ""))
 
+(defun ipynb-test-showing (&rest bundles)
+  "Return a code cell with an output for each of the MIME BUNDLES, alists."
+  `(code "" (outputs . ,(vconcat (mapcar (lambda (bundle)
+                                           `((data ,@bundle) (metadata)
+                                             (output_type . "display_data")))
+                                         bundles)))))
+
+(defun ipynb-test-plot ()
+  "Return the PNG image of the tour's plot, in base64."
+  (let ((json (ipynb-test-bytes (ipynb-test-file "fixtures/tour.ipynb"))))
+    (string-match "\"image/png\": \"\\([^\"]*\\)" json)
+    (match-string 1 json)))
+
+(defun ipynb-test-goto-output (number text)
+  "Put point on the chunk of cell NUMBER's outputs that has TEXT."
+  (ipynb-test-drawn number 'chunk)
+  (goto-char (1+ (ipynb--cell-source-end (ipynb--nth-cell number))))
+  (while (not (string-search text (overlay-get (ipynb--overlay-at (point) 'chunk)
+                                               'before-string)))
+    (forward-char)))
+
 (provide 'ipynb-test-support)
 ;;; ipynb-test-support.el ends here

@@ -140,7 +140,8 @@ static Value from_message(Env env, const Message *message) {
                    lisp_text(env, span_of(message->type), TEXT_BYTES),
                    lisp_text(env, span_of(message->parent_id), TEXT_BYTES),
                    lisp_bytes(env, message->parts[PART_HEADER]),
-                   lisp_from_json(env, message->parts[PART_CONTENT]), buffers);
+                   lisp_from_json(env, message->parts[PART_CONTENT]),
+                   lisp_bytes(env, message->parts[PART_CONTENT]), buffers);
 }
 
 static Value client_poll(Env env, Value *args) {
