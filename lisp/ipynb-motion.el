@@ -17,6 +17,9 @@
 (defvar-local ipynb--last-point nil
   "Where point was before the current command.")
 
+(defvar-local ipynb--last-start 1
+  "Where the window started before the current command.")
+
 (defun ipynb--hidden-p (position)
   "Whether POSITION is inside a fold."
   (and (> position 1)
@@ -111,8 +114,21 @@
         (move-to-column (min (truncate goal) most-positive-fixnum))))))
 
 (defun ipynb--note-point ()
-  "Remember where point is before a command."
-  (setq ipynb--last-point (point)))
+  "Remember where point and the window are before a command."
+  (setq ipynb--last-point (point)
+        ipynb--last-start (window-start)))
+
+(defun ipynb--complete-page ()
+  "After paging back, see that the line just above the old page shows whole.
+Emacs rounds to whole lines, so it would pass over the foot of an image."
+  (when (and (eq this-command 'scroll-down-command) (not current-prefix-arg)
+             (eq (window-buffer) (current-buffer)))
+    (while-let (((< (window-start) ipynb--last-start))
+                ((not (pos-visible-in-window-p (1- ipynb--last-start))))
+                (next (save-excursion (goto-char (window-start)) (vertical-motion 1) (point)))
+                ((< (window-start) next ipynb--last-start)))
+      (set-window-start nil next)
+      (goto-char (max (point) next)))))
 
 (defun ipynb--scrolled-p ()
   "Whether the current command scrolls."
@@ -160,6 +176,7 @@
   (setq-local beginning-of-defun-function #'ipynb--beginning-of-cell
               end-of-defun-function #'ipynb--end-of-cell)
   (add-hook 'pre-command-hook #'ipynb--note-point nil t)
+  (add-hook 'post-command-hook #'ipynb--complete-page -91 t)
   (add-hook 'post-command-hook #'ipynb--settle-point -90 t))
 
 (provide 'ipynb-motion)

@@ -95,8 +95,12 @@
     (let ((name (match-string 1)))
       (goto-char (match-end 0))
       (cond ((string-suffix-p "frac" name)
-             (concat (ipynb--tex-operand (ipynb--tex-read-argument)) "/"
-                     (ipynb--tex-operand (ipynb--tex-read-argument))))
+             (let ((text (concat (ipynb--tex-operand (ipynb--tex-read-argument)) "/"
+                                 (ipynb--tex-operand (ipynb--tex-read-argument)))))
+               ;; A factor that follows must not look like part of the divisor.
+               (if (looking-at-p "\\(?: \\|\\\\,\\)*\\(?:[[:alnum:]({]\\|\\\\[a-z]\\)")
+                   (concat "(" text ")")
+                 text)))
             ((equal name "sqrt") (concat "√" (ipynb--tex-operand (ipynb--tex-read-argument))))
             ((ipynb--tex-command-text name))
             (t (concat "\\" name)))))

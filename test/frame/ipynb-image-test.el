@@ -35,25 +35,16 @@ show('png', width=200)")
       (should (equal (image-property (car images) :background) "white")))))
 
 (ert-deftest ipynb-image-svg-cannot-read-a-file ()
-  (ipynb-test-in-folder
-    (let* ((png (base64-decode-string (ipynb-test-plot)))
-           (svg (format "<svg xmlns='http://www.w3.org/2000/svg' width='300' height='200' \
-xmlns:x='http://www.w3.org/1999/xlink'><image x:href='p.png' width='100' height='100'/>\
-<image x:href='file://%sp.png' y='100' width='100' height='100'/></svg>" default-directory))
-           (shot (lambda (make)
-                   (clear-image-cache t)
-                   (erase-buffer)
-                   (insert (funcall make))
-                   (redisplay t)
-                   (x-export-frames nil 'png)))
-           (ours (lambda () (ipynb--image svg (selected-window))))
-           (plain (lambda () (propertize "x" 'display (create-image svg 'svg t :base-uri buffer-file-name)))))
-      (find-file "x.txt")
-      (setq mode-line-format nil cursor-type nil)
-      (message nil)
-      (let ((without (mapcar shot (list ours plain))))
-        (ipynb-test-write "p.png" png)
-        (should (equal (cl-mapcar #'equal without (mapcar shot (list ours plain))) '(t nil)))))))
+  (ipynb-test-with '("")
+    (ipynb-test-write "p.png" (base64-decode-string (ipynb-test-plot)))
+    ;; An SVG without a size is as large as what it draws.
+    (dolist (address (list "p.png" (concat "file://" (expand-file-name "p.png"))))
+      (let ((svg (format "<svg xmlns='http://www.w3.org/2000/svg'><rect width='9' height='9'/>\
+<image href='%s' width='300' height='150'/></svg>" address))
+            (width (lambda (image) (car (image-size image t)))))
+        (should (> (funcall width (create-image svg 'svg t :base-uri buffer-file-name)) 200))
+        (should (< (funcall width (car (ipynb--images-in (ipynb--image svg (selected-window)))))
+                   20))))))
 
 (ert-deftest ipynb-image-formulas-come-in-the-background ()
   (ipynb-test-with `("" (markdown "$a^2$ ![](p.png)")
