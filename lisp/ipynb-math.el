@@ -60,7 +60,7 @@ MathJax numbers no equation, and allows blank lines and extra dollars."
   "Prepare FORMULA in `default-directory'; return the commands that draw it."
   (let ((text (ipynb--formula-text formula)))
     (if (eq (ipynb--formula-renderer formula) 'mathjax)
-        `(("sh" "-c" "tex2svg -- \"$0\" > image"
+        `(("sh" "-c" "tex2svg \"$0\" > image"
            ,(concat "{}" (string-trim text "\\$+\\|\\\\[[(]" "\\$+\\|\\\\[])]"))))
       (let ((coding-system-for-write 'utf-8-unix))
         (write-region

@@ -36,11 +36,12 @@ show('png', width=200)")
 
 (ert-deftest ipynb-image-svg-cannot-read-a-file ()
   (ipynb-test-with '("")
-    (ipynb-test-write "p.png" (base64-decode-string (ipynb-test-plot)))
+    (ipynb-test-write "p.svg" "<svg xmlns='http://www.w3.org/2000/svg'>\
+<rect id='r' width='300' height='150'/></svg>")
     ;; An SVG without a size is as large as what it draws.
-    (dolist (address (list "p.png" (concat "file://" (expand-file-name "p.png"))))
+    (dolist (address (list "p.svg" (concat "file://" (expand-file-name "p.svg"))))
       (let ((svg (format "<svg xmlns='http://www.w3.org/2000/svg'><rect width='9' height='9'/>\
-<image href='%s' width='300' height='150'/></svg>" address))
+<use href='%s#r'/></svg>" address))
             (width (lambda (image) (car (image-size image t)))))
         (should (> (funcall width (create-image svg 'svg t :base-uri buffer-file-name)) 200))
         (should (< (funcall width (car (ipynb--images-in (ipynb--image svg (selected-window)))))
