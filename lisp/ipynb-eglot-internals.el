@@ -69,16 +69,33 @@
   "Return the function that expands a snippet, or nil."
   (eglot--snippet-expansion-fn))
 
+(defun ipynb--eglot-capability (server capability)
+  "Return the value of SERVER's CAPABILITY, with nil for false."
+  (let ((value (plist-get (eglot--capabilities server) capability)))
+    (unless (eq value :json-false) value)))
+
+(defun ipynb--eglot-language-id ()
+  "Return the name by which the server knows the current buffer's language."
+  (eglot--languageId))
+
 (defun ipynb--eglot-advise (step function)
   "Make FUNCTION wrap STEP of Eglot's work.
-STEP is `guess', the choice of a server for the current buffer;
-`activate', taking that buffer under management; `xref', making an item
-from a name, a URI and a range; or `edit', applying edits to the buffer."
+STEP is one of these:
+`guess'     choosing a server for the current buffer;
+`activate'  taking that buffer under management;
+`settings'  giving the workspace configuration of a server;
+`locate'    asking a server for the locations of the name at point;
+`xref'      making an item from a name, a URI and a range;
+`edit'      applying edits to the current buffer;
+`edit-all'  applying a workspace edit."
   (advice-add (pcase-exhaustive step
                 ('guess 'eglot--guess-contact)
                 ('activate 'eglot--maybe-activate-editing-mode)
+                ('settings 'eglot--workspace-configuration-plist)
+                ('locate 'eglot--lsp-xrefs-for-method)
                 ('xref 'eglot--xref-make-match)
-                ('edit 'eglot--apply-text-edits))
+                ('edit 'eglot--apply-text-edits)
+                ('edit-all 'eglot--apply-workspace-edit))
               :around function))
 
 (provide 'ipynb-eglot-internals)

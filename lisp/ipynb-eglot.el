@@ -12,10 +12,16 @@
 
 ;;; Code:
 
-(require 'ipynb-file)
+(require 'ipynb-cell-buffer)
 (require 'ipynb-lsp-completion)
 (require 'ipynb-lsp-diagnostics)
+(require 'ipynb-lsp-format)
+(require 'ipynb-lsp-hints)
 (require 'ipynb-lsp-lookup)
+(require 'ipynb-lsp-python)
+(require 'ipynb-lsp-regions)
+
+(defvar company-backends)
 
 (defvar-local ipynb--sync-timer nil
   "The timer that is to tell the server of the latest changes.")
@@ -23,10 +29,14 @@
 (defun ipynb--eglot-sync (notebook)
   "Tell the server of NOTEBOOK's latest changes."
   (ipynb--with-notebook notebook
-    (setq ipynb--sync-timer nil)
-    (when-let* ((shadow (ipynb--notebook-shadow)))
-      (ipynb--shadow-sync shadow)
-      (with-current-buffer (ipynb--shadow-buffer shadow) (ipynb--eglot-flush)))))
+    (when ipynb--sync-timer (cancel-timer ipynb--sync-timer))
+    (ipynb--sync-shadows notebook)
+    (when (ipynb--shadow-server (ipynb--main-shadow)) (ipynb--serve-regions))
+    (dolist (shadow (seq-filter #'ipynb--shadow-server (ipynb--notebook-shadows)))
+      (ipynb--in-shadow shadow (ipynb--eglot-flush))
+      (ipynb--wire-update shadow)
+      (ipynb--pull-diagnostics shadow))
+    (ipynb--in-each-buffer notebook #'ipynb--refresh-hints)))
 
 (defun ipynb--eglot-sync-soon (&rest _)
   "Have the server told of changes once the user pauses."
@@ -37,17 +47,23 @@
 
 (defun ipynb--eglot-saved ()
   "Tell the server that the notebook has been saved."
-  (with-current-buffer (ipynb--shadow-buffer (ipynb--ensure-shadow))
-    (ipynb--eglot-send-saved)))
+  (ipynb--sync-shadows ipynb--notebook)
+  (dolist (shadow (ipynb--notebook-shadows))
+    (ipynb--in-shadow shadow (ipynb--eglot-flush))
+    (if (ipynb--shadow-wire shadow)
+        (ipynb--wire-notify shadow :textDocument/didSave)
+      (ipynb--in-shadow shadow (ipynb--eglot-send-saved)))))
 
 (defconst ipynb--eglot-hooks
   '((nil after-change-functions ipynb--eglot-sync-soon)
     (nil ipynb--loaded-hook ipynb--eglot-sync-soon)
+    (nil ipynb--cell-changed-functions ipynb--eglot-sync-soon)
     (nil after-save-hook ipynb--eglot-saved)
     (nil completion-at-point-functions ipynb--lsp-completion-at-point)
     (nil completion-in-region-mode-hook ipynb--eglot-forget-completions)
     (nil company-after-completion-hook ipynb--eglot-end-company)
     (xref xref-backend-functions ipynb--xref-backend)
+    (eldoc eldoc-documentation-functions ipynb--lsp-highlight)
     (eldoc eldoc-documentation-functions ipynb--lsp-hover)
     (eldoc eldoc-documentation-functions ipynb--lsp-signature)
     (flymake flymake-diagnostic-functions ipynb--flymake-backend))
@@ -65,30 +81,41 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
     (if (and ipynb--eglot-mode (not (and facility (ipynb--eglot-stays-out-p facility))))
         (add-hook hook function nil t)
       (remove-hook hook function t)))
+  (setq-local ipynb--definitions-function
+              (if (and ipynb--eglot-mode (not (ipynb--eglot-stays-out-p 'imenu)))
+                  #'ipynb--lsp-definitions
+                #'ignore))
+  (ipynb--hints-mode (if ipynb--eglot-mode 1 -1))
   (cond (ipynb--eglot-mode
          (setq-local eldoc-documentation-strategy #'eldoc-documentation-compose
                      xref-prompt-for-identifier nil)
+         (unless (ipynb--eglot-stays-out-p 'company) (setq-local company-backends '(company-capf)))
          (unless (ipynb--eglot-stays-out-p 'eldoc) (eldoc-mode 1))
-         (unless (or (ipynb--eglot-stays-out-p 'flymake) (buffer-base-buffer))
+         (unless (ipynb--eglot-stays-out-p 'flymake)
+           ;; The checkers of a cell buffer's own mode would see one cell alone.
+           (setq-local flymake-diagnostic-functions '(ipynb--flymake-backend))
            (flymake-mode 1)
-           (flymake-start)))
-        (t (when flymake-mode (ipynb--report-diagnostics))
+           (flymake-start))
+         (ipynb--eglot-sync-soon))
+        (t (kill-local-variable 'company-backends)
+           (ipynb--show-reports)
            (setq ipynb--flymake-report nil))))
 
 (defun ipynb--eglot-follow-shadow ()
   "If this is a shadow, turn its notebook's features on or off to match."
   (when-let* ((shadow (ipynb--buffer-shadow (current-buffer))))
     (let ((managed (eglot-managed-p)))
-      (setf (ipynb--shadow-diagnostics shadow) nil)
+      (setf (ipynb--shadow-reports shadow) nil
+            (ipynb--shadow-pushed shadow) nil)
       (when managed
         (ipynb--lsp-correct-encoding)
         ;; Nobody looks at the shadow itself.
         (eglot-inlay-hints-mode -1)
         (flymake-mode -1))
-      (dolist (buffer (buffer-list))
-        (with-current-buffer buffer
-          (when (eq ipynb--notebook (ipynb--shadow-notebook shadow))
-            (ipynb--eglot-mode (if managed 1 -1))))))))
+      (ipynb--in-each-buffer (ipynb--shadow-notebook shadow)
+                             (if (eq (ipynb--shadow-key shadow) 'main)
+                                 (apply-partially #'ipynb--eglot-mode (if managed 1 -1))
+                               #'ipynb--show-reports)))))
 
 (defun ipynb--eglot-follow-notebook ()
   "Give a new cell buffer the features of its notebook's server, if any."
@@ -97,9 +124,13 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 (defun ipynb--eglot-shadow-buffer ()
   "Return the buffer of the current notebook's shadow, made if need be."
   (ipynb--with-notebook ipynb--notebook
-    (add-hook 'kill-buffer-hook #'ipynb--kill-shadow nil t)
-    (add-hook 'change-major-mode-hook #'ipynb--kill-shadow nil t))
-  (ipynb--shadow-buffer (ipynb--ensure-shadow)))
+    (unless (ipynb--main-shadow)
+      (add-hook 'kill-buffer-hook #'ipynb--kill-shadows nil t)
+      (add-hook 'change-major-mode-hook #'ipynb--kill-shadows nil t)
+      ;; It starts empty, for only then can its bounds be worked out.
+      (setf (ipynb--shadow-tick (ipynb--make-shadow (ipynb--language) :bounds [])) nil))
+    (ipynb--sync-shadows ipynb--notebook)
+    (ipynb--shadow-buffer (ipynb--main-shadow))))
 
 (defun ipynb--eglot-join ()
   "Put the current notebook under its project's server, if one is running."
@@ -114,10 +145,18 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
       (with-current-buffer buffer (ipynb--eglot-join)))))
 
 (defun ipynb--eglot-renew ()
-  "Give the notebook a new shadow if it has one, as its name or language changed."
-  (when (ipynb--notebook-shadow)
-    (ipynb--kill-shadow)
-    (ipynb--eglot-join)))
+  "Give the notebook new shadows if it has any, as its name or language changed."
+  (when-let* ((shadow (and (ipynb--own-buffer-p) (ipynb--main-shadow))))
+    (let ((served (ipynb--shadow-server shadow))
+          (eglot-autoshutdown nil))
+      (ipynb--kill-shadows)
+      (when served (ipynb--eglot-ensure-now)))))
+
+(defun ipynb--eglot-follow-language ()
+  "Renew the notebook's shadows if it has been read again, in another language."
+  (when-let* ((shadow (ipynb--main-shadow))
+              ((not (equal (ipynb--shadow-language shadow) (ipynb--language)))))
+    (ipynb--eglot-renew)))
 
 ;;;; Eglot's own commands
 
@@ -132,7 +171,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 
 (defun ipynb--eglot-current-server (current)
   "Return a notebook's server; elsewhere, call CURRENT."
-  (if ipynb--notebook (ipynb--shadow-server (ipynb--notebook-shadow)) (funcall current)))
+  (if ipynb--notebook (ipynb--shadow-server (ipynb--main-shadow)) (funcall current)))
 
 (defun ipynb--eglot-managed-p (managed)
   "Whether a notebook has a server; elsewhere, call MANAGED."
@@ -159,6 +198,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 (add-hook 'ipynb--cell-buffer-hook #'ipynb--eglot-follow-notebook)
 (add-hook 'eglot-connect-hook #'ipynb--eglot-join-all)
 (add-hook 'ipynb--language-changed-hook #'ipynb--eglot-renew)
+(add-hook 'ipynb--loaded-hook #'ipynb--eglot-follow-language)
 (add-hook 'after-set-visited-file-name-hook #'ipynb--eglot-renew)
 
 ;;;###autoload
@@ -171,7 +211,10 @@ This is `eglot' for programs; it asks nothing."
     (unless (eglot-managed-p)
       (let ((eglot-sync-connect t))
         (ipynb--eglot-connect)))
-    (or (eglot-current-server) (user-error "The language server did not start"))))
+    (unless (eglot-managed-p) (user-error "The language server did not start")))
+  (let ((eglot-sync-connect t))
+    (ipynb--eglot-sync ipynb--notebook))
+  (eglot-current-server))
 
 (provide 'ipynb-eglot)
 ;;; ipynb-eglot.el ends here

@@ -39,12 +39,7 @@
   "Return the innermost (LANGUAGE START END) that holds POSITION, or nil."
   (when-let* ((cell (ipynb--cell-at position)))
     (cl-find-if (lambda (stretch) (<= (nth 1 stretch) position (nth 2 stretch)))
-                (cl-loop for stretch in (ipynb--stretches cell)
-                         for (language start end) = stretch
-                         ;; A fence's last newline leads to its closing line.
-                         collect (if (< end (ipynb--cell-source-end cell))
-                                     (list language start (1- end))
-                                   stretch))
+                (ipynb--editable-stretches cell)
                 :from-end t)))
 
 (defun ipynb--borrow-settings ()

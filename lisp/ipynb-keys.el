@@ -24,6 +24,7 @@
 (autoload 'ipynb-doctor "ipynb-doctor" nil t)
 (autoload 'ipynb-variables "ipynb-variables" nil t)
 (autoload 'ipynb-eglot "ipynb-eglot" nil t)
+(autoload 'ipynb-format-cell "ipynb-lsp-format" nil t)
 (autoload 'ipynb-line-numbers-mode "ipynb-line-numbers" nil t)
 (autoload 'ipynb-menu "ipynb-menu" nil t)
 
@@ -83,6 +84,7 @@
   "C-c C-x o" #'ipynb-open-output
   "C-c C-x RET" #'ipynb-open-link
   "C-c C-x C-a" #'ipynb-attach-image
+  "C-c C-x =" #'ipynb-format-cell
   "C-c C-x e" #'ipynb-eglot
   "C-c C-x n" #'ipynb-new
   "C-c C-x j" #'ipynb-toggle-json
@@ -233,6 +235,7 @@
      :style toggle :selected (bound-and-true-p ipynb-line-numbers-mode)]
     ["Command Mode" ipynb-command-mode :style toggle :selected ipynb-command-mode]
     ["Start Language Server" ipynb-eglot]
+    ["Format Cell" ipynb-format-cell]
     ["Show JSON" ipynb-toggle-json]
     ["Check the Installation" ipynb-doctor]))
 

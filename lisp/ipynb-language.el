@@ -130,6 +130,14 @@ Each element is (NAME . PLIST), with NAME in lower case.  PLIST has
                  for entry = (ipynb--language-entry name)
                  when entry collect (cons (car entry) bounds))))
 
+(defun ipynb--editable-stretches (cell)
+  "Return the stretches of CELL, less the newline that leads to a closing fence."
+  (cl-loop for stretch in (ipynb--stretches cell)
+           for (language start end) = stretch
+           collect (if (< end (ipynb--cell-source-end cell))
+                       (list language start (1- end))
+                     stretch)))
+
 ;;;; Hidden buffers
 
 (defvar ipynb--workshops nil

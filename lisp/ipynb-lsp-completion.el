@@ -9,11 +9,11 @@
 
 ;;; Code:
 
-(require 'ipynb-lsp)
+(require 'ipynb-lsp-edit)
 
 (defun ipynb--resolve-completion (shadow item)
   "Return the completion ITEM, filled in by SHADOW's server if it can."
-  (with-current-buffer (ipynb--shadow-buffer shadow)
+  (ipynb--in-shadow shadow
     (or (and (plist-get item :data)
              (eglot-server-capable :completionProvider :resolveProvider)
              (ignore-error jsonrpc-error
@@ -32,14 +32,18 @@ The label lies from START, in place of the text TYPED."
         ;; The server's positions are from before the label went in.
         (ipynb--replace-text start (point) typed)
         (goto-char (+ start (length typed)))
-        (ipynb--shadow-sync shadow)
+        (ipynb--sync-shadows ipynb--notebook)
         (delete-region (or (and textEdit
                                 (car (ipynb--lsp-region
                                       shadow (or (plist-get textEdit :range)
                                                  (plist-get textEdit :insert)))))
                            start)
                        (point)))
-      (when (length> others 0) (ipynb--lsp-apply-edits shadow others))
+      (when (length> others 0)
+        ;; An import that is put right at point goes before it.
+        (let ((here (copy-marker (point) t)))
+          (ipynb--lsp-apply-edits shadow others)
+          (goto-char here)))
       (when (or textEdit expand)
         (funcall (or expand #'insert)
                  (or (plist-get textEdit :newText) insertText label))))))
@@ -48,10 +52,10 @@ The label lies from START, in place of the text TYPED."
   "Complete the code at point from the language server."
   (pcase (ipynb--call-in-shadow #'eglot-completion-at-point)
     (`(,from ,to ,table . ,properties)
-     (let* ((shadow (ipynb--notebook-shadow))
+     (let* ((shadow (ipynb--shadow-at (point)))
             (buffer (current-buffer))
-            (start (ipynb--shadow-to-notebook shadow from))
-            (end (ipynb--shadow-to-notebook shadow to))
+            (start (ipynb--from-shadow shadow from))
+            (end (ipynb--from-shadow shadow to))
             (typed (buffer-substring-no-properties start end))
             (forward (lambda (function)
                        (lambda (&rest arguments)

@@ -4,77 +4,171 @@
 
 ;;; Commentary:
 
-;; A server's reports on a shadow are shown in the notebook through
-;; Flymake, less those that are true only of the projection.
+;; A server's reports are tied to the notebook's text as they come, so that
+;; they stay in place while cells change, and are shown through Flymake.
+;; Those that are true only of the projection are dropped.
 
 ;;; Code:
 
 (require 'flymake)
-(require 'ipynb-lsp)
+(require 'ipynb-lsp-format)
+(require 'ipynb-lsp-python)
 
-(defconst ipynb--ipython-names '("display" "get_ipython" "In" "Out" "_" "__" "___")
-  "Names that IPython defines in every notebook.")
+(cl-defstruct (ipynb--report (:constructor ipynb--report-create) (:copier nil))
+  "A diagnostic, between two markers in the notebook."
+  start end diagnostic)
 
 (defvar-local ipynb--flymake-report nil
   "The function to which Flymake wants diagnostics reported.")
 
+(defvar-local ipynb--shown nil
+  "An alist of the reports that this buffer shows, and Flymake's form of each.")
+
 (defun ipynb--false-report-p (shadow diagnostic region)
   "Whether DIAGNOSTIC, at REGION of the notebook, is true of SHADOW alone."
-  (let ((text (buffer-substring-no-properties (car region) (cdr region)))
-        (message (plist-get diagnostic :message)))
-    (or (eq (ipynb--lsp-line-kind shadow (plist-get (plist-get diagnostic :range) :start))
-            'masked)
-        (and (equal (ipynb--shadow-language shadow) "python")
-             (string-match-p "[Uu]ndefined\\|not defined" message)
-             (string-match "\\`[[:alnum:]_]+" text)
-             (member (match-string 0 text) ipynb--ipython-names)))))
+  (let ((wire (ipynb--shadow-wire shadow)))
+    (unless (and wire (ipynb--wire-raw wire))
+      (or (eq (ipynb--lsp-line-kind shadow (plist-get (plist-get diagnostic :range) :start))
+              'masked)
+          (and (equal (ipynb--shadow-language shadow) "python")
+               (ipynb--python-artefact-p (plist-get diagnostic :code)
+                                         (plist-get diagnostic :message) region))))))
 
-(defun ipynb--make-diagnostic (shadow diagnostic)
-  "Return Flymake's form of a server's DIAGNOSTIC of SHADOW, or nil to drop it."
-  (when-let* ((region (ipynb--lsp-region shadow (plist-get diagnostic :range)))
+(defun ipynb--report-text (diagnostic)
+  "Return the text that Flymake shows for DIAGNOSTIC."
+  (cl-destructuring-bind (&key source code message &allow-other-keys) diagnostic
+    (concat source (and code (format " [%s]" code)) (and (or source code) ": ") message)))
+
+(defun ipynb--make-report (shadow diagnostic old)
+  "Return the report for DIAGNOSTIC of SHADOW, from OLD if it is there; or nil."
+  (when-let* ((region (ipynb--lsp-region shadow (plist-get diagnostic :range)
+                                         ;; Pylsp passes on the byte offsets of pyflakes.
+                                         (and (equal (plist-get diagnostic :source) "pyflakes")
+                                              'utf-8)))
               ((not (ipynb--false-report-p shadow diagnostic region))))
-    (cl-destructuring-bind (&key severity source code message &allow-other-keys)
-        diagnostic
-      (when (= (car region) (cdr region))
-        (setq region (save-excursion
-                       (goto-char (car region))
-                       (cond ((not (eolp)) (cons (point) (pos-eol)))
-                             ((not (bolp)) (cons (1- (point)) (point)))
-                             (t (cons (point) (1+ (point))))))))
-      (flymake-make-diagnostic
-       (current-buffer) (car region) (cdr region)
-       (pcase severity ((or 'nil 1) 'eglot-error) (2 'eglot-warning) (_ 'eglot-note))
-       (concat source (and code (format " [%s]" code)) (and (or source code) ": ")
-               message)))))
+    (pcase-let ((`(,start . ,end)
+                 (save-excursion
+                   (goto-char (car region))
+                   (cond ((< (point) (cdr region)) region)
+                         ((not (eolp)) (cons (point) (pos-eol)))
+                         ((not (bolp)) (cons (1- (point)) (point)))
+                         (t (cons (point) (1+ (point))))))))
+      (let ((report (or (seq-find (lambda (report)
+                                    (and (= (ipynb--report-start report) start)
+                                         (= (ipynb--report-end report) end)
+                                         (equal (ipynb--report-text (ipynb--report-diagnostic report))
+                                                (ipynb--report-text diagnostic))))
+                                  old)
+                        (ipynb--report-create :start (copy-marker start t) :end (copy-marker end)))))
+        (setf (ipynb--report-diagnostic report) diagnostic)
+        report))))
 
-(defun ipynb--report-diagnostics ()
-  "Give Flymake the current notebook's diagnostics."
-  (when ipynb--flymake-report
-    (let ((shadow (ipynb--notebook-shadow)))
-      (when shadow (ipynb--shadow-sync shadow))
+(defun ipynb--take-diagnostics (shadow document diagnostics)
+  "Make DIAGNOSTICS, in SHADOW's lines, those of its DOCUMENT: a handle, or nil."
+  (ipynb--with-notebook (ipynb--shadow-notebook shadow)
+    (ipynb--sync-shadows ipynb--notebook)
+    (when (memq shadow ipynb--shadows)
+      (let ((old (alist-get document (ipynb--shadow-reports shadow))))
+        (setf (alist-get document (ipynb--shadow-reports shadow))
+              (seq-uniq (seq-keep (lambda (diagnostic) (ipynb--make-report shadow diagnostic old))
+                                  diagnostics)
+                        #'eq)))
+      (ipynb--in-each-buffer ipynb--notebook #'ipynb--show-reports))))
+
+(defun ipynb--shadow-live-reports (shadow)
+  "Return the reports of SHADOW whose text is still code of its."
+  (seq-filter (lambda (report)
+                (and (< (ipynb--report-start report) (ipynb--report-end report))
+                     (ipynb--to-shadow shadow (marker-position (ipynb--report-start report)))))
+              (seq-mapcat #'cdr (ipynb--shadow-reports shadow))))
+
+;;;; Flymake
+
+(defun ipynb--flymake-diagnostic (report)
+  "Return Flymake's form of REPORT, for the current buffer."
+  (let ((diagnostic (ipynb--report-diagnostic report)))
+    (flymake-make-diagnostic
+     (current-buffer) (marker-position (ipynb--report-start report))
+     (marker-position (ipynb--report-end report))
+     (pcase (plist-get diagnostic :severity)
+       ((or 'nil 1) 'eglot-error) (2 'eglot-warning) (_ 'eglot-note))
+     (ipynb--report-text diagnostic))))
+
+(defun ipynb--show-reports ()
+  "Give Flymake what has changed among the reports for the current buffer."
+  (when (and ipynb--flymake-report flymake-mode)
+    (ipynb--sync-shadows ipynb--notebook)
+    (let* ((cell (and (buffer-base-buffer) (cons (point-min) (point-max))))
+           (wanted (seq-filter (lambda (report)
+                                 (or (not cell) (<= (car cell) (ipynb--report-start report) (cdr cell))))
+                               (mapcan #'ipynb--shadow-live-reports (ipynb--notebook-shadows))))
+           (drawn (without-restriction (flymake-diagnostics)))
+           (kept (seq-filter (lambda (entry) (and (memq (car entry) wanted) (memq (cdr entry) drawn)))
+                             ipynb--shown))
+           (changed (seq-remove (lambda (report) (assq report kept))
+                                (append wanted (mapcar #'car ipynb--shown))))
+           (start (if changed (apply #'min (mapcar #'ipynb--report-start changed)) 1))
+           (end (if changed (apply #'max (mapcar #'ipynb--report-end changed)) 1))
+           ;; Flymake drops all that meets the region, so that is given again.
+           (again (seq-filter (lambda (report)
+                                (and (< (ipynb--report-start report) end)
+                                     (> (ipynb--report-end report) start)))
+                              wanted))
+           (fresh (mapcar (lambda (report) (cons report (ipynb--flymake-diagnostic report))) again)))
+      (setq ipynb--shown (append fresh (seq-remove (lambda (entry) (memq (car entry) again)) kept)))
       (without-restriction
-        (funcall ipynb--flymake-report
-                 (and (ipynb--shadow-server shadow)
-                      (seq-keep (lambda (diagnostic)
-                                  (ipynb--make-diagnostic shadow diagnostic))
-                                (ipynb--shadow-diagnostics shadow)))
-                 :region (cons (point-min) (point-max)))))))
+        (funcall ipynb--flymake-report (mapcar #'cdr fresh) :region (cons start (max start end)))))))
 
 (defun ipynb--flymake-backend (report &rest _)
   "Have the language server's diagnostics passed to REPORT, now and as they come."
   (setq ipynb--flymake-report report)
-  (ipynb--report-diagnostics))
+  (ipynb--show-reports))
+
+;;;; Pushed and pulled
 
 (cl-defmethod eglot-handle-notification :around
   (_server (_method (eql textDocument/publishDiagnostics))
            &key uri diagnostics &allow-other-keys)
-  "If URI is a shadow's, show the DIAGNOSTICS in its notebook."
-  (if-let* ((shadow (ipynb--uri-shadow uri)))
-      (progn
-        (setf (ipynb--shadow-diagnostics shadow) diagnostics)
-        (ipynb--with-notebook (ipynb--shadow-notebook shadow)
-          (when flymake-mode (ipynb--report-diagnostics))))
-    (cl-call-next-method)))
+  "If URI is a shadow's or a cell's, show the DIAGNOSTICS in its notebook."
+  (pcase (or (ipynb--uri-place uri) (list (ipynb--uri-shadow uri)))
+    (`(nil) (unless (or (string-search ipynb--format-infix uri) (ipynb--uri-cell uri)
+                        ;; The server's last word on a shadow that has gone.
+                        (and (string-match-p "\\.ipynb\\(?:\\.[0-9]+\\)?\\.[^./]+\\'" uri)
+                             (not (file-exists-p (eglot-uri-to-path uri)))))
+              (cl-call-next-method)))
+    ((and place `(,shadow . ,handle))
+     (setf (ipynb--shadow-pushed shadow) t)
+     (let ((line (if handle (ipynb--place-line place) 0)))
+       (ipynb--take-diagnostics shadow handle (and line (ipynb--shift-lines diagnostics line)))))))
+
+(defun ipynb--pull-diagnostics (shadow)
+  "Ask the server for SHADOW's diagnostics, if it does not send them unasked."
+  (when (and (not (ipynb--shadow-pushed shadow)) (ipynb--shadow-can shadow :diagnosticProvider))
+    (dolist (document (ipynb--shadow-documents shadow))
+      (jsonrpc-async-request
+       (ipynb--shadow-server shadow) :textDocument/diagnostic (list :textDocument document)
+       :error-fn #'ignore :timeout-fn #'ignore
+       :success-fn (lambda (answer)
+                     (when (and (equal (plist-get answer :kind) "full")
+                                (not (ipynb--shadow-pushed shadow)))
+                       (ipynb--take-diagnostics shadow
+                                                (cdr (ipynb--uri-place (plist-get document :uri)))
+                                                (plist-get answer :items))))))))
+
+(defun ipynb--add-diagnostics (_server method parameters)
+  "Return PARAMETERS, with a shadow's diagnostics if METHOD asks for actions."
+  (if-let* (((eq method :textDocument/codeAction))
+            (shadow (ipynb--uri-shadow (plist-get (plist-get parameters :textDocument) :uri)))
+            (region (ipynb--lsp-region shadow (plist-get parameters :range))))
+      (plist-put (copy-sequence parameters) :context
+                 (plist-put (copy-sequence (plist-get parameters :context)) :diagnostics
+                            (cl-loop for report in (ipynb--shadow-live-reports shadow)
+                                     when (and (<= (ipynb--report-start report) (cdr region))
+                                               (>= (ipynb--report-end report) (car region)))
+                                     vconcat (list (ipynb--report-diagnostic report)))))
+    parameters))
+
+(add-hook 'ipynb--outgoing-functions #'ipynb--add-diagnostics)
 
 (provide 'ipynb-lsp-diagnostics)
 ;;; ipynb-lsp-diagnostics.el ends here

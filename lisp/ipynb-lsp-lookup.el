@@ -10,7 +10,7 @@
 ;;; Code:
 
 (require 'xref)
-(require 'ipynb-lsp)
+(require 'ipynb-lsp-wire)
 
 ;;;; Eldoc
 
@@ -96,7 +96,7 @@ RECEIVE gets the answer in the shadow, unless point has moved since."
   "Call MAKE with NAME, URI and RANGE, unless those are a place in a shadow."
   (if-let* ((shadow (ipynb--uri-shadow uri)))
       (ipynb--with-notebook (ipynb--shadow-notebook shadow)
-        (ipynb--shadow-sync shadow)
+        (ipynb--sync-shadows ipynb--notebook)
         (let ((region (or (ipynb--lsp-region shadow range)
                           (let ((top (ipynb--cell-source-start (ipynb--nth-cell 1))))
                             (cons top top)))))
@@ -104,6 +104,12 @@ RECEIVE gets the answer in the shadow, unless point has moved since."
     (funcall make name uri range)))
 
 (ipynb--eglot-advise 'xref #'ipynb--lsp-redirect-xref)
+
+(defun ipynb--lsp-locate (locate &rest arguments)
+  "Call LOCATE with ARGUMENTS, in the shadow if this is a notebook."
+  (if ipynb--notebook (apply #'ipynb--call-in-shadow locate arguments) (apply locate arguments)))
+
+(ipynb--eglot-advise 'locate #'ipynb--lsp-locate)
 
 (defun ipynb--xref-backend ()
   "Return the Xref backend of a notebook with a language server."
@@ -127,8 +133,32 @@ RECEIVE gets the answer in the shadow, unless point has moved since."
 
 (cl-defmethod xref-backend-apropos ((_backend (eql ipynb)) pattern)
   "Return the server's symbols that match PATTERN."
-  (with-current-buffer (ipynb--shadow-buffer (ipynb--ensure-shadow))
+  (ipynb--sync-shadows ipynb--notebook)
+  (ipynb--in-shadow (ipynb--main-shadow)
     (xref-backend-apropos 'eglot pattern)))
+
+;;;; Imenu
+
+(defun ipynb--symbol-items (shadow symbols)
+  "Return the imenu items for a server's SYMBOLS of SHADOW, less those within."
+  (seq-keep (lambda (symbol)
+              (when-let* (((not (ipynb--string-or-nil (plist-get symbol :containerName))))
+                          (range (or (plist-get symbol :selectionRange)
+                                     (plist-get (plist-get symbol :location) :range)))
+                          (start (ipynb--lsp-position shadow (plist-get range :start))))
+                (cons (plist-get symbol :name) (copy-marker start))))
+            symbols))
+
+(defun ipynb--lsp-definitions ()
+  "Return the index of the symbols that the notebook's server knows, or nil."
+  (ipynb--sync-shadows ipynb--notebook)
+  (let ((shadow (ipynb--main-shadow)))
+    (when (ipynb--shadow-can shadow :documentSymbolProvider)
+      (mapcan (lambda (document)
+                (ipynb--symbol-items
+                 shadow (jsonrpc-request (ipynb--shadow-server shadow) :textDocument/documentSymbol
+                                         (list :textDocument document))))
+              (ipynb--shadow-documents shadow)))))
 
 (provide 'ipynb-lsp-lookup)
 ;;; ipynb-lsp-lookup.el ends here

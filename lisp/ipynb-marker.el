@@ -118,12 +118,12 @@ insert markers."
 
 (defun ipynb--strip-markers (text)
   "Return TEXT from the buffer with a blank line in place of the markers."
-  (let ((mark ipynb--marker-regexp))
-    (thread-last
-      text
-      (replace-regexp-in-string (format "\\`\n?\\(?:%s+\n?\\)+" mark) "")
-      (replace-regexp-in-string (format "\\(?:%s+\n?\\)+\\'" mark) "")
-      (replace-regexp-in-string (format "\\(?:%s+\n\\)+" mark) "\n"))))
+  ;; With each marker cut to one character, the rest cannot backtrack far.
+  (thread-last text
+               (replace-regexp-in-string (concat ipynb--marker-regexp "+") "\uFDDF")
+               (replace-regexp-in-string "\\`\n?\\(?:\uFDDF\n?\\)+" "")
+               (replace-regexp-in-string "\\(?:\uFDDF\n?\\)+\\'" "")
+               (replace-regexp-in-string "\\(?:\uFDDF\n?\\)+" "\n")))
 
 (defun ipynb--filter-substring (original start end &optional delete)
   "Copy the text from START to END by ORIGINAL, without markers.

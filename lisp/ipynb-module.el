@@ -185,8 +185,10 @@ Each is (LANGUAGE START END), where LANGUAGE is as it was typed.")
 (ipynb--defmodule ipynb--projection-close (projection)
   "Close PROJECTION.")
 
-(ipynb--defmodule ipynb--projection-update (projection index ipython)
+(ipynb--defmodule ipynb--projection-update (projection index ipython bounds isolated)
   "Bring PROJECTION up to date with INDEX, masking magics if IPYTHON.
+It holds all code cells or, if BOUNDS is a vector, the text between each
+two of its positions; line for line, unless it is ISOLATED.
 Return (START END TEXT): the one replacement that this made.")
 
 (ipynb--defmodule ipynb--projection-to-document (projection position)
@@ -205,6 +207,12 @@ They are LSP's, with COLUMN in units of ENCODING.")
 
 (ipynb--defmodule ipynb--projection-line-kind (projection line)
   "Return what PROJECTION's LINE, from 0, is: `code', `masked' or `blank'.")
+
+(ipynb--defmodule ipynb--cell-uri (uri handle)
+  "Return the URI of cell HANDLE in the notebook with the file URI.")
+
+(ipynb--defmodule ipynb--uri-cell (uri)
+  "Return (NOTEBOOK-URI . HANDLE) if URI is a cell's, or else nil.")
 
 ;;;; The kernel client
 

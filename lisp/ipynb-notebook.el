@@ -76,6 +76,12 @@ The notebook's buffer is current.")
     (and (buffer-live-p buffer)
          (eq (buffer-local-value 'ipynb--notebook buffer) notebook))))
 
+(defun ipynb--in-each-buffer (notebook function)
+  "Call FUNCTION in the buffer of NOTEBOOK, and in each of its cell buffers."
+  (dolist (buffer (buffer-list))
+    (when (and (buffer-live-p buffer) (eq (buffer-local-value 'ipynb--notebook buffer) notebook))
+      (with-current-buffer buffer (funcall function)))))
+
 (defun ipynb--own-buffer-p ()
   "Whether this is a notebook's own buffer, and not an indirect one."
   (and ipynb--notebook
@@ -199,19 +205,23 @@ is left behind, and `ipynb--index' builds it anew."
      (buffer-substring-no-properties (ipynb--cell-source-start cell)
                                      (ipynb--cell-source-end cell)))))
 
+(defun ipynb--common-ends (old new)
+  "Return how long a start the strings OLD and NEW share, and an end after it."
+  (let ((mismatch (compare-strings old nil nil new nil nil)))
+    (if (eq mismatch t)
+        (cons (length old) 0)
+      (let ((prefix (1- (abs mismatch))))
+        (cons prefix (1- (abs (compare-strings (reverse (substring old prefix)) nil nil
+                                               (reverse (substring new prefix)) nil nil))))))))
+
 (defun ipynb--replace-text (start end text)
   "Make the text from START to END read TEXT, by one smallest replacement."
-  (let* ((old (buffer-substring-no-properties start end))
-         (mismatch (compare-strings old nil nil text nil nil)))
-    (unless (eq mismatch t)
-      (let* ((prefix (1- (abs mismatch)))
-             (suffix (1- (abs (compare-strings
-                               (reverse (substring old prefix)) nil nil
-                               (reverse (substring text prefix)) nil nil)))))
-        (save-excursion
-          (delete-region (+ start prefix) (- end suffix))
-          (goto-char (+ start prefix))
-          (insert (substring text prefix (- (length text) suffix))))))))
+  (pcase-let ((`(,prefix . ,suffix)
+               (ipynb--common-ends (buffer-substring-no-properties start end) text)))
+    (save-excursion
+      (delete-region (+ start prefix) (- end suffix))
+      (goto-char (+ start prefix))
+      (insert (substring text prefix (- (length text) suffix))))))
 
 ;;;; The store
 

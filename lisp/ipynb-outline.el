@@ -147,12 +147,16 @@ change."
       (ipynb--imenu-shift (ignore-errors (funcall imenu-create-index-function))
                           (1- start) buffer))))
 
+(defvar ipynb--definitions-function #'ignore
+  "A function that gives the index of all definitions, or nil to use the modes'.")
+
 (defun ipynb--imenu-index ()
   "Return the notebook's headings and definitions, for imenu."
   (seq-filter #'cdr
               `(("Headings" ,@(ipynb--imenu-headings))
-                ("Definitions" ,@(mapcan #'ipynb--imenu-definitions
-                                         (seq-filter #'ipynb--code-p (ipynb--cells)))))))
+                ("Definitions" ,@(or (funcall ipynb--definitions-function)
+                                     (mapcan #'ipynb--imenu-definitions
+                                             (seq-filter #'ipynb--code-p (ipynb--cells))))))))
 
 (defun ipynb--outline-setup ()
   "Give the current buffer its outline and its index."

@@ -139,11 +139,19 @@
 (defvar desktop-buffer-mode-handlers)
 (add-to-list 'desktop-buffer-mode-handlers '(ipynb-mode . ipynb--restore-desktop))
 
+(defvar desktop-minor-mode-table)
+
+(defun ipynb--desktop-omit-modes ()
+  "Keep the private minor modes out of the desktop that is being saved."
+  (dolist (mode '(ipynb--eglot-mode ipynb--hints-mode))
+    (add-to-list 'desktop-minor-mode-table (list mode nil))))
+
 (defun ipynb--place-setup ()
   "Make the current buffer's view what is remembered of it."
   (setq-local bookmark-make-record-function #'ipynb--make-bookmark
               desktop-save-buffer (lambda (_directory) (ipynb--view)))
   (advice-add 'save-place-to-alist :after #'ipynb--save-place)
+  (add-hook 'desktop-save-hook #'ipynb--desktop-omit-modes)
   (add-hook 'save-place-after-find-file-hook #'ipynb--restore-place))
 
 (provide 'ipynb-place)

@@ -16,7 +16,7 @@ IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
 ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
-.PHONY: test test-c test-lisp test-frame test-corpus fuzz fuzz-library lint
+.PHONY: test test-c test-lisp test-frame test-corpus test-ruff fuzz fuzz-library lint
 
 test: packages-test
 	$(MAKE) test-c fuzz test-lisp test-frame
@@ -70,6 +70,9 @@ test-frame: $(VENV)/stamp module lisp
 
 test-corpus: module lisp
 	CORPUS="$(CORPUS)" $(BATCH) --module-assertions -l test/corpus.el -f ipynb-corpus-run
+
+test-ruff: $(VENV)/stamp module lisp
+	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/ruff.el -f ipynb-ruff-run </dev/null
 
 lint: packages-lint $(VENV)/stamp module
 	clang-format --dry-run --Werror $(C_ALL)

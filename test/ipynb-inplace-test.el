@@ -109,7 +109,10 @@ The cell stands among others that leave strings and brackets open."
       (goto-char (point-min))
       (perform-replace regexp new nil t nil)
       (should (equal (ipynb-test-sources) wanted)))
-    (should (equal (filter-buffer-substring (point-min) (point-max)) ">x>x\n\n>\n\n>x\n"))))
+    (should (equal (filter-buffer-substring (point-min) (point-max)) ">x>x\n\n>\n\n>x\n"))
+    (should (equal (filter-buffer-substring (point-min) (1- (ipynb--cell-source-end
+                                                             (ipynb--nth-cell 3))))
+                   ">x>x\n\n>\n\n>"))))
 
 (ert-deftest ipynb-inplace-keeps-text-that-looks-like-markers ()
   (ipynb-test-with '("a" "b")

@@ -5,6 +5,7 @@
 #include "text/document.h"
 #include "text/marker.h"
 #include "text/projection.h"
+#include "text/uri.h"
 
 static void finalise_index(void *index) {
   if (index)
@@ -177,11 +178,24 @@ static Value projection_close(Env env, Value *args) {
 static Value update(Env env, Value *args) {
   Projection *projection = to_projection(env, args[0]);
   const Index *index = to_index(env, args[1]);
-  bool ipython = env->is_not_nil(env, args[2]);
+  Scope scope = {.ipython = env->is_not_nil(env, args[2]),
+                 .all_code = !env->is_not_nil(env, args[3]),
+                 .isolated = env->is_not_nil(env, args[4])};
+  ptrdiff_t bounds = scope.all_code ? 0 : env->vec_size(env, args[3]);
+  scope.range_count = lisp_failed(env) ? 0 : (size_t)bounds / 2;
+  Range *ranges = calloc(scope.range_count + 1, sizeof *ranges);
+  for (size_t i = 0; ranges && i < scope.range_count; i++) {
+    ranges[i].start =
+        to_position(env, env->vec_get(env, args[3], 2 * (ptrdiff_t)i));
+    ranges[i].end =
+        to_position(env, env->vec_get(env, args[3], 2 * (ptrdiff_t)i + 1));
+  }
+  scope.ranges = ranges;
   Change change = {0};
   if (!lisp_failed(env))
-    lisp_check_memory(env,
-                      projection_update(projection, index, ipython, &change));
+    lisp_check_memory(
+        env, ranges && projection_update(projection, index, scope, &change));
+  free(ranges);
   return LISP_CALL(env, "list", from_position(env, change.start),
                    from_position(env, change.end),
                    lisp_text(env, change.text, TEXT_BYTES));
@@ -243,6 +257,25 @@ static Value line_kind(Env env, Value *args) {
              : lisp_symbol(env, names[projection_line_kind(projection, line)]);
 }
 
+static Value cell_uri(Env env, Value *args) {
+  Buf notebook = lisp_to_text(env, args[0], TEXT_BYTES);
+  uint32_t handle = (uint32_t)lisp_to_size(env, args[1], NO_HANDLE);
+  Buf uri = {0};
+  uri_write_cell(&uri, buf_span(&notebook), handle);
+  buf_free(&notebook);
+  return lisp_take_text(env, &uri, TEXT_BYTES);
+}
+
+static Value uri_cell(Env env, Value *args) {
+  Buf uri = lisp_to_text(env, args[0], TEXT_BYTES);
+  Buf notebook = {0};
+  uint32_t handle;
+  bool is_cell = uri_read_cell(&notebook, buf_span(&uri), &handle);
+  buf_free(&uri);
+  Value name = lisp_take_text(env, &notebook, TEXT_BYTES);
+  return is_cell ? lisp_cons(env, name, lisp_size(env, handle)) : lisp_nil(env);
+}
+
 const Export text_exports[] = {
     {"ipynb--index-new", 0, index_new},
     {"ipynb--index-close", 1, index_close},
@@ -256,11 +289,13 @@ const Export text_exports[] = {
     {"ipynb--empty-cell-text", 2, cell_text},
     {"ipynb--projection-new", 0, projection_new},
     {"ipynb--projection-close", 1, projection_close},
-    {"ipynb--projection-update", 3, update},
+    {"ipynb--projection-update", 5, update},
     {"ipynb--projection-to-document", 2, to_document},
     {"ipynb--projection-to-buffer", 2, to_buffer},
     {"ipynb--projection-to-point", 3, to_point},
     {"ipynb--projection-from-point", 4, from_point},
     {"ipynb--projection-line-kind", 2, line_kind},
+    {"ipynb--cell-uri", 2, cell_uri},
+    {"ipynb--uri-cell", 1, uri_cell},
     {NULL, 0, NULL},
 };

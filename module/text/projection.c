@@ -49,22 +49,26 @@ static void add_code(Projection *self, Span source, bool ipython) {
   buf_free_into(&clean, &self->text);
 }
 
-static bool add_piece(Projection *self, const Segment *segment, bool ipython) {
+static bool add_piece(Projection *self, const Segment *segment, Span source,
+                      Scope scope) {
   Piece *pieces = array_reserve(self->pieces, &self->capacity, self->size + 1,
                                 sizeof *pieces);
   if (!pieces)
     return false;
   self->pieces = pieces;
-  Span source = segment->part.source;
-  Piece piece = {.position = segment_position(segment, source.data),
-                 .line = segment->line + 1,
-                 .length = utf8_length(source)};
+  Span above = span_between(segment->part.text.data, source.data);
+  Piece piece = {
+      .position = segment_position(segment, source.data),
+      .line = scope.isolated ? 0 : segment->line + span_count(above, '\n'),
+      .length = utf8_length(source)};
+  if (piece.line < self->kinds.size)
+    return true;
   const Piece *last = self->size ? &pieces[self->size - 1] : NULL;
   piece.offset = (last ? last->offset + last->length + 1 : 0) + piece.line -
                  self->kinds.size;
   add_blank_lines(self, piece.line);
   piece.byte = self->text.size;
-  add_code(self, source, ipython);
+  add_code(self, source, scope.ipython);
   pieces[self->size++] = piece;
   return !self->text.failed && !self->kinds.failed;
 }
@@ -74,15 +78,35 @@ static bool is_projected(const Part *part, bool ipython) {
          (!part->has_regions || (ipython && mask_is_python(part->source)));
 }
 
-bool projection_update(Projection *self, const Index *index, bool ipython,
+static bool add_range(Projection *self, const Index *index, Range range,
+                      Scope scope) {
+  const Segment *segment = index_at(index, range.start);
+  if (!segment || !segment->part.whole || range.end < range.start)
+    return true;
+  Span source = segment->part.source;
+  size_t start = segment_position(segment, source.data);
+  if (range.start < start)
+    return true;
+  source = span_from(source, utf8_offset(source, range.start - start));
+  source.size = utf8_offset(source, range.end - range.start);
+  return add_piece(self, segment, source, scope);
+}
+
+bool projection_update(Projection *self, const Index *index, Scope scope,
                        Change *change) {
   Projection fresh = {0};
-  for (size_t i = 0; i < index->size; i++)
-    if (is_projected(&index->segments[i].part, ipython) &&
-        !add_piece(&fresh, &index->segments[i], ipython)) {
-      projection_free(&fresh);
-      return false;
-    }
+  bool ok = true;
+  for (size_t i = 0; ok && scope.all_code && i < index->size; i++) {
+    const Segment *segment = &index->segments[i];
+    if (is_projected(&segment->part, scope.ipython))
+      ok = add_piece(&fresh, segment, segment->part.source, scope);
+  }
+  for (size_t i = 0; ok && i < scope.range_count; i++)
+    ok = add_range(&fresh, index, scope.ranges[i], scope);
+  if (!ok) {
+    projection_free(&fresh);
+    return false;
+  }
   Span old = buf_span(&self->text);
   Span new = buf_span(&fresh.text);
   size_t prefix;

@@ -1,7 +1,8 @@
 // The code of a notebook as one document for a language server.
 //
 // Line N of the document is line N of the buffer.  Code keeps its columns, and
-// every other line is empty.  Positions count characters from 0.
+// every other line is empty.  An isolated document has no such lines.
+//  Positions count characters from 0.
 #ifndef IPYNB_TEXT_PROJECTION_H
 #define IPYNB_TEXT_PROJECTION_H
 
@@ -44,9 +45,24 @@ typedef struct {
 
 void projection_free(Projection *self);
 
+// Characters of the buffer that lie in one source.
+typedef struct {
+  size_t start;
+  size_t end;
+} Range;
+
+// What a document holds.
+typedef struct {
+  bool ipython;        // Magics are masked.
+  bool all_code;       // Every code cell, rather than `ranges`.
+  bool isolated;       // The first range starts on the first line.
+  const Range *ranges; // In order; one that is not in a source is passed over.
+  size_t range_count;
+} Scope;
+
 // Brings the document up to date.  Out of memory, it returns false and changes
 // nothing.
-bool projection_update(Projection *self, const Index *index, bool ipython,
+bool projection_update(Projection *self, const Index *index, Scope scope,
                        Change *change);
 
 // Each returns false for a place that is not in projected code.

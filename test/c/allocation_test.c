@@ -70,13 +70,15 @@ static bool edit_and_write(Notebook *notebook, Buf *out) {
   bool flag;
   const Segment *damage;
   document_render(&text, &locked, notebook);
-  bool ok = !text.failed && !locked.failed &&
-            index_edit(&index, 0, 0, buf_span(&text), &flag) &&
-            index_edit(&index, 3, 1, SPAN("\xC3\xA9\n"), &flag) &&
-            projection_update(&projection, &index, true, &change) &&
-            document_find_damage(&index, notebook, &damage) &&
-            notebook_check_ids(notebook, &flag) &&
-            notebook_add_empty(notebook, CELL_CODE) != NO_HANDLE;
+  bool ok =
+      !text.failed && !locked.failed &&
+      index_edit(&index, 0, 0, buf_span(&text), &flag) &&
+      index_edit(&index, 3, 1, SPAN("\xC3\xA9\n"), &flag) &&
+      projection_update(&projection, &index,
+                        (Scope){.ipython = true, .all_code = true}, &change) &&
+      document_find_damage(&index, notebook, &damage) &&
+      notebook_check_ids(notebook, &flag) &&
+      notebook_add_empty(notebook, CELL_CODE) != NO_HANDLE;
   text.size = 0;
   for (size_t i = 0; ok && i < index.size; i++)
     buf_add(&text, index.segments[i].part.text);

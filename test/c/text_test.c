@@ -42,7 +42,8 @@ TEST(projection_is_line_for_line_in_each_encoding) {
   edit(&index, 0, 0,
        SPAN(CELL(MARKDOWN, "\xA0", "text") CELL(CODE, "\xA1", "%%bash\nls")
                 CELL(CODE, "\xA2", "a\n\xF0\x9F\x98\x80z")));
-  CHECK(projection_update(&projection, &index, true, &change));
+  CHECK(projection_update(&projection, &index,
+                          (Scope){.ipython = true, .all_code = true}, &change));
   CHECK_TEXT(change.text, "\n\n\n\n\n\n\n\na\n\xF0\x9F\x98\x80z\n");
   size_t z = index.length - 4;
   static const size_t columns[] = {4, 2, 1};
@@ -58,7 +59,8 @@ TEST(projection_is_line_for_line_in_each_encoding) {
   size_t offset;
   CHECK(!projection_to_document(&projection, 4, &offset));
   edit(&index, z, 1, SPAN("yy"));
-  CHECK(projection_update(&projection, &index, true, &change));
+  CHECK(projection_update(&projection, &index,
+                          (Scope){.ipython = true, .all_code = true}, &change));
   CHECK(change.start == 11 && change.end == 12);
   CHECK_TEXT(change.text, "yy");
   projection_free(&projection);

@@ -27,7 +27,8 @@ static void check_tree(Span text) {
 static void check_projection(const Index *index) {
   Projection projection = {0};
   Change change;
-  INSIST(projection_update(&projection, index, true, &change));
+  INSIST(projection_update(
+      &projection, index, (Scope){.ipython = true, .all_code = true}, &change));
   INSIST(utf8_valid_prefix(change.text) == change.text.size);
   for (size_t i = 0; i < projection.size; i++) {
     const Piece *piece = &projection.pieces[i];

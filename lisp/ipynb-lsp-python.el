@@ -1,0 +1,91 @@
+;;; ipynb-lsp-python.el --- What is special about Python and its servers  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; A server that sees a notebook as a plain file reports what is right in
+;; IPython; those reports are dropped.  It is also told which Python the
+;; kernel is, so that it finds the same packages.
+
+;;; Code:
+
+(require 'ipynb-lsp-wire)
+
+(defconst ipynb--ipython-names
+  (rx bos (or "display" "get_ipython" "In" "Out" (** 1 3 "_") (seq "_" (? "i") (+ digit)))
+      (or eos (not (any alnum "_"))))
+  "Matches the start of a name that IPython defines in every notebook.")
+
+(defun ipynb--source-before (position)
+  "Return the source above the line at POSITION, without comments and blanks."
+  (replace-regexp-in-string
+   "^[ \t]*\\(?:[#%!].*\\)?\n" ""
+   (buffer-substring-no-properties (ipynb--cell-source-start (ipynb--cell-at position))
+                                   (save-excursion (goto-char position) (pos-bol)))))
+
+(defun ipynb--last-statement-p (region)
+  "Whether REGION starts a line, and no statement follows it in its cell."
+  (save-excursion
+    (goto-char (car region))
+    (and (zerop (current-indentation))
+         (progn (goto-char (cdr region))
+                (not (re-search-forward "\n[^]) \t\n#}]"
+                                        (ipynb--cell-source-end (ipynb--cell-at (car region))) t))))))
+
+(defun ipynb--python-artefact-p (code message region)
+  "Whether the report with CODE and MESSAGE, at REGION, is untrue in a notebook."
+  (let ((case-fold-search t))
+    (or (and (string-match-p "undefined\\|not defined" message)
+             (string-match-p ipynb--ipython-names
+                             (buffer-substring-no-properties (car region) (cdr region))))
+        (and (string-match-p "\\(?:await\\|async\\).*\\(?:outside\\|only within\\|only inside\\)" message)
+             (save-excursion (goto-char (car region))
+                             (not (and (re-search-backward "^[^ \t\n#]" nil t) (looking-at-p "def ")))))
+        ;; Pyflakes does not look into an `await' that it takes for a mistake.
+        (and (string-match "\\([[:alnum:]_]+\\)' imported but unused" message)
+             (save-excursion
+               (re-search-forward (format "\\_<await .*\\_<%s\\_>" (match-string 1 message)) nil t)))
+        (member code '("W391" "W292" "D100" "C0114" "INP001" "N999"))
+        (and (member code '("E301" "E302" "E303" "E305"))
+             (string-empty-p (ipynb--source-before (car region))))
+        (and (or (member code '("E402" "F404" "C0413")) (string-search "__future__" message))
+             (not (string-match-p "^[^ \t)]" (replace-regexp-in-string
+                                              "^\\(?:import\\|from\\) .*\n" ""
+                                              (ipynb--source-before (car region))))))
+        (and (member code '("B015" "B018" "E703" "W0104" "W0106" "reportUnusedExpression"
+                            "reportUnusedCallResult"))
+             (ipynb--last-statement-p region)))))
+
+;;;; The kernel's environment
+
+(defun ipynb--kernel-python ()
+  "Return the Python that runs the current notebook, or nil."
+  (when-let* ((spec (ignore-error user-error (ipynb--choose-spec)))
+              (program (executable-find (car (ipynb--spec-command spec "")))))
+    (and (string-prefix-p "python" (file-name-nondirectory program)) program)))
+
+(defun ipynb--with-default (settings path value)
+  "Return SETTINGS, a plist, with VALUE at PATH unless something is there."
+  (cond ((not path) (or settings value))
+        ((not (listp settings)) settings)
+        (t (plist-put (copy-sequence settings) (car path)
+                      (ipynb--with-default (plist-get settings (car path)) (cdr path) value)))))
+
+(defun ipynb--python-settings (settings server &rest arguments)
+  "Return what SETTINGS gives for SERVER and ARGUMENTS, naming a notebook's Python."
+  (let ((value (apply settings server arguments))
+        (python (seq-some (lambda (shadow)
+                            (and (eq (ipynb--shadow-key shadow) 'main)
+                                 (equal (ipynb--shadow-language shadow) "python")
+                                 (eq (ipynb--shadow-server shadow) server)
+                                 (ipynb--with-notebook (ipynb--shadow-notebook shadow)
+                                   (ipynb--kernel-python))))
+                          (reverse ipynb--shadows))))
+    (dolist (path (and python '((:pylsp :plugins :jedi :environment) (:python :pythonPath))) value)
+      (setq value (ipynb--with-default value path python)))))
+
+(ipynb--eglot-advise 'settings #'ipynb--python-settings)
+
+(provide 'ipynb-lsp-python)
+;;; ipynb-lsp-python.el ends here

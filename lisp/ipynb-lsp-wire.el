@@ -1,0 +1,359 @@
+;;; ipynb-lsp-wire.el --- Speaking to servers that know notebooks  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Eglot knows only the shadow, one line-for-line document.  For a server
+;; that takes notebooks, this file rewrites the messages on their way:
+;; the shadow's notifications become the notebook's, and its positions
+;; those of cells.  The rest of the package need not tell the difference.
+
+;;; Code:
+
+(require 'map)
+(require 'ipynb-lsp)
+(require 'ipynb-run)
+
+(defcustom ipynb-eglot-merged-servers '("pylsp")
+  "The names of servers that get one merged document, though they take notebooks.
+In a notebook, pylsp sees only one cell when it hovers, renames or finds
+references."
+  :type '(repeat string)
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.1.0"))
+
+(defcustom ipynb-eglot-magic-servers '("ruff")
+  "The names of servers that understand IPython's magics, and get them unmasked."
+  :type '(repeat string)
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.1.0"))
+
+(cl-defstruct (ipynb--wire (:constructor ipynb--wire-create) (:copier nil))
+  "What a server has been told of a notebook."
+  server uri file language-id
+  (languages nil :documentation "The languages of the cells that it wants; t for all.")
+  (raw nil :documentation "Whether it gets magics as they are.")
+  (version 0)
+  (cells nil :documentation "The `ipynb--wire-cell's that it has, in order."))
+
+(cl-defstruct (ipynb--wire-cell (:constructor ipynb--wire-cell-create) (:copier nil))
+  "What a server has been told of a cell."
+  key data text)
+
+(defvar ipynb--wire-requests (make-hash-table :test #'eq :weakness 'key)
+  "For each server, an alist of open requests and their (SHADOW . HANDLE).")
+
+;;;; Which servers
+
+(defun ipynb--selector-matches-p (filter file)
+  "Whether a server's notebook FILTER matches the notebook FILE."
+  (if (stringp filter)
+      (member filter '("*" "jupyter-notebook"))
+    (cl-destructuring-bind (&key notebookType scheme pattern &allow-other-keys) filter
+      (and (member notebookType '(nil "*" "jupyter-notebook"))
+           (member scheme '(nil "*" "file"))
+           (or (not pattern)
+               (string-match-p (wildcard-to-regexp
+                                (replace-regexp-in-string "\\*\\*/?" "*" pattern))
+                               file))))))
+
+(defun ipynb--make-wire (server shadow)
+  "Return the wire by which SERVER takes the notebook of SHADOW, or nil."
+  (when-let* (((eq (ipynb--shadow-key shadow) 'main))
+              ((not (ipynb--shadow-folder shadow)))
+              ((not (member (ipynb--eglot-server-name server) ipynb-eglot-merged-servers)))
+              (file (buffer-file-name (ipynb--notebook-buffer (ipynb--shadow-notebook shadow))))
+              (id (ipynb--in-shadow shadow (ipynb--eglot-language-id))))
+    (seq-some
+     (lambda (selector)
+       (let ((languages (mapcar (lambda (cell) (plist-get cell :language))
+                                (plist-get selector :cells))))
+         (when (or (null languages) (member "*" languages)) (setq languages t))
+         (and (ipynb--selector-matches-p (plist-get selector :notebook) file)
+              (or (eq languages t) (member id languages))
+              (ipynb--wire-create
+               :server server :uri (eglot-path-to-uri file) :file (file-truename file)
+               :language-id id :languages languages
+               :raw (member (ipynb--eglot-server-name server) ipynb-eglot-magic-servers)))))
+     (plist-get (ipynb--eglot-capability server :notebookDocumentSync) :notebookSelector))))
+
+(cl-defmethod eglot-client-capabilities :around (_server)
+  "Add that notebooks can be synchronised."
+  (plist-put (cl-call-next-method) :notebookDocument
+             '(:synchronization (:dynamicRegistration :json-false :executionSummarySupport t))))
+
+;;;; The notebook's state
+
+(defun ipynb--wire-describe (shadow cell)
+  "Return the `ipynb--wire-cell' for CELL, if SHADOW's server wants it."
+  (let* ((wire (ipynb--shadow-wire shadow))
+         (start (ipynb--to-shadow shadow (ipynb--cell-source-start cell)))
+         (language (cond (start (ipynb--wire-language-id wire))
+                         ((eq (ipynb--cell-type cell) 'markdown) "markdown")))
+         (handle (ipynb--cell-handle cell))
+         (count (and start (ipynb--result-count (ipynb--store) handle)))
+         (run (gethash handle (ipynb--notebook-runs ipynb--notebook)))
+         (source (buffer-substring-no-properties (ipynb--cell-source-start cell)
+                                                 (ipynb--cell-source-end cell))))
+    (when (and language (or (eq (ipynb--wire-languages wire) t)
+                            (member language (ipynb--wire-languages wire))))
+      (ipynb--wire-cell-create
+       :key (cons handle language)
+       :data `( :kind ,(if start 2 1) :document ,(ipynb--cell-uri (ipynb--wire-uri wire) handle)
+                ,@(and count
+                       `(:executionSummary
+                         ( :executionOrder ,count
+                           ,@(pcase (and run (ipynb--run-status run))
+                               ('ok '(:success t)) ('failed '(:success :json-false)))))))
+       :text (if (and start (not (ipynb--wire-raw wire)))
+                 (ipynb--in-shadow shadow
+                   (buffer-substring-no-properties start (+ start (length source))))
+               (replace-regexp-in-string (rx (any ?\r (#xD800 . #xDFFF) (#x110000 . #x3FFFFF)))
+                                         " " source))))))
+
+(defun ipynb--wire-read (shadow)
+  "Return the cells of SHADOW's notebook as its server should have them."
+  (ipynb--with-notebook (ipynb--shadow-notebook shadow)
+    (ipynb--sync-shadows ipynb--notebook)
+    (seq-keep (apply-partially #'ipynb--wire-describe shadow) (ipynb--cells))))
+
+(defun ipynb--wire-name (cell)
+  "Return the identifier of the document of the wire's CELL."
+  (list :uri (plist-get (ipynb--wire-cell-data cell) :document)))
+
+(defun ipynb--wire-items (wire cells)
+  "Return the documents of WIRE's CELLS, for opening them."
+  (vconcat (mapcar (lambda (cell)
+                     `( ,@(ipynb--wire-name cell) :languageId ,(cdr (ipynb--wire-cell-key cell))
+                        :version ,(ipynb--wire-version wire) :text ,(ipynb--wire-cell-text cell)))
+                   cells)))
+
+(defun ipynb--wire-point (text index encoding)
+  "Return the position of INDEX in TEXT, with its column in ENCODING."
+  (let* ((lines (split-string (substring text 0 index) "\n"))
+         (line (car (last lines))))
+    (list :line (1- (length lines))
+          :character (pcase encoding
+                       ('utf-8 (string-bytes line))
+                       ('utf-16 (+ (length line) (seq-count (lambda (c) (> c #xFFFF)) line)))
+                       (_ (length line))))))
+
+(defun ipynb--wire-text-change (shadow old new)
+  "Return the change, for SHADOW's server, from the cell OLD's text to NEW's."
+  (pcase-let* ((from (ipynb--wire-cell-text old))
+               (to (ipynb--wire-cell-text new))
+               (`(,prefix . ,suffix) (ipynb--common-ends from to))
+               (encoding (ipynb--lsp-encoding shadow)))
+    `( :document (,@(ipynb--wire-name new) :version ,(ipynb--wire-version (ipynb--shadow-wire shadow)))
+       :changes [( :range ( :start ,(ipynb--wire-point from prefix encoding)
+                            :end ,(ipynb--wire-point from (- (length from) suffix) encoding))
+                   :text ,(substring to prefix (- (length to) suffix)))])))
+
+(defun ipynb--wire-send-change (wire change)
+  "Send the CHANGE of cells over WIRE."
+  (jsonrpc-notify (ipynb--wire-server wire) :notebookDocument/didChange
+                  `( :notebookDocument (:uri ,(ipynb--wire-uri wire)
+                                             :version ,(ipynb--wire-version wire))
+                     :change (:cells ,change))))
+
+(defun ipynb--wire-splice (wire cells)
+  "Make the order of WIRE's cells that of CELLS, where it is not.
+Cells are closed and opened by separate changes, and a moved one is
+both: servers take a cell that leaves the array for a closed one."
+  (let* ((old (ipynb--wire-cells wire))
+         (same (lambda (a b) (equal (ipynb--wire-cell-key a) (ipynb--wire-cell-key b))))
+         (start (cl-mismatch old cells :test same)))
+    (when start
+      (let* ((kept (or (cl-mismatch (reverse (nthcdr start old)) (reverse (nthcdr start cells))
+                                    :test same)
+                       0))
+             (gone (butlast (nthcdr start old) kept))
+             (come (butlast (nthcdr start cells) kept)))
+        (setf (ipynb--wire-cells wire) (append (take start old) come (last old kept)))
+        (when gone
+          (cl-incf (ipynb--wire-version wire))
+          (ipynb--wire-send-change
+           wire `(:structure ( :array (:start ,start :deleteCount ,(length gone))
+                               :didClose ,(vconcat (mapcar #'ipynb--wire-name gone))))))
+        (when come
+          (cl-incf (ipynb--wire-version wire))
+          (ipynb--wire-send-change
+           wire `(:structure ( :array ( :start ,start :deleteCount 0
+                                        :cells ,(vconcat (mapcar #'ipynb--wire-cell-data come)))
+                               :didOpen ,(ipynb--wire-items wire come)))))))))
+
+(defun ipynb--wire-update (shadow)
+  "If SHADOW's server takes notebooks, tell it what has changed."
+  (when-let* ((wire (ipynb--shadow-wire shadow)))
+    (let ((cells (ipynb--wire-read shadow)) data texts)
+      (ipynb--wire-splice wire cells)
+      (unless (equal cells (ipynb--wire-cells wire))
+        (cl-incf (ipynb--wire-version wire))
+        (cl-loop for old in (ipynb--wire-cells wire) for new in cells
+                 unless (equal (ipynb--wire-cell-data old) (ipynb--wire-cell-data new))
+                 do (push (ipynb--wire-cell-data new) data)
+                 unless (equal (ipynb--wire-cell-text old) (ipynb--wire-cell-text new))
+                 do (push (ipynb--wire-text-change shadow old new) texts))
+        (setf (ipynb--wire-cells wire) cells)
+        (ipynb--wire-send-change wire `(,@(and data (list :data (vconcat data)))
+                                        ,@(and texts (list :textContent (vconcat texts)))))))))
+
+(defun ipynb--wire-notify (shadow method)
+  "Send in place of the notification METHOD about SHADOW its notebook's own."
+  (let* ((wire (ipynb--shadow-wire shadow))
+         (server (ipynb--wire-server wire))
+         (name (list :uri (ipynb--wire-uri wire))))
+    (pcase method
+      (:textDocument/didOpen
+       (let ((cells (setf (ipynb--wire-cells wire) (ipynb--wire-read shadow))))
+         (jsonrpc-notify server :notebookDocument/didOpen
+                         `( :notebookDocument
+                            ( ,@name :notebookType "jupyter-notebook" :version 0
+                              :cells ,(vconcat (mapcar #'ipynb--wire-cell-data cells)))
+                            :cellTextDocuments ,(ipynb--wire-items wire cells)))))
+      (:textDocument/didChange (ipynb--wire-update shadow))
+      (:textDocument/didSave
+       (when (eq (plist-get (ipynb--eglot-capability server :notebookDocumentSync) :save) t)
+         (jsonrpc-notify server :notebookDocument/didSave (list :notebookDocument name))))
+      (:textDocument/didClose
+       (setf (ipynb--shadow-wire shadow) nil)
+       (jsonrpc-notify server :notebookDocument/didClose
+                       `( :notebookDocument ,name
+                          :cellTextDocuments ,(vconcat (mapcar #'ipynb--wire-name
+                                                               (ipynb--wire-cells wire)))))))))
+
+;;;; Positions
+
+(defun ipynb--uri-place (uri)
+  "Return (SHADOW . HANDLE) if URI is a cell's, or else nil."
+  (when-let* (((stringp uri))
+              (cell (ipynb--uri-cell uri))
+              (file (eglot-uri-to-path (car cell)))
+              (shadow (seq-find (lambda (shadow)
+                                  (when-let* ((wire (ipynb--shadow-wire shadow)))
+                                    (equal (ipynb--wire-file wire) file)))
+                                ipynb--shadows)))
+    (cons shadow (cdr cell))))
+
+(defun ipynb--place-line (place)
+  "Return the shadow's line, from 0, at which the cell PLACE starts; or nil."
+  (ipynb--with-notebook (ipynb--shadow-notebook (car place))
+    (when-let* ((cell (ipynb--find-cell (cdr place))))
+      (1- (ipynb--cell-line cell)))))
+
+(defun ipynb--shift-lines (value lines)
+  "Return VALUE, from a message, with its positions LINES further down.
+The positions under a cell's URI become those in its shadow."
+  (cond
+   ((vectorp value) (vconcat (mapcar (lambda (item) (ipynb--shift-lines item lines)) value)))
+   ((not (keywordp (car-safe value))) value)
+   ((plist-member value :character)
+    (plist-put (copy-sequence value) :line (max 0 (+ (plist-get value :line) lines))))
+   (t (let* ((uri (or (plist-get value :uri) (plist-get value :targetUri)
+                      (plist-get (plist-get value :textDocument) :uri)))
+             (place (ipynb--uri-place uri))
+             ;; A cell that has gone must not be taken for another.
+             (inner (cond (place (or (ipynb--place-line place) most-positive-fixnum))
+                          (uri 0)
+                          (t lines))))
+        (cl-loop for (key item) on value by #'cddr
+                 for keyed = (ipynb--uri-place (substring (symbol-name key) 1))
+                 if keyed
+                 append (list (intern (concat ":" (ipynb--shadow-uri (car keyed))))
+                              (ipynb--shift-lines item (or (ipynb--place-line keyed)
+                                                           most-positive-fixnum)))
+                 else append
+                 (list key (pcase key
+                             ((or :data :arguments) item)
+                             ((and (or :uri :targetUri) (guard place)) (ipynb--shadow-uri (car place)))
+                             (:originSelectionRange (ipynb--shift-lines item lines))
+                             (_ (ipynb--shift-lines item inner)))))))))
+
+(defun ipynb--shadow-documents (shadow)
+  "Return the identifiers of the documents in which the server has SHADOW's code."
+  (let ((whole (ipynb--shadow-document shadow)))
+    (if-let* ((wire (ipynb--shadow-wire shadow)))
+        (cl-loop for cell in (ipynb--wire-cells wire)
+                 when (eql (plist-get (ipynb--wire-cell-data cell) :kind) 2)
+                 collect (ipynb--wire-name cell))
+      (list whole))))
+
+(defun ipynb--request-place (shadow parameters)
+  "Return the (SHADOW . HANDLE) of the cell that a request's PARAMETERS are about."
+  (when-let* ((position (ipynb--lsp-position
+                         shadow (or (plist-get parameters :position)
+                                    (plist-get (plist-get parameters :range) :start))))
+              (cell (ipynb--with-notebook (ipynb--shadow-notebook shadow)
+                      (ipynb--cell-at position))))
+    (cons shadow (ipynb--cell-handle cell))))
+
+(defvar ipynb--wire-last-place nil
+  "The cell of the latest request that can give items to resolve.")
+
+(defun ipynb--wire-request (server id method parameters)
+  "Return the PARAMETERS of SERVER's request ID for METHOD, in terms of cells."
+  (let* ((uri (plist-get (plist-get parameters :textDocument) :uri))
+         (shadow (and uri (ipynb--uri-shadow uri)))
+         (place (cond ((and shadow (ipynb--shadow-wire shadow))
+                       (ipynb--request-place shadow parameters))
+                      ((memq method '(:completionItem/resolve :codeAction/resolve))
+                       ipynb--wire-last-place)
+                      (t (ipynb--uri-place uri))))
+         (line (and place (ipynb--place-line place))))
+    (when (memq method '(:textDocument/completion :textDocument/codeAction))
+      (setq ipynb--wire-last-place place))
+    (if (not line)
+        parameters
+      (push (cons id place) (gethash server ipynb--wire-requests))
+      (let ((rest (ipynb--shift-lines (map-delete (copy-sequence parameters) :textDocument)
+                                      (- line))))
+        (if (not uri)
+            rest
+          `( :textDocument (:uri ,(ipynb--cell-uri (ipynb--wire-uri (ipynb--shadow-wire (car place)))
+                                                   (cdr place)))
+             ,@rest))))))
+
+(defvar ipynb--outgoing-functions nil
+  "Functions that may change a request to a server that has a shadow.
+Each gets the server, the method and the parameters, and returns those.")
+
+(defun ipynb--server-has-wire-p (server)
+  "Whether SERVER has been given a notebook."
+  (seq-some (lambda (shadow)
+              (and (ipynb--shadow-wire shadow)
+                   (eq (ipynb--wire-server (ipynb--shadow-wire shadow)) server)))
+            ipynb--shadows))
+
+(cl-defmethod jsonrpc-connection-send :around
+  ((server eglot-lsp-server) &rest message &key id method params &allow-other-keys)
+  "Send MESSAGE to SERVER, rewritten if it is about a shadow.
+ID, METHOD and PARAMS are its parts."
+  (let* ((uri (and ipynb--shadows (listp params)
+                   (plist-get (plist-get params :textDocument) :uri)))
+         (shadow (and uri (ipynb--uri-shadow uri))))
+    (when (and shadow (eq method :textDocument/didOpen))
+      (setf (ipynb--shadow-wire shadow) (ipynb--make-wire server shadow)))
+    (cond ((and shadow (not id) (ipynb--shadow-wire shadow)) (ipynb--wire-notify shadow method))
+          ((and ipynb--shadows id method (consp params))
+           (dolist (function ipynb--outgoing-functions)
+             (setq params (funcall function server method params)))
+           (apply #'cl-call-next-method server
+                  (plist-put (copy-sequence message) :params
+                             (ipynb--wire-request server id method params))))
+          (t (cl-call-next-method)))))
+
+(cl-defmethod jsonrpc-convert-from-endpoint :around ((server eglot-lsp-server) _message)
+  "Return the message from SERVER in terms of shadows, if it may name cells."
+  (let* ((message (cl-call-next-method))
+         (method (plist-get message :method))
+         (request (and (not method)
+                       (assoc (plist-get message :id) (gethash server ipynb--wire-requests)))))
+    (when request (cl-callf2 remq request (gethash server ipynb--wire-requests)))
+    (if (and (member method '(nil "workspace/applyEdit" "window/showDocument"))
+             (ipynb--server-has-wire-p server))
+        (ipynb--shift-lines message (or (and request (ipynb--place-line (cdr request))) 0))
+      message)))
+
+(provide 'ipynb-lsp-wire)
+;;; ipynb-lsp-wire.el ends here
