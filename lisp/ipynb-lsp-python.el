@@ -39,9 +39,12 @@
     (or (and (string-match-p "undefined\\|not defined" message)
              (string-match-p ipynb--ipython-names
                              (buffer-substring-no-properties (car region) (cdr region))))
-        (and (string-match-p "\\(?:await\\|async\\).*\\(?:outside\\|only within\\|only inside\\)" message)
-             (save-excursion (goto-char (car region))
-                             (not (and (re-search-backward "^[^ \t\n#]" nil t) (looking-at-p "def ")))))
+        (and (string-match-p "outside\\|only within\\|only inside" message)
+             (save-excursion
+               (goto-char (car region))
+               (and (looking-at-p "await\\|async")
+                    (not (and (progn (end-of-line) (re-search-backward "^[^ \t\n#]" nil t))
+                              (looking-at-p "def \\|class "))))))
         ;; Pyflakes does not look into an `await' that it takes for a mistake.
         (and (string-match "\\([[:alnum:]_]+\\)' imported but unused" message)
              (save-excursion

@@ -157,47 +157,56 @@ references."
                                              :version ,(ipynb--wire-version wire))
                      :change (:cells ,change))))
 
-(defun ipynb--wire-splice (wire cells)
-  "Make the order of WIRE's cells that of CELLS, where it is not.
-Cells are closed and opened by separate changes, and a moved one is
-both: servers take a cell that leaves the array for a closed one."
-  (let* ((old (ipynb--wire-cells wire))
-         (same (lambda (a b) (equal (ipynb--wire-cell-key a) (ipynb--wire-cell-key b))))
-         (start (cl-mismatch old cells :test same)))
-    (when start
-      (let* ((kept (or (cl-mismatch (reverse (nthcdr start old)) (reverse (nthcdr start cells))
-                                    :test same)
-                       0))
-             (gone (butlast (nthcdr start old) kept))
-             (come (butlast (nthcdr start cells) kept)))
-        (setf (ipynb--wire-cells wire) (append (take start old) come (last old kept)))
-        (when gone
-          (cl-incf (ipynb--wire-version wire))
-          (ipynb--wire-send-change
-           wire `(:structure ( :array (:start ,start :deleteCount ,(length gone))
-                               :didClose ,(vconcat (mapcar #'ipynb--wire-name gone))))))
-        (when come
-          (cl-incf (ipynb--wire-version wire))
-          (ipynb--wire-send-change
-           wire `(:structure ( :array ( :start ,start :deleteCount 0
-                                        :cells ,(vconcat (mapcar #'ipynb--wire-cell-data come)))
-                               :didOpen ,(ipynb--wire-items wire come)))))))))
+(defun ipynb--wire-same-p (a b)
+  "Whether A and B are states of one cell of a wire."
+  (equal (ipynb--wire-cell-key a) (ipynb--wire-cell-key b)))
+
+(defun ipynb--wire-send-contents (shadow old cells)
+  "Tell SHADOW's server how those of the OLD cells that are among CELLS differ."
+  (let ((wire (ipynb--shadow-wire shadow))
+        (known (make-hash-table :test #'equal))
+        data edited)
+    (dolist (cell old) (puthash (ipynb--wire-cell-key cell) cell known))
+    (dolist (new cells)
+      (when-let* ((was (gethash (ipynb--wire-cell-key new) known)))
+        (unless (equal (ipynb--wire-cell-data was) (ipynb--wire-cell-data new))
+          (push (ipynb--wire-cell-data new) data))
+        (unless (equal (ipynb--wire-cell-text was) (ipynb--wire-cell-text new))
+          (push (cons was new) edited))))
+    (when (or data edited)
+      (cl-incf (ipynb--wire-version wire))
+      (ipynb--wire-send-change
+       wire `(,@(and data (list :data (vconcat data)))
+              ,@(and edited
+                     (list :textContent
+                           (cl-loop for (was . new) in edited
+                                    vconcat (list (ipynb--wire-text-change shadow was new))))))))))
+
+(defun ipynb--wire-send-structure (wire old cells)
+  "Tell the server of WIRE how the order of CELLS differs from the OLD one."
+  (when-let* ((start (cl-mismatch old cells :test #'ipynb--wire-same-p)))
+    (let* ((kept (or (cl-mismatch (reverse (nthcdr start old)) (reverse (nthcdr start cells))
+                                  :test #'ipynb--wire-same-p)
+                     0))
+           (gone (butlast (nthcdr start old) kept))
+           (come (butlast (nthcdr start cells) kept)))
+      (cl-incf (ipynb--wire-version wire))
+      (ipynb--wire-send-change
+       wire `(:structure ( :array ( :start ,start :deleteCount ,(length gone)
+                                    :cells ,(vconcat (mapcar #'ipynb--wire-cell-data come)))
+                           :didClose ,(vconcat (mapcar #'ipynb--wire-name
+                                                       (seq-difference gone come #'ipynb--wire-same-p)))
+                           :didOpen ,(ipynb--wire-items wire (seq-difference come gone #'ipynb--wire-same-p))))))))
 
 (defun ipynb--wire-update (shadow)
   "If SHADOW's server takes notebooks, tell it what has changed."
   (when-let* ((wire (ipynb--shadow-wire shadow)))
-    (let ((cells (ipynb--wire-read shadow)) data texts)
-      (ipynb--wire-splice wire cells)
-      (unless (equal cells (ipynb--wire-cells wire))
-        (cl-incf (ipynb--wire-version wire))
-        (cl-loop for old in (ipynb--wire-cells wire) for new in cells
-                 unless (equal (ipynb--wire-cell-data old) (ipynb--wire-cell-data new))
-                 do (push (ipynb--wire-cell-data new) data)
-                 unless (equal (ipynb--wire-cell-text old) (ipynb--wire-cell-text new))
-                 do (push (ipynb--wire-text-change shadow old new) texts))
-        (setf (ipynb--wire-cells wire) cells)
-        (ipynb--wire-send-change wire `(,@(and data (list :data (vconcat data)))
-                                        ,@(and texts (list :textContent (vconcat texts)))))))))
+    (let* ((cells (ipynb--wire-read shadow))
+           (old (ipynb--wire-cells wire)))
+      (setf (ipynb--wire-cells wire) cells)
+      ;; Basedpyright loses an edit that comes right after a change of structure.
+      (ipynb--wire-send-contents shadow old cells)
+      (ipynb--wire-send-structure wire old cells))))
 
 (defun ipynb--wire-notify (shadow method)
   "Send in place of the notification METHOD about SHADOW its notebook's own."

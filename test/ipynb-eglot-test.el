@@ -81,7 +81,7 @@
     (ipynb-eglot-test-with
         '("import asyncio\n%pwd\nfiles = !ls\nif files:\n    !ls \\\n      -l\nlen?\n??len"
           (markdown "text") "%%time\ntimed = (4\n         % 3)\ntext = '''\n%s\n'''"
-          "%%bash\nls -l" "import math\n\nawait asyncio.sleep(timed)\ndisplay(math.pi, text)\ntimed"
+          "%%bash\nls -l" "import math\n\nawait asyncio.sleep(timed)\nprint(display, math.pi, text)\ntimed"
           "print('😀中', oops)")
       (ipynb-eglot)
       (ipynb-lsp-wait-reports '((6 1 13))))))
@@ -91,15 +91,18 @@
     (ipynb-eglot-test-with '("print(1)\nprint(2)" "print(aa)" "print(3)" "print(bb)")
       (ipynb-eglot)
       (ipynb-lsp-wait-reports '((2 1 7) (4 1 7)))
-      (let ((last (car (flymake-diagnostics (ipynb--cell-start (ipynb--nth-cell 4)) (point-max)))))
-        (ipynb-test-keys "C-c DEL")
-        (should (equal (ipynb-eglot-test-reports) '((1 1 7) (3 1 7))))
-        (ipynb-make-markdown)
-        (ipynb-test-keys "C-c C-n C-e RET print(cc)")
-        (ipynb-lsp-wait-reports '((2 2 7) (3 1 7)))
+      (ipynb-test-keys "C-c DEL")
+      (should (equal (ipynb-eglot-test-reports) '((1 1 7) (3 1 7))))
+      (ipynb-make-markdown)
+      (should (equal (ipynb-eglot-test-reports) '((3 1 7))))
+      (ipynb-test-keys "C-c C-n C-e RET print(cc)")
+      (ipynb-lsp-wait-reports '((2 2 7) (3 1 7)))
+      (let ((last (car (flymake-diagnostics (ipynb--cell-start (ipynb--nth-cell 3)) (point-max)))))
+        (ipynb-test-keys "RET print(dd)")
+        (ipynb-lsp-wait-reports '((2 2 7) (2 3 7) (3 1 7)))
         (should (memq last (flymake-diagnostics))))
       (ipynb-test-keys "C-c '")
-      (ipynb-lsp-wait-reports '((2 2 7)))
+      (ipynb-lsp-wait-reports '((2 2 7) (2 3 7)))
       (ipynb-edit-finish))))
 
 (ert-deftest ipynb-eglot-renames-only-code-in-one-step ()
@@ -287,5 +290,17 @@
         (ipynb-set-kernel "cling")
         (should (equal (ipynb--eglot-server-name (ipynb-test-wait (eglot-current-server))) "clangd"))
         (ignore-errors (eglot-shutdown python))))))
+
+(ert-deftest ipynb-eglot-follows-the-order-of-cells ()
+  (dolist (ipynb-lsp-server '(ruff pyright))
+    (ipynb-eglot-test-with '("print(no)" "aa = 1" "print(aa)")
+      (ipynb-eglot)
+      (ipynb-lsp-wait-reports '((1 1 7)))
+      (ipynb-test-keys "C-c C-n M-<down>")
+      (ipynb-lsp-wait-reports '((1 1 7) (2 1 7)))
+      (ipynb-test-keys "M-<up> C-e RET print(bb) C-a C-c C-s")
+      (ipynb-lsp-wait-reports '((1 1 7) (3 1 7)))
+      (ipynb-test-keys "C-c C-p C-c RET C-c C-p C-c DEL")
+      (ipynb-lsp-wait-reports '((1 2 7))))))
 
 ;;; ipynb-eglot-test.el ends here

@@ -43,9 +43,9 @@
           ('(t) "ruff check cannot read it")
           (`(,findings)
            (ipynb-eglot)
-           (jsonrpc-request (eglot-current-server) :textDocument/hover
-                            `( :textDocument ,(car (ipynb--shadow-documents (ipynb--main-shadow)))
-                               :position (:line 0 :character 0)))
+           ;; So that no findings are not taken for none yet.
+           (when (ipynb--shadow-documents (ipynb--main-shadow))
+             (ipynb-test-wait (ipynb--shadow-pushed (ipynb--main-shadow))))
            (or (ignore-error ert-test-failed
                  (ipynb-test-wait (equal (ipynb-ruff-shown) (sort findings)) 10))
                (ignore (message "Only shown: %S\nOnly checked: %S"
