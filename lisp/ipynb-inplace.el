@@ -63,6 +63,7 @@
 ;;;; Working in the language's buffer
 
 (declare-function python-indent-guess-indent-offset "python")
+(defvar python-indent-offset)
 (defvar python-indent-guess-indent-offset)
 (defvar python-indent-guess-indent-offset-verbose)
 
@@ -107,29 +108,29 @@
             (apply #'ipynb--in-stretch stretch function
                    (- (max start from) from -1) (- (min end to) from -1) arguments)))))))
 
-(defun ipynb--follow-cell-indentation ()
-  "In a hidden Python buffer, indent by as much as its text does."
-  (when (and (derived-mode-p 'python-base-mode) python-indent-guess-indent-offset)
-    (let ((python-indent-guess-indent-offset-verbose nil))
-      (python-indent-guess-indent-offset))))
+(defun ipynb--indenting (function &rest arguments)
+  "Call FUNCTION with ARGUMENTS, indenting Python by as much as its text does."
+  (if (not (and (derived-mode-p 'python-base-mode) python-indent-guess-indent-offset))
+      (apply function arguments)
+    (let ((usual python-indent-offset)
+          (python-indent-guess-indent-offset-verbose nil))
+      (unwind-protect (progn (python-indent-guess-indent-offset) (apply function arguments))
+        (setq-local python-indent-offset usual)))))
 
 (defun ipynb--indent-line ()
   "Indent this line as its language would."
-  (ipynb--in-language
-   (lambda ()
-     (ipynb--follow-cell-indentation)
-     (if (eq this-command 'indent-for-tab-command)
-         (funcall indent-line-function)
-       (indent-according-to-mode)))))
+  (ipynb--in-language #'ipynb--indenting
+                      (lambda ()
+                        (if (eq this-command 'indent-for-tab-command)
+                            (funcall indent-line-function)
+                          (indent-according-to-mode)))))
 
 (defun ipynb--indent-region (start end)
   "Indent the code from START to END as its language would."
-  (ipynb--in-each-source
-   (lambda (start end)
-     (unless (derived-mode-p '(text-mode fundamental-mode))
-       (ipynb--follow-cell-indentation)
-       (indent-region start end)))
-   start end))
+  (ipynb--in-each-source (lambda (start end)
+                           (unless (derived-mode-p '(text-mode fundamental-mode))
+                             (ipynb--indenting #'indent-region start end)))
+                         start end))
 
 (defun ipynb--comment-region (start end &optional argument)
   "Comment each source from START to END in its own way, with ARGUMENT."
@@ -158,14 +159,13 @@
     (ipynb--in-language (lambda ()
                           (let ((own (and (local-variable-p 'post-self-insert-hook)
                                           (remq t post-self-insert-hook))))
-                            (mapc #'funcall own))))))
+                            (mapc #'ipynb--indenting own))))))
 
 (defun ipynb--dedent ()
   "Do what the language's own key for deleting backward does."
   (interactive)
-  (ipynb--in-language (lambda ()
-                        (ipynb--follow-cell-indentation)
-                        (call-interactively (keymap-local-lookup "DEL")))))
+  (ipynb--in-language #'ipynb--indenting
+                      (lambda () (call-interactively (keymap-local-lookup "DEL")))))
 
 (defun ipynb--dedent-if-fit (command)
   "Return COMMAND if point ends the indentation, and the language has a key for it."

@@ -151,7 +151,9 @@ lacks ipykernel: running on another Python would be the worse surprise."
       (when ipynb-python
         (ipynb--python-specs (or (executable-find ipynb-python)
                                  (expand-file-name ipynb-python))))
-      (mapcan (lambda (data) (ipynb--specs-in data (expand-file-name "../.." data)))
+      (mapcan (lambda (data)
+                (ipynb--specs-in data (and (string-match-p "/share/jupyter/?\\'" data)
+                                           (expand-file-name "../.." data))))
               (split-string (or (getenv "JUPYTER_PATH") "") path-separator t))
       (mapcan (lambda (prefix)
                 (append (ipynb--prefix-specs prefix)

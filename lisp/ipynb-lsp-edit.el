@@ -207,6 +207,11 @@ Pylsp looks for a name only in the current document and on disk."
 
 (defun ipynb--lsp-rename (rename new &rest arguments)
   "Call RENAME with NEW and ARGUMENTS so that it works in and reaches notebooks."
+  ;; Newer versions of Eglot ask the server before they prompt.
+  (interactive (lambda (spec)
+                 (if ipynb--notebook
+                     (ipynb--call-in-shadow-or-refuse #'advice-eval-interactive-spec spec)
+                   (advice-eval-interactive-spec spec))))
   (if ipynb--notebook
       (apply #'ipynb--call-in-shadow-or-refuse #'ipynb--lsp-rename rename new arguments)
     (let ((ipynb--further-edits (ipynb--renamings-in-shadows new)))

@@ -16,7 +16,8 @@
   "Return the server that manages SHADOW, which may be nil; or nil."
   (and shadow
        (with-current-buffer (ipynb--shadow-buffer shadow)
-         (and (eglot-managed-p) (eglot-current-server)))))
+         (and (eglot-managed-p) (jsonrpc-running-p (eglot-current-server))
+              (eglot-current-server)))))
 
 (defun ipynb--uri-shadow (uri)
   "Return the shadow that a server calls URI, or nil."

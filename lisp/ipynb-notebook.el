@@ -136,7 +136,8 @@ is left behind, and `ipynb--index' builds it anew."
 
 (defun ipynb--cell-at (position)
   "Return the cell at POSITION, or nil."
-  (let ((cell (ipynb--index-at (ipynb--index) position)))
+  (let ((cell (ipynb--index-at (ipynb--index)
+                               (if (markerp position) (marker-position position) position))))
     (and cell (ipynb--cell-type cell) cell)))
 
 (defun ipynb--this-cell ()

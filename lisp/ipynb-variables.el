@@ -136,7 +136,8 @@ The list follows the kernel while it is in sight."
   (let ((notebook ipynb--notebook))
     (with-current-buffer (get-buffer-create "*ipynb variables*")
       (ipynb-variables-mode)
-      (setq ipynb--variables-notebook notebook)
+      (setq ipynb--variables-notebook notebook
+            tabulated-list-entries nil)
       (tabulated-list-print)
       (ipynb--variables-ask)
       (display-buffer (current-buffer)))))

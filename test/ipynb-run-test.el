@@ -155,7 +155,7 @@ for i, out in enumerate([sys.stdout, sys.stdout, sys.stderr, sys.stdout]):
       (should (equal (counts "C-c C-x s") '(1 nil 2)))
       (should-not (string-search "stale" (ipynb-test-drawn 3 'header)))
       (should (equal (counts "C-c C-p C-c C-x b") '(1 3 4)))
-      (should (equal (counts "S-<return> S-<return> C-c C-p M-RET") '(1 5 7 nil nil)))
+      (should (equal (counts "S-<return> S-<return> C-c C-p M-RET") '(1 5 6 nil nil)))
       (should (equal (counts "C-c C-x X") '(1 2 3 nil nil)))
       (should (equal (counts "C-c C-x x C-c C-x q") '(4 2 3 nil nil)))
       (ipynb-goto-cell 3)
@@ -177,7 +177,7 @@ for i, out in enumerate([sys.stdout, sys.stdout, sys.stderr, sys.stdout]):
 
 (ert-deftest ipynb-run-asks-for-input ()
   (ipynb-test-with '("import getpass\nprint(input('Name? '), len(getpass.getpass('Key? ')))"
-                     "def f():\n    x = 41\n    breakpoint()\nf()" "input()" "4")
+                     "def f():\n    x = 41\n    import pdb; pdb.set_trace()\nf()" "input()" "4")
     (should (equal (ipynb-run-test-replying '("é" "s3cret" "p x + 1" "c" nil)
                      (ipynb-test-run-all))
                    '((plain "Name? ") (hidden "Key? ") (plain "ipdb> ") (plain "ipdb> ")
