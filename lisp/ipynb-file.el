@@ -154,11 +154,11 @@ If it is none, change nothing and refuse."
   (setq-local require-final-newline nil))
 
 ;;;###autoload
-(defun ipynb--file-handler (operation &rest arguments)
+(defun ipynb-file-name-handler (operation &rest arguments)
   "Do OPERATION, `insert-file-contents', with ARGUMENTS.
 Refuse to visit a notebook that is too large, before it is read."
   (let ((inhibit-file-name-handlers
-         (cons 'ipynb--file-handler
+         (cons 'ipynb-file-name-handler
                (and (eq inhibit-file-name-operation operation) inhibit-file-name-handlers)))
         (inhibit-file-name-operation operation))
     (pcase-let ((`(,file ,visit) arguments))

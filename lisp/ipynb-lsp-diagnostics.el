@@ -136,6 +136,8 @@
                         (and (string-match-p "\\.ipynb\\(?:\\.[0-9]+\\)?\\.[^./]+\\'" uri)
                              (not (file-exists-p (eglot-uri-to-path uri)))))
               (cl-call-next-method)))
+    ;; The merged document of a notebook that the server has was only lent.
+    (`(,(pred ipynb--shadow-wire)))
     ((and place `(,shadow . ,handle))
      (setf (ipynb--shadow-pushed shadow) t)
      (let ((line (if handle (ipynb--place-line place) 0)))

@@ -135,9 +135,9 @@ The edits of one shadow are joined, for each would move the others' lines."
          (groups (seq-group-by #'ipynb--edited-shadow
                                (append (ipynb--document-edits edit) ipynb--further-edits)))
          (ours (cl-loop for (shadow . documents) in groups
-                        for edits = (apply #'vconcat (mapcar (lambda (document)
-                                                               (plist-get document :edits))
-                                                             documents))
+                        for edits = (vconcat (seq-uniq (seq-mapcat (lambda (document)
+                                                                     (plist-get document :edits))
+                                                                   documents)))
                         when shadow do (ipynb--place-edits shadow edits)
                         and collect `( :textDocument (:uri ,(ipynb--shadow-uri shadow) :version nil)
                                        :edits ,edits)))

@@ -137,8 +137,8 @@ KERNEL names its kernel; by default that is \"python3\", if installed."
 ;;;###autoload
 (progn
   (add-to-list 'auto-mode-alist '("\\.ipynb\\'" . ipynb-mode))
-  (put 'ipynb--file-handler 'operations '(insert-file-contents))
-  (add-to-list 'file-name-handler-alist '("\\.ipynb\\'" . ipynb--file-handler))
+  (put 'ipynb-file-name-handler 'operations '(insert-file-contents))
+  (add-to-list 'file-name-handler-alist '("\\.ipynb\\'" . ipynb-file-name-handler))
   ;; What looks like a file's local variables is a cell's text.
   (add-to-list 'inhibit-local-variables-regexps "\\.ipynb\\'")
   ;; Nor may a cell that says "coding: latin-1" choose the file's encoding.

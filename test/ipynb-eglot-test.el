@@ -303,4 +303,38 @@
       (ipynb-test-keys "C-c C-p C-c RET C-c C-p C-c DEL")
       (ipynb-lsp-wait-reports '((1 2 7))))))
 
+(ert-deftest ipynb-eglot-renames-what-has-not-been-saved ()
+  (dolist (ipynb-lsp-server ipynb-eglot-test-pythons)
+    (ipynb-eglot-test-with '("aa = 1" "%%bash\nls" "print(aa)" "print(2)")
+      (ipynb-eglot)
+      (ipynb-test-goto 4 "2")
+      (insert ", aa")
+      (dolist (name '("bb" "cc"))
+        (ipynb-goto-cell 1)
+        (eglot-rename name))
+      (should (equal (ipynb-test-sources) '("cc = 1" "%%bash\nls" "print(cc)" "print(2, cc)"))))))
+
+(ert-deftest ipynb-eglot-pulls-diagnostics-and-lists-them-for-the-project ()
+  ;; Ruff sends none to a client that says that it will ask.
+  (let ((ipynb-lsp-server 'merged-ruff)
+        (asking (lambda (capabilities)
+                  (setf (plist-get (plist-get capabilities :textDocument) :diagnostic)
+                        '(:dynamicRegistration :json-false))
+                  capabilities)))
+    (advice-add 'eglot-client-capabilities :filter-return asking)
+    (unwind-protect
+        (ipynb-eglot-test-with '("print(1)" "print(aa)")
+          (ipynb-test-call "git" "init" "-q")
+          (ipynb-eglot)
+          (insert "print(bb)\n")
+          (ipynb-lsp-wait-reports '((1 1 7) (2 1 7)))
+          (should-not (ipynb--shadow-pushed (ipynb--main-shadow)))
+          (save-window-excursion (flymake-show-project-diagnostics))
+          (with-current-buffer (seq-find (lambda (buffer)
+                                           (string-prefix-p "*Flymake diagnostics" (buffer-name buffer)))
+                                         (buffer-list))
+            (should (string-match-p "x.ipynb .*Undefined name .bb" (buffer-string)))
+            (kill-buffer)))
+      (advice-remove 'eglot-client-capabilities asking))))
+
 ;;; ipynb-eglot-test.el ends here

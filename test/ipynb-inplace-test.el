@@ -35,7 +35,7 @@ The cell stands among others that leave strings and brackets open."
                    ("a\nb" "C-M-h M-;" "# a\n# b")
                    ("# a\n# b" "C-M-h M-;" "a\nb")
                    ("a" "C-x C-;" "# a")
-                   ("(a, ')') b" "C-M-f !" "(a, ')')! b")
+                   ("f(a, ')') b" "C-f C-M-f !" "f(a, ')')! b")
                    ("f(a, [b])" "C-e C-b C-b C-M-u !" "f(a, ![b])")
                    ("a\nb" "C-n C-S-<backspace>" "a\n")
                    ("a b" "M-d M-d M-d" "")))

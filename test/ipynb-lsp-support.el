@@ -44,7 +44,7 @@
 
 (defun ipynb-eglot-test-reports ()
   "Return the cell, the line and the column of each diagnostic.
-Basedpyright's warnings of unknown types, which any untyped code gets, are left out."
+Basedpyright's warnings of unknown types are left out."
   (flymake-start)
   (seq-uniq
    (sort (cl-loop for overlay in (overlays-in (point-min) (point-max))

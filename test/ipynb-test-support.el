@@ -163,7 +163,7 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
      (cl-letf (((symbol-function 'yes-or-no-p) reply)
                ((symbol-function 'y-or-n-p) reply))
        ,@body)
-     (nreverse asked)))
+     (setq asked (nreverse asked))))
 
 (defmacro ipynb-test-says (regexp &rest body)
   "Check that BODY gives a message that matches REGEXP."

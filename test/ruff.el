@@ -13,7 +13,7 @@
 (require 'ipynb-lsp-support)
 
 (defun ipynb-ruff-checked ()
-  "Return the checker's (CELL LINE RULE) for the visited file; t if it cannot read it."
+  "Return the checker's (CELL LINE RULE) for this file; t if it cannot read it."
   (let ((file buffer-file-name))
     (with-temp-buffer
       (call-process "ruff" nil '(t nil) nil "check" "--no-cache" "--output-format=json" file)
