@@ -135,7 +135,11 @@ If there can be none, refuse with the reason."
 If it is none, change nothing and refuse."
   (widen)
   (let* ((parked ipynb--parked)
-         (notebook (plist-get parked :notebook)))
+         (notebook (plist-get parked :notebook))
+         (place (and (> (point) 1) (not (eq (point) (plist-get parked :json-point)))
+                     (ignore-error ipynb-module-error
+                       (ipynb--with-map (map (ipynb--whole-text))
+                         (take 3 (ipynb--map-to-place map (point))))))))
     (if (eq (plist-get parked :tick) (buffer-chars-modified-tick))
         (ipynb--unpark)
       (let ((store (ipynb--parse-buffer (buffer-name))))
@@ -145,6 +149,7 @@ If it is none, change nothing and refuse."
         (setq ipynb--notebook (or notebook (ipynb--notebook-create)))
         (ipynb--show-store store)
         (ipynb--return-to (plist-get parked :place))))
+    (ipynb--return-to place)
     (setq ipynb--parked nil)))
 
 (defun ipynb--json-mode ()
@@ -152,6 +157,12 @@ If it is none, change nothing and refuse."
   (fundamental-mode)
   (when (< (buffer-size) 2000000) (funcall (major-mode-remap 'js-json-mode)))
   (setq-local require-final-newline nil))
+
+(defun ipynb--check-size (file)
+  "Refuse if FILE is too large to be a notebook."
+  (when (> (or (file-attribute-size (file-attributes (file-truename file))) 0) ipynb--largest-file)
+    (user-error "%s is not opened as a notebook: it is larger than 2 GB"
+                (file-name-nondirectory file))))
 
 ;;;###autoload
 (defun ipynb-file-name-handler (operation &rest arguments)
@@ -162,11 +173,8 @@ Refuse to visit a notebook that is too large, before it is read."
                (and (eq inhibit-file-name-operation operation) inhibit-file-name-handlers)))
         (inhibit-file-name-operation operation))
     (pcase-let ((`(,file ,visit) arguments))
-      (when (and visit (not (eq coding-system-for-read 'no-conversion))
-                 (> (or (file-attribute-size (file-attributes (file-truename file))) 0)
-                    ipynb--largest-file))
-        (user-error "%s is not opened as a notebook: it is larger than 2 GB"
-                    (file-name-nondirectory file))))
+      (when (and visit (not (eq coding-system-for-read 'no-conversion)))
+        (ipynb--check-size file)))
     (apply operation arguments)))
 
 ;;;; Parking
@@ -195,8 +203,10 @@ Refuse to visit a notebook that is too large, before it is read."
           (ipynb--swapping-text
             (erase-buffer)
             (insert json))
-          (goto-char (point-min))
-          (setq parked `(:tick ,(buffer-chars-modified-tick) ,@parked))))
+          (goto-char (or (when-let* ((place (plist-get parked :place)))
+                           (ipynb--with-map (map json) (apply #'ipynb--map-to-position map place)))
+                         (point-min)))
+          (setq parked `(:json-point ,(point) :tick ,(buffer-chars-modified-tick) ,@parked))))
       (setq ipynb--parked parked))))
 
 (defun ipynb--unpark ()

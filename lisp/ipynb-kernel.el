@@ -279,7 +279,8 @@ A subscriber that joins late misses messages, so one answer is not enough."
            :sentinel (lambda (process event)
                        (unless (or (process-live-p process) (ipynb--kernel-retry kernel))
                          (ipynb--kernel-exited kernel (string-trim event))))))
-    (process-send-eof (ipynb--kernel-process kernel))))
+    ;; It may have exited already, which the sentinel will report.
+    (ignore-errors (process-send-eof (ipynb--kernel-process kernel)))))
 
 (defun ipynb--kernel-launch (kernel)
   "Start the process of KERNEL on fresh ports, and connect to it."

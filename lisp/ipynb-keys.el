@@ -21,6 +21,14 @@
 (declare-function ipynb-edit-cell "ipynb-cell-buffer")
 (declare-function ipynb-new "ipynb-mode")
 (declare-function ipynb-toggle-json "ipynb-mode")
+(declare-function ipynb-copy-location "ipynb-location")
+(declare-function ipynb-goto-location "ipynb-location")
+(autoload 'ipynb-compare-file "ipynb-compare" nil t)
+(autoload 'ipynb-compare-revision "ipynb-compare" nil t)
+(autoload 'ipynb-convert "ipynb-convert" nil t)
+(autoload 'ipynb-export "ipynb-convert" nil t)
+(autoload 'ipynb-locate "ipynb-source-map")
+(autoload 'ipynb-run-checker "ipynb-checker" nil t)
 (autoload 'ipynb-doctor "ipynb-doctor" nil t)
 (autoload 'ipynb-variables "ipynb-variables" nil t)
 (autoload 'ipynb-eglot "ipynb-eglot" nil t)
@@ -86,6 +94,13 @@
   "C-c C-x C-a" #'ipynb-attach-image
   "C-c C-x =" #'ipynb-format-cell
   "C-c C-x e" #'ipynb-eglot
+  "C-c C-x y" #'ipynb-copy-location
+  "C-c C-x G" #'ipynb-goto-location
+  "C-c C-x C-e" #'ipynb-export
+  "C-c C-x C-v" #'ipynb-convert
+  "C-c C-x !" #'ipynb-run-checker
+  "C-c C-x v" #'ipynb-compare-revision
+  "C-c C-x V" #'ipynb-compare-file
   "C-c C-x n" #'ipynb-new
   "C-c C-x j" #'ipynb-toggle-json
   "C-c :" #'ipynb-menu)
@@ -229,6 +244,14 @@
      ["Hide or Show" ipynb-toggle-output]
      ["Clear" ipynb-clear-output]
      ["Clear All" ipynb-clear-all-outputs])
+    ("Other Forms"
+     ["Export..." ipynb-export]
+     ["Convert a File..." ipynb-convert]
+     ["Run a Checker..." ipynb-run-checker]
+     ["Compare with Last Revision" ipynb-compare-revision]
+     ["Compare with File..." ipynb-compare-file]
+     ["Copy Location" ipynb-copy-location]
+     ["Go to Location..." ipynb-goto-location])
     ["Go to Cell..." ipynb-pick-cell]
     ["Fold or Unfold" ipynb-toggle-fold]
     ["Line Numbers" ipynb-line-numbers-mode

@@ -13,54 +13,56 @@
 (require 'ipynb-notebook)
 
 (defcustom ipynb-languages
-  '(("python" :modes (python-mode) :extension "py"
+  '(("python" :modes (python-mode) :extension "py" :comment "#"
      :aliases ("py" "python2" "python3" "ipython" "ipython2" "ipython3" "pypy"
                "pyspark" "sage" "sagemath" "pycon"))
-    ("r" :modes (ess-r-mode) :extension "R" :aliases ("ir" "sparkr"))
-    ("julia" :modes (julia-mode julia-ts-mode) :extension "jl" :aliases ("jl"))
-    ("bash" :modes (sh-mode) :extension "sh" :aliases ("sh" "shell" "zsh"))
-    ("c" :modes (c-mode) :extension "c")
-    ("c++" :modes (c++-mode) :extension "cpp"
+    ("r" :modes (ess-r-mode) :extension "R" :comment "#" :aliases ("ir" "sparkr"))
+    ("julia" :modes (julia-mode julia-ts-mode) :extension "jl" :comment "#" :aliases ("jl"))
+    ("bash" :modes (sh-mode) :extension "sh" :comment "#" :aliases ("sh" "shell" "zsh"))
+    ("c" :modes (c-mode) :extension "c" :comment "//")
+    ("c++" :modes (c++-mode) :extension "cpp" :comment "//"
      :aliases ("cpp" "c++11" "c++14" "c++17" "c++20" "c++23"))
-    ("c#" :modes (csharp-mode) :extension "cs" :aliases ("csharp" "cs"))
-    ("clojure" :modes (clojure-mode) :extension "clj")
+    ("c#" :modes (csharp-mode) :extension "cs" :comment "//" :aliases ("csharp" "cs"))
+    ("clojure" :modes (clojure-mode) :extension "clj" :comment ";;")
     ("css" :modes (css-mode) :extension "css")
     ("diff" :modes (diff-mode) :extension "diff")
-    ("elisp" :modes (lisp-data-mode) :extension "el" :aliases ("emacs-lisp"))
-    ("fortran" :modes (f90-mode) :extension "f90")
-    ("go" :modes (go-mode go-ts-mode) :extension "go")
-    ("haskell" :modes (haskell-mode) :extension "hs")
+    ("elisp" :modes (lisp-data-mode) :extension "el" :comment ";;" :aliases ("emacs-lisp"))
+    ("fortran" :modes (f90-mode) :extension "f90" :comment "!")
+    ("go" :modes (go-mode go-ts-mode) :extension "go" :comment "//")
+    ("haskell" :modes (haskell-mode) :extension "hs" :comment "--")
     ("html" :modes (html-mode) :extension "html")
-    ("java" :modes (java-mode) :extension "java")
-    ("javascript" :modes (js-mode) :extension "js" :aliases ("js"))
+    ("java" :modes (java-mode) :extension "java" :comment "//")
+    ("javascript" :modes (js-mode) :extension "js" :comment "//" :aliases ("js"))
     ("json" :modes (js-json-mode) :extension "json")
-    ("kotlin" :modes (kotlin-mode) :extension "kt")
+    ("kotlin" :modes (kotlin-mode) :extension "kt" :comment "//")
     ("latex" :modes (latex-mode) :extension "tex" :aliases ("tex"))
-    ("lua" :modes (lua-mode lua-ts-mode) :extension "lua")
+    ("lua" :modes (lua-mode lua-ts-mode) :extension "lua" :comment "--")
     ("markdown" :modes (gfm-mode text-mode) :extension "md" :aliases ("md"))
-    ("octave" :modes (octave-mode) :extension "m" :aliases ("matlab"))
-    ("perl" :modes (perl-mode) :extension "pl")
-    ("powershell" :modes (powershell-mode) :extension "ps1")
-    ("ruby" :modes (ruby-mode) :extension "rb")
-    ("rust" :modes (rust-mode rust-ts-mode) :extension "rs")
-    ("scala" :modes (scala-mode) :extension "scala" :aliases ("spark"))
-    ("scheme" :modes (scheme-mode) :extension "scm")
-    ("sql" :modes (sql-mode) :extension "sql" :aliases ("bigquery" "sparksql"))
+    ("octave" :modes (octave-mode) :extension "m" :comment "%" :aliases ("matlab"))
+    ("perl" :modes (perl-mode) :extension "pl" :comment "#")
+    ("powershell" :modes (powershell-mode) :extension "ps1" :comment "#")
+    ("ruby" :modes (ruby-mode) :extension "rb" :comment "#")
+    ("rust" :modes (rust-mode rust-ts-mode) :extension "rs" :comment "//")
+    ("scala" :modes (scala-mode) :extension "scala" :comment "//" :aliases ("spark"))
+    ("scheme" :modes (scheme-mode) :extension "scm" :comment ";;")
+    ("sql" :modes (sql-mode) :extension "sql" :comment "--" :aliases ("bigquery" "sparksql"))
     ("text" :modes (fundamental-mode) :extension "txt"
      :aliases ("writefile" "file"))
     ("toml" :modes (conf-toml-mode) :extension "toml")
-    ("typescript" :modes (typescript-mode typescript-ts-mode) :extension "ts"
+    ("typescript" :modes (typescript-mode typescript-ts-mode) :extension "ts" :comment "//"
      :aliases ("ts"))
     ("xml" :modes (sgml-mode) :extension "xml" :aliases ("svg"))
     ("yaml" :modes (yaml-mode yaml-ts-mode) :extension "yaml" :aliases ("yml")))
   "The languages of kernels, fenced blocks and cell magics.
 Each element is (NAME . PLIST), with NAME in lower case.  PLIST has
 `:modes', of which the first that is installed is used, after
-`major-mode-remap-alist'; `:extension', for language servers; and
-`:aliases', which are other names.  Any other language is plain text."
+`major-mode-remap-alist'; `:extension', for language servers and scripts;
+`:comment', which starts a comment in a script; and `:aliases', which
+are other names.  Any other language is plain text."
   :type '(alist :key-type string
                 :value-type (plist :options ((:modes (repeat symbol))
                                              (:extension string)
+                                             (:comment string)
                                              (:aliases (repeat string)))))
   :risky t
   :group 'ipynb

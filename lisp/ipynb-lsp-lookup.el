@@ -87,9 +87,8 @@ RECEIVE gets the answer in the shadow, unless point has moved since."
       (xref-make-match summary
                        (ipynb--location-create
                         :marker (point-marker) :line (nth 1 place)
-                        :group (format "%s [cell %d, %s]"
-                                       (or buffer-file-name (buffer-name))
-                                       (car place) (ipynb-cell-type)))
+                        :group (ipynb--format-location (or buffer-file-name (buffer-name))
+                                                       (ipynb-cell-type) (take 1 place)))
                        (- end start)))))
 
 (defun ipynb--lsp-redirect-xref (make name uri range)

@@ -123,16 +123,27 @@
   (ipynb--span start end 'action
                (ipynb--action-properties target (apply-partially #'ipynb--follow-link target))))
 
+(defun ipynb--closing (start open close)
+  "Return the position of the CLOSE for an OPEN that ends at START, or nil.
+One level may nest.  A regexp would overflow on an image's data."
+  (save-excursion
+    (goto-char start)
+    (let ((depth 1))
+      (while (and (<= 1 depth 2) (skip-chars-forward (string ?^ open close)) (not (eobp)))
+        (cl-incf depth (if (eq (char-after) open) 1 -1))
+        (forward-char))
+      (and (zerop depth) (1- (point))))))
+
 (defun ipynb--read-link (start image)
   "Read the link, or the IMAGE, whose opening bracket ends at point and has START."
-  (when (looking-at (rx (group (* (or (not (any "[]")) (seq "[" (* (not (any "[]"))) "]")))) "]("
-                        (group (* (not (any "()"))) (* "(" (* (not (any "()"))) ")"
-                                                       (* (not (any "()")))))
-                        ")"))
-    (pcase-let* ((`(,_ ,end ,from ,to) (match-data t))
-                 (target (string-trim (match-string-no-properties 2)))
-                 (target (string-trim (substring target 0 (string-match-p "[ \t\n]+[\"']" target))
-                                      "<" ">")))
+  (when-let* ((from (point))
+              (to (ipynb--closing from ?\[ ?\]))
+              ((eq (char-after (1+ to)) ?\())
+              (close (ipynb--closing (+ to 2) ?\( ?\))))
+    (let* ((end (1+ close))
+           (target (string-trim (buffer-substring-no-properties (+ to 2) close)))
+           (target (string-trim (substring target 0 (string-match-p "[ \t\n]+[\"']" target))
+                                "<" ">")))
       (if image
           (progn (goto-char end)
                  (ipynb--read-image start target (buffer-substring-no-properties from to)))

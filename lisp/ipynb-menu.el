@@ -62,7 +62,12 @@
     ("'" "own buffer" ipynb-edit-cell)
     ("T" "tags" ipynb-set-tags)
     ("m" "metadata" ipynb-edit-metadata)
-    ("j" "raw JSON" ipynb-toggle-json)]])
+    ("j" "raw JSON" ipynb-toggle-json)]
+   ["File"
+    ("E" "export" ipynb-export)
+    ("!" "run a checker" ipynb-run-checker)
+    ("=" "compare" ipynb-compare-revision)
+    ("y" "copy location" ipynb-copy-location)]])
 
 (provide 'ipynb-menu)
 ;;; ipynb-menu.el ends here

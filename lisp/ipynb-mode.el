@@ -25,8 +25,8 @@
 (require 'ipynb-comm)
 (require 'ipynb-dialog)
 (require 'ipynb-evil)
+(require 'ipynb-location)
 (require 'ipynb-revert)
-(require 'ipynb-save)
 (require 'ipynb-traceback)
 
 (defun ipynb--close ()
@@ -36,19 +36,22 @@
     (ipynb--leave-kernel notebook)
     (setq ipynb--notebook nil
           ipynb--parked nil)
-    (ipynb--store-close (ipynb--notebook-store notebook))
-    (when (ipynb--notebook-index notebook)
-      (ipynb--index-close (ipynb--notebook-index notebook)))))
+    (ipynb--free notebook)))
 
 ;; The kernel stays while the buffer shows the raw JSON.
 (put 'ipynb--close 'permanent-local-hook t)
 
-(defun ipynb--await-eglot (&optional _file)
-  "Load the support for Eglot as soon as Eglot itself has been loaded."
-  (if (not (featurep 'eglot))
-      (add-hook 'after-load-functions #'ipynb--await-eglot)
-    (remove-hook 'after-load-functions #'ipynb--await-eglot)
-    (require 'ipynb-eglot)))
+;;;###autoload
+(progn
+  (defvar ipynb--companions '((compile . ipynb-compile) (ol . ipynb-org) (xref . ipynb-xref))
+    "Libraries that are not loaded yet, and our files that go with them.")
+
+  (defun ipynb--load-companions (&optional _file)
+    "Load those of `ipynb--companions' whose libraries have been loaded."
+    (dolist (pair ipynb--companions)
+      (when (and (featurep (car pair)) (memq pair ipynb--companions))
+        (setq ipynb--companions (remq pair ipynb--companions))
+        (require (cdr pair))))))
 
 (defcustom ipynb-mode-hook nil
   "Hook run when a buffer becomes a notebook."
@@ -77,7 +80,9 @@
   (ipynb--inspect-setup)
   (ipynb--traceback-setup)
   (ipynb--attachment-setup)
-  (ipynb--await-eglot))
+  (ipynb--location-setup)
+  (add-to-list 'ipynb--companions '(eglot . ipynb-eglot))
+  (ipynb--load-companions))
 
 ;; `define-derived-mode' has no way to decline a buffer.
 ;;;###autoload
@@ -136,6 +141,8 @@ KERNEL names its kernel; by default that is \"python3\", if installed."
 
 ;;;###autoload
 (progn
+  (add-hook 'after-load-functions #'ipynb--load-companions)
+  (ipynb--load-companions)
   (add-to-list 'auto-mode-alist '("\\.ipynb\\'" . ipynb-mode))
   (put 'ipynb-file-name-handler 'operations '(insert-file-contents))
   (add-to-list 'file-name-handler-alist '("\\.ipynb\\'" . ipynb-file-name-handler))

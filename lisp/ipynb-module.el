@@ -10,8 +10,9 @@
 ;; A STORE is a notebook file; a HANDLE names one of its cells for good.
 ;; A TYPE is `code', `markdown', `raw' or `other'.  An INDEX mirrors the
 ;; text of a notebook buffer, and a PROJECTION is the code in that text.
-;; A CLIENT speaks to one kernel.  Each kind has a function that closes
-;; it, which may be called again.
+;; A MAP relates places in cells to positions in some other text.  A CLIENT
+;; speaks to one kernel.  Each kind has a function that closes it, which may
+;; be called again.
 
 ;;; Code:
 
@@ -213,6 +214,39 @@ They are LSP's, with COLUMN in units of ENCODING.")
 
 (ipynb--defmodule ipynb--uri-cell (uri)
   "Return (NOTEBOOK-URI . HANDLE) if URI is a cell's, or else nil.")
+
+;;;; Source maps
+
+(ipynb--defmodule ipynb--map-new (json)
+  "Return the map of a notebook's JSON, or an empty one if that is nil.")
+
+(ipynb--defmodule ipynb--map-close (map)
+  "Close MAP.")
+
+(defmacro ipynb--with-map (specification &rest body)
+  "Run BODY with a new map.  SPECIFICATION is (VARIABLE JSON), with JSON optional."
+  (declare (indent 1) (debug ((symbolp &optional form) body)))
+  `(let ((,(car specification) (ipynb--map-new ,(cadr specification))))
+     (unwind-protect (progn ,@body) (ipynb--map-close ,(car specification)))))
+
+(ipynb--defmodule ipynb--map-add (map position text cell line source)
+  "Tell MAP that at POSITION, TEXT stands for CELL's lines from LINE on: SOURCE.
+Each line of TEXT is one of SOURCE with characters added, and the last
+lines correspond.  Return nil if that is not so.")
+
+(ipynb--defmodule ipynb--map-to-place (map position)
+  "Return (CELL LINE COLUMN ROLE) for POSITION in MAP's text, or nil.
+ROLE is `source', `outputs', or `cell' for the rest of a cell's JSON.")
+
+(ipynb--defmodule ipynb--map-to-position (map cell line column)
+  "Return the position in MAP's text nearest to CELL's LINE and COLUMN, or nil.")
+
+(ipynb--defmodule ipynb--map-compose (map other)
+  "Return what the texts of MAP and OTHER, for the same cells, have in common.
+Each element is (START END OTHER-START OTHER-END).")
+
+(ipynb--defmodule ipynb--json-outline (json depth)
+  "Return the string JSON as an `ipynb--node', with DEPTH levels below it.")
 
 ;;;; The kernel client
 

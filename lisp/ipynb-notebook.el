@@ -87,6 +87,12 @@ The notebook's buffer is current.")
   (and ipynb--notebook
        (eq (current-buffer) (ipynb--notebook-buffer ipynb--notebook))))
 
+(defun ipynb--free (notebook)
+  "Release the memory that the module holds for NOTEBOOK."
+  (ipynb--store-close (ipynb--notebook-store notebook))
+  (when (ipynb--notebook-index notebook)
+    (ipynb--index-close (ipynb--notebook-index notebook))))
+
 ;;;; The index
 
 (defun ipynb--whole-text ()
@@ -245,6 +251,11 @@ A nil HANDLE means the notebook's own metadata."
   (ipynb--with-notebook notebook
     (run-hook-with-args 'ipynb--cell-changed-functions handle)))
 
+(defun ipynb--check-unicode (number source)
+  "Refuse unless SOURCE, of the cell with NUMBER, can be given to other programs."
+  (when (string-match-p (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF))) source)
+    (user-error "Cell %d holds bytes that are not Unicode text" number)))
+
 (defun ipynb--store-changed (notebook)
   "Mark NOTEBOOK as modified, by a change that undo cannot reverse.
 This asks nothing, for it is called when a kernel sends output."
@@ -306,7 +317,7 @@ That is `code', `markdown', `raw', or `other' for an unknown one."
           (ipynb--cell-source-end cell)
         (goto-char (point-min))
         (forward-line (max 0 (1- line)))
-        (min (+ (pos-bol) (max 0 (1- column))) (pos-eol))))))
+        (+ (pos-bol) (min (max 0 (1- column)) (- (pos-eol) (pos-bol))))))))
 
 (defun ipynb--return-to (place)
   "Put point as near as it can be to PLACE, from `ipynb--place'."
@@ -321,12 +332,15 @@ That is `code', `markdown', `raw', or `other' for an unknown one."
         (file-name-nondirectory file)
       (buffer-name buffer))))
 
+(defun ipynb--format-location (file type place)
+  "Return the location in FILE of PLACE, in a cell of TYPE.
+PLACE is from `ipynb--place', or a list of just the cell's number."
+  (format "%s [cell %d, %s]%s" file (car place) type
+          (mapconcat (apply-partially #'format ":%d") (take 2 (cdr place)))))
+
 (defun ipynb-location ()
   "Return the place of point, as in \"x.ipynb [cell 3, code]:2:5\"."
-  (let ((type (ipynb-cell-type))
-        (place (ipynb--place)))
-    (format "%s [cell %d, %s]:%d:%d"
-            (ipynb--name) (nth 0 place) type (nth 1 place) (nth 2 place))))
+  (ipynb--format-location (ipynb--name) (ipynb-cell-type) (ipynb--place)))
 
 (provide 'ipynb-notebook)
 ;;; ipynb-notebook.el ends here

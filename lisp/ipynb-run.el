@@ -23,6 +23,9 @@
 (defconst ipynb--redraw-interval 0.03
   "The least time in seconds between two showings of streaming output.")
 
+(defvar ipynb--allow-stdin t
+  "Whether there is a user whom a cell may ask for input.")
+
 (defvar ipynb--run-ended-functions nil
   "Functions to call with a kernel and a run that has ended on it.")
 
@@ -97,7 +100,8 @@
                               `( :code ,(ipynb--run-source run) :silent :false
                                  :store_history t :user_expressions nil
                                  ;; The queue is ours, and so is stopping it.
-                                 :allow_stdin t :stop_on_error :false))
+                                 :allow_stdin ,(or ipynb--allow-stdin :false)
+                                 :stop_on_error :false))
           (ipynb--run-status run) 'running
           (ipynb--run-previous run) nil
           (ipynb--run-started run) (float-time))
@@ -188,9 +192,7 @@
 (defun ipynb--enqueue (jobs)
   "Queue JOBS, each a code cell and the source to run for it, as a cons."
   (pcase-dolist (`(,cell . ,source) jobs)
-    (when (string-match-p (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF))) source)
-      (user-error "Cell %d holds bytes that are not Unicode text, so it cannot run"
-                  (ipynb--cell-number cell))))
+    (ipynb--check-unicode (ipynb--cell-number cell) source))
   (let* ((notebook (ipynb--current))
          (store (ipynb--store))
          (runs (ipynb--notebook-runs notebook))

@@ -54,6 +54,13 @@ WHERE is the count of a cell, or a file."
                                 (- (or (ipynb--run-started run) 0))
                               0))))))
 
+(defun ipynb--frame-line (cell line)
+  "Return the line of CELL that a frame calls LINE.
+IPython drops the blank lines at the top of a cell before it counts."
+  (+ line (or (and (equal (ipynb--language) "python")
+                   (cl-position-if-not #'string-blank-p (string-lines (ipynb--source cell))))
+              0)))
+
 (defun ipynb--visit-frame (notebook where line)
   "Go to LINE of WHERE: the count of a cell in NOTEBOOK, or a file."
   (unless (ipynb--notebook-shown-p notebook) (user-error "That notebook has been closed"))
@@ -66,11 +73,7 @@ WHERE is the count of a cell, or a file."
     (let ((cell (or (ipynb--cell-with-count where)
                     (user-error "The cell that ran as [%d] has run again, or is gone" where))))
       (pop-to-buffer (current-buffer) '((display-buffer-reuse-window display-buffer-same-window)))
-      ;; IPython drops the blank lines at the top of a cell before it counts.
-      (when (equal (ipynb--language) "python")
-        (cl-incf line (or (cl-position-if-not #'string-blank-p (string-lines (ipynb--source cell)))
-                          0)))
-      (ipynb--enter cell (ipynb--position cell line 1))))
+      (ipynb--enter cell (ipynb--position cell (ipynb--frame-line cell line) 1))))
   (back-to-indentation))
 
 (defun ipynb--link-frames (text)

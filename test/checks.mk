@@ -16,7 +16,7 @@ IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
 ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
-.PHONY: test test-c test-lisp test-frame test-corpus test-ruff fuzz fuzz-library lint
+.PHONY: test test-c test-lisp test-frame test-corpus test-ruff test-peers fuzz fuzz-library lint
 
 test: packages-test
 	$(MAKE) test-c fuzz test-lisp test-frame
@@ -74,6 +74,9 @@ test-corpus: module lisp
 test-ruff: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/ruff.el -f ipynb-ruff-run </dev/null
 
+test-peers: $(VENV)/stamp module lisp
+	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/peers.el -f ipynb-peers-run </dev/null
+
 lint: packages-lint $(VENV)/stamp module
 	clang-format --dry-run --Werror $(C_ALL)
 	$(MAKE) -s -j$(JOBS) -C module OUT=$(BUILD)/strict CFLAGS="-O2 -Werror"
@@ -83,4 +86,4 @@ lint: packages-lint $(VENV)/stamp module
 	$(BATCH) -L test -l test/lint.el -f ipynb-lint-run
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	shellcheck .ci/run .ci/install-packages
+	shellcheck .ci/run .ci/install-packages lisp/ipynb-batch

@@ -8,6 +8,7 @@
 
 ;;; Code:
 
+(require 'ipynb-compare)
 (require 'ipynb-test-support)
 
 (defconst ipynb-cell-test-cells
@@ -134,9 +135,9 @@
     (should (equal (ipynb-test-saved 'cell_type) '("code" "code" "markdown" "code")))))
 
 (ert-deftest ipynb-cell-every-command-has-a-terminal-key ()
-  (require 'ipynb-menu)
+  (mapc #'require '(ipynb-menu ipynb-batch ipynb-checker))
   (let ((maps (list ipynb-mode-map ipynb-cell-buffer-map ipynb-command-mode-map
-                    ipynb-output-map global-map))
+                    ipynb-output-map ipynb-compare-mode-map global-map))
         missing)
     (mapatoms
      (lambda (symbol)

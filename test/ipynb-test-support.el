@@ -12,6 +12,7 @@
 (require 'ert)
 (require 'ert-x)
 (require 'json)
+(require 'ipynb-convert)
 (require 'ipynb-mode)
 
 (defconst ipynb-test-root
@@ -146,6 +147,39 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
 (defun ipynb-test-python (&rest arguments)
   "Run test/oracle.py with ARGUMENTS, which must succeed; return its output."
   (apply #'ipynb-test-call "python" (ipynb-test-file "test/oracle.py") arguments))
+
+(defun ipynb-test-oracle (&rest arguments)
+  "Return the JSON that test/oracle.py prints for ARGUMENTS, with lists for arrays."
+  (json-parse-string (car (last (string-lines (apply #'ipynb-test-python arguments))))
+                     :array-type 'list :false-object nil))
+
+(defun ipynb-test-shell (&rest arguments)
+  "Run ipynb-batch with ARGUMENTS; return (STATUS OUTPUT ERRORS)."
+  (let ((errors (make-temp-file "ipynb-errors-"))
+        (coding-system-for-read 'utf-8-unix))
+    (unwind-protect
+        (with-temp-buffer
+          (list (apply #'call-process (ipynb-test-file "lisp/ipynb-batch") nil (list t errors) nil
+                       arguments)
+                (buffer-string)
+                (decode-coding-string (ipynb-test-bytes errors) 'utf-8)))
+      (delete-file errors))))
+
+(defun ipynb-test-cells-of (file)
+  "Return each cell of FILE, a notebook or a script, as (TYPE SOURCE TAG...)."
+  (mapcar (lambda (draft)
+            `(,(symbol-name (ipynb--draft-type draft)) ,(ipynb--draft-source draft)
+              ,@(ipynb--draft-tags draft)))
+          (ipynb--script-drafts (if (string-suffix-p ".ipynb" file)
+                                    (ipynb--with-file file (ipynb--notebook-script))
+                                  (with-temp-buffer
+                                    (ipynb--insert-text file)
+                                    (ipynb--read-script file))))))
+
+(defun ipynb-test-printed (source text)
+  "Return a code cell with SOURCE that has run and printed TEXT."
+  `(code ,source (execution_count . 1)
+         (outputs . [((name . "stdout") (output_type . "stream") (text . [,text]))])))
 
 (defun ipynb-test-other-emacs (form &optional limits)
   "Evaluate FORM in a new Emacs under the shell's LIMITS; return (STATUS . OUTPUT)."

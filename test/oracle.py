@@ -63,5 +63,73 @@ def same_as_nbclient(path):
         assert got == wanted, f"\n{got}\n{wanted}"
 
 
+# Jupytext leaves .qmd to the Quarto program, and R Markdown has the same fences.
+FORMS = {"py": "py:percent", "jl": "jl:percent", "R": "R:spin", "qmd": "Rmd"}
+
+
+def jupytext_cells(*paths):
+    """Print for each file the type, source and tags of the cells that jupytext reads."""
+    import jupytext
+
+    def cells(path):
+        with open(path, encoding="utf-8") as file:
+            notebook = jupytext.reads(file.read(), FORMS[path.rpartition(".")[2]])
+        return [[c.cell_type, c.source, *c.metadata.get("tags", [])] for c in notebook.cells]
+
+    print(json.dumps([cells(path) for path in paths]))
+
+
+def jupytext_write(*paths):
+    """Have jupytext write each NAME.EXTENSION from the notebook NAME.ipynb."""
+    import jupytext
+
+    for path in paths:
+        name, _, extension = path.rpartition(".")
+        with open(path, "w", encoding="utf-8") as file:
+            file.write(jupytext.writes(nbformat.read(f"{name}.ipynb", 4), FORMS[extension]))
+
+
+def verdicts(*paths):
+    """Print for each file whether it obeys nbformat's schema, in a list."""
+
+    def obeys(path):
+        try:
+            with open(path, encoding="utf-8-sig") as file:
+                return not list(nbformat.validator.iter_validate(json.load(file)))
+        except Exception:  # The validator itself trips over some shapes.
+            return False
+
+    print(json.dumps([obeys(path) for path in paths]))
+
+
+def mutants(path, folder):
+    """Write each notebook that comes of removing, adding or retyping one value."""
+    notebook = load(path)
+    texts = []
+
+    def visit(container):
+        is_object = isinstance(container, dict)
+        for key in list(container) if is_object else range(min(len(container), 9)):
+            old = container[key]
+            for new in (None, -1, "a,b", [], {}, True):
+                container[key] = new
+                texts.append(json.dumps(notebook))
+            if is_object:
+                del container[key]
+                texts.append(json.dumps(notebook))
+            container[key] = old
+            if isinstance(old, dict | list):
+                visit(old)
+        if is_object:
+            container["extra"] = 1
+            texts.append(json.dumps(notebook))
+            del container["extra"]
+
+    visit(notebook)
+    for number, text in enumerate(texts):
+        with open(f"{folder}/{number}.json", "w", encoding="utf-8") as file:
+            file.write(text)
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

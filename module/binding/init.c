@@ -34,6 +34,7 @@ EXPORTED int emacs_module_init(struct emacs_runtime *runtime) {
   offer(env, store_exports);
   offer(env, result_exports);
   offer(env, text_exports);
+  offer(env, map_exports);
   offer(env, kernel_exports);
   return 0;
 }

@@ -25,6 +25,7 @@ typedef struct {
 extern const Export store_exports[];
 extern const Export result_exports[];
 extern const Export text_exports[];
+extern const Export map_exports[];
 extern const Export kernel_exports[];
 
 bool lisp_failed(Env env);

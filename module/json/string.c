@@ -13,8 +13,7 @@ static Span inside(Span string) {
   return (Span){string.data + 1, string.size - 2};
 }
 
-// Removes one character, however it is spelled, from the inside of a string.
-static uint32_t take_character(Span *rest) {
+uint32_t json_take_character(Span *rest) {
   if (rest->data[0] != '\\')
     return utf8_take(rest, TEXT_BYTES);
   if (rest->data[1] != 'u') {
@@ -40,7 +39,7 @@ bool json_string_is(Span string, const char *text) {
   Span rest = inside(string);
   Span wanted = span_of(text);
   while (rest.size && wanted.size)
-    if (take_character(&rest) != utf8_take(&wanted, TEXT_BYTES))
+    if (json_take_character(&rest) != utf8_take(&wanted, TEXT_BYTES))
       return false;
   return !rest.size && !wanted.size;
 }
@@ -49,8 +48,8 @@ int json_string_compare(Span a, Span b) {
   a = inside(a);
   b = inside(b);
   while (a.size && b.size) {
-    uint32_t left = take_character(&a);
-    uint32_t right = take_character(&b);
+    uint32_t left = json_take_character(&a);
+    uint32_t right = json_take_character(&b);
     if (left != right)
       return left < right ? -1 : 1;
   }
@@ -64,7 +63,7 @@ void json_decode(Buf *out, Span string) {
   for (const char *escape; (escape = span_find(rest, '\\'));) {
     buf_add(out, span_between(rest.data, escape));
     rest = span_between(escape, span_end(rest));
-    utf8_add(out, take_character(&rest), TEXT_BYTES);
+    utf8_add(out, json_take_character(&rest), TEXT_BYTES);
   }
   buf_add(out, rest);
 }
@@ -129,7 +128,7 @@ void json_encode(Buf *out, Span text, JsonEscapes escapes) {
 static Span take_spelling(Span *rest, size_t size) {
   const char *start = rest->data;
   for (size_t taken = 0; taken < size && rest->size;) {
-    uint32_t code = take_character(rest);
+    uint32_t code = json_take_character(rest);
     taken++;
     if (!is_raw_byte(code))
       taken += (size_t)(code >= 0x80) + (code >= 0x800) + (code >= 0x10000);

@@ -3,6 +3,8 @@
 #ifndef IPYNB_JSON_STRING_H
 #define IPYNB_JSON_STRING_H
 
+#include <stdint.h>
+
 #include "base/buf.h"
 
 // How a writer spells what JSON leaves to it.  All false is nbformat's way.
@@ -10,6 +12,9 @@ typedef struct {
   bool ascii_only;
   bool upper_case_hex;
 } JsonEscapes;
+
+// Removes one character, however it is spelled, from the inside of a string.
+uint32_t json_take_character(Span *rest);
 
 // False for a value that is no string.
 bool json_string_is(Span string, const char *text);

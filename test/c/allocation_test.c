@@ -4,6 +4,7 @@
 #include "check.h"
 #include "display/excerpt.h"
 #include "kernel/router.h"
+#include "map/file.h"
 #include "text/document.h"
 #include "text/projection.h"
 
@@ -93,6 +94,18 @@ static bool edit_and_write(Notebook *notebook, Buf *out) {
   return ok;
 }
 
+static bool make_maps(Span file) {
+  Map maps[2] = {0};
+  Fault fault;
+  bool ok =
+      map_add_file(&maps[0], file, &fault) &&
+      map_add_lines(&maps[1], 0, SPAN("# a\n#"), (Place){0}, SPAN("a\n")) &&
+      !maps[1].failed;
+  map_free(&maps[0]);
+  map_free(&maps[1]);
+  return ok;
+}
+
 // Returns the size of all that a session gives, or 0 if it reported a failure.
 // Ids are random, so the bytes themselves differ from run to run.
 static size_t session(Span file, uint32_t code_cell) {
@@ -102,7 +115,7 @@ static size_t session(Span file, uint32_t code_cell) {
   buf_add(&copy, file);
   Notebook *notebook = notebook_new(&copy, &fault);
   bool ok = notebook && run_cell(notebook, code_cell, &out) &&
-            edit_and_write(notebook, &out) && !out.failed;
+            edit_and_write(notebook, &out) && make_maps(file) && !out.failed;
   size_t size = ok ? out.size : 0;
   notebook_release(notebook);
   buf_free(&out);

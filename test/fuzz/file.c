@@ -1,4 +1,5 @@
 // Any file is refused, or is written back as it was and takes any edit.
+#include "map/file.h"
 #include "base/utf8.h"
 #include "display/excerpt.h"
 #include "fuzz.h"
@@ -46,6 +47,24 @@ static void check_edit(Notebook *notebook) {
   buf_free(&source);
 }
 
+// Each character of a source leads back to where the map found it.
+static void check_map(Span file) {
+  Map map = {0};
+  Fault fault;
+  INSIST(map_add_file(&map, file, &fault));
+  for (size_t i = 0; i < map.size; i++) {
+    Place place;
+    size_t position;
+    const Strand *strand = &map.strands[i];
+    if (strand->role != ROLE_SOURCE || !strand->size)
+      continue;
+    INSIST(map_to_place(&map, strand->position, &place) == ROLE_SOURCE);
+    INSIST(map_to_position(&map, place, &position));
+    INSIST(position == strand->position);
+  }
+  map_free(&map);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   Buf file = {0};
   Fault fault;
@@ -54,6 +73,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   if (!notebook)
     return 0;
   check_unchanged(notebook);
+  check_map(buf_span(&notebook->file));
   for (uint32_t handle = 0; handle < notebook->size; handle++) {
     const Result *result = notebook_result(notebook, handle);
     for (size_t i = 0; i < result->size; i++) {

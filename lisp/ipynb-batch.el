@@ -1,0 +1,241 @@
+;;; ipynb-batch.el --- Notebooks from the shell  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;;   emacs --batch -L lisp -l ipynb-batch -f ipynb-batch VERB ARGUMENT...
+;;
+;; Emacs takes --help for itself unless -- comes before it, which the script
+;; ipynb-batch beside this file sees to.
+
+;;; Code:
+
+(require 'ipynb-check)
+(require 'ipynb-convert)
+
+(defconst ipynb--verbs
+  '(("convert" ipynb--verb-convert 2 2 (("--source-map") ("--percent"))
+     "convert IN OUT [--source-map] [--percent]"
+     "Convert between .ipynb, .qmd, R spin (.R) and percent scripts (.py, .jl, ...).
+An existing notebook keeps the outputs and ids of its unchanged cells.
+--source-map also writes a map for locate.  --percent writes .R with # %% marks.")
+    ("locate" ipynb--verb-locate 3 3 nil
+     "locate FILE LINE COLUMN"
+     "Print where a place in a generated FILE, or in a notebook's JSON, comes from.")
+    ("run" ipynb--verb-run 1 1 (("--output" . t) ("--timeout" . t))
+     "run FILE [--output OUT] [--timeout S]"
+     "Run the cells up to the first that fails, and save the results in OUT or FILE.
+--timeout interrupts a cell after S seconds.")
+    ("check" ipynb--verb-check 1 nil (("--json-errors"))
+     "check FILE... [--json-errors]"
+     "Report schema faults, duplicate ids, missing attachments, unclosed fences and
+stored errors.  --json-errors prints one JSON object a line.")
+    ("text" ipynb--verb-text 1 1 (("--or-raw"))
+     "text FILE [--or-raw]"
+     "Print the sources, and a line for each output, for git's textconv.
+--or-raw prints a file that is no notebook as it is.")
+    ("strip" ipynb--verb-strip 1 nil nil
+     "strip FILE..."
+     "Clear the outputs and execution counts, and change nothing else."))
+  "The verbs, each as (NAME FUNCTION LEAST MOST OPTIONS USAGE HELP).
+FUNCTION gets an alist of the options and from LEAST to MOST arguments,
+and returns the exit status.  An option is (NAME . TAKES-VALUE).")
+
+(defun ipynb--print (text)
+  "Write TEXT to the standard output, in UTF-8."
+  (send-string-to-terminal (encode-coding-string text 'utf-8-unix t)))
+
+(defun ipynb--complain (format &rest arguments)
+  "Write a line from FORMAT and ARGUMENTS to the standard error."
+  (let ((inhibit-message nil)
+        (locale-coding-system 'utf-8-unix))
+    (message "%s" (apply #'format format arguments))))
+
+(defun ipynb--status-of (function &rest arguments)
+  "Return FUNCTION's status for ARGUMENTS, or report its error and return 2."
+  (condition-case failure
+      (apply function arguments)
+    (error (ipynb--complain "ipynb-batch: %s" (error-message-string failure))
+           2)))
+
+(defun ipynb--worst-status (function files)
+  "Return the highest status that FUNCTION gives for any of FILES."
+  (seq-max (mapcar (apply-partially #'ipynb--status-of function) files)))
+
+(defun ipynb--read-number (text what &optional fraction)
+  "Return the positive number in TEXT, which gives WHAT and may be a FRACTION."
+  (unless (and (string-match-p (if fraction "\\`[0-9]*\\.?[0-9]+\\'" "\\`[0-9]+\\'") text)
+               (> (string-to-number text) 0))
+    (user-error "%s must be a number above 0, not %s" what text))
+  (string-to-number text))
+
+;;;; Verbs
+
+(defun ipynb--verb-convert (options in out)
+  "Convert IN to OUT, with OPTIONS."
+  (ipynb-convert in out (assoc "--source-map" options) (assoc "--percent" options))
+  0)
+
+(defun ipynb--verb-locate (_options file line column)
+  "Print the origin of LINE and COLUMN in FILE."
+  (ipynb--print (concat (ipynb-locate file (ipynb--read-number line "LINE")
+                                      (ipynb--read-number column "COLUMN"))
+                        "\n"))
+  0)
+
+(defun ipynb--verb-check (options &rest files)
+  "Print the findings in FILES, with OPTIONS."
+  (ipynb--worst-status
+   (lambda (file)
+     (let ((findings (ipynb--file-findings file)))
+       (dolist (finding findings)
+         (ipynb--print (if (assoc "--json-errors" options)
+                           (ipynb--finding-json file finding)
+                         (ipynb--finding-report file finding))))
+       (if findings 1 0)))
+   files))
+
+(defun ipynb--notebook-text ()
+  "Return the current notebook as text, without numbers that would shift in a diff."
+  (concat (when-let* ((name (ipynb--string-or-nil (ipynb--metadata nil "kernelspec" "name"))))
+            (format "# kernel: %s\n\n" name))
+          (mapconcat (lambda (cell)
+                       (format "# %%%% [%s]%s\n%s\n%s" (ipynb--cell-type cell)
+                               (mapconcat (apply-partially #'concat " #")
+                                          (ipynb--tags (ipynb--cell-handle cell)))
+                               (ipynb--source cell)
+                               (mapconcat (lambda (line) (concat "#> " line "\n"))
+                                          (ipynb--cell-summaries cell))))
+                     (ipynb--cells) "\n")))
+
+(defun ipynb--verb-text (options file)
+  "Print the notebook FILE as text, with OPTIONS."
+  (with-temp-buffer
+    (ipynb--insert-json file)
+    (ipynb--print (condition-case failure
+                      (ipynb--call-as-notebook file #'ipynb--notebook-text)
+                    (user-error (unless (assoc "--or-raw" options) (signal (car failure) (cdr failure)))
+                                (buffer-string)))))
+  0)
+
+(defun ipynb--verb-strip (_options &rest files)
+  "Clear the outputs and counts in FILES."
+  (ipynb--worst-status
+   (lambda (file)
+     (ipynb--with-file file
+       (ipynb--refuse-old-format file)
+       (ipynb-clear-all-outputs)
+       (when (> (ipynb--notebook-revision ipynb--notebook) 0) (ipynb--write-whole file))
+       0))
+   files))
+
+(defun ipynb--await-run (cell timeout)
+  "Run CELL, and wait for its end or for TIMEOUT seconds of running.
+Return nil if all is well, and otherwise what went wrong."
+  (let ((kernel (ipynb--ensure-kernel))
+        reason)
+    (cl-flet ((wait (limit)
+                (while (and (ipynb-busy-p)
+                            (not (when-let* ((limit) (run (ipynb--running kernel)))
+                                   (> (- (float-time) (ipynb--run-started run)) limit))))
+                  (accept-process-output nil 0.02))))
+      (let ((ipynb--kernel-state-functions
+             (cons (lambda (_kernel why) (when why (setq reason (concat "the kernel " why))))
+                   ipynb--kernel-state-functions)))
+        (ipynb--run-cells (list cell))
+        (wait timeout)
+        (when (ipynb-busy-p)
+          (ipynb-interrupt)
+          (wait (+ timeout 5))
+          (ipynb-shutdown)
+          (setq reason (format "timed out after %s s" timeout)))))
+    (let ((run (gethash (ipynb--cell-handle cell) (ipynb--notebook-runs ipynb--notebook))))
+      (or reason
+          (and (eq (ipynb--run-status run) 'failed) (not (ipynb--may-fail-p run)) "failed")))))
+
+(defun ipynb--run-with-progress (file timeout)
+  "Run the current notebook, from FILE, with TIMEOUT for a cell; return the status."
+  (cl-loop with cells = (seq-filter (lambda (cell)
+                                      (and (ipynb--code-p cell)
+                                           (not (string-blank-p (ipynb--source cell)))
+                                           (not (member "skip-execution"
+                                                        (ipynb--tags (ipynb--cell-handle cell))))))
+                                    (ipynb--cells))
+           for cell in cells for count from 1
+           for location = (ipynb--format-location file 'code (list (ipynb--cell-number cell)))
+           for failure = (progn (ipynb--complain "%d/%d %s" count (length cells) location)
+                                (ipynb--await-run cell timeout))
+           when failure
+           do (ipynb--complain "%s%s: error: %s" (ipynb--output-text (ipynb--cell-handle cell))
+                               location failure)
+           and return 1
+           finally return 0))
+
+(defun ipynb--verb-run (options file)
+  "Run the notebook FILE, with OPTIONS."
+  (let ((out (expand-file-name (or (cdr (assoc "--output" options)) file)))
+        (timeout (when-let* ((text (cdr (assoc "--timeout" options))))
+                   (ipynb--read-number text "The timeout" t)))
+        (ipynb--allow-stdin nil))
+    (ipynb--with-file file
+      (when (file-equal-p file out) (ipynb--refuse-old-format file))
+      (ipynb--check-output out)
+      (setq default-directory (file-name-directory (expand-file-name file)))
+      (unwind-protect
+          (prog1 (ipynb--run-with-progress file timeout)
+            (ipynb--write-whole out))
+        (ipynb--leave-kernel ipynb--notebook)))))
+
+;;;; The command line
+
+(defun ipynb--usage (verbs)
+  "Return the help for VERBS."
+  (concat "Usage: ipynb-batch VERB ARGUMENT...\n\n"
+          (mapconcat (lambda (verb)
+                       (format "%s\n%s\n\n" (nth 5 verb) (replace-regexp-in-string "^" "  " (nth 6 verb))))
+                     verbs)
+          "Exit status: 0 if all is well, 1 for findings or a failed cell, 2 for misuse.\n"))
+
+(defun ipynb--call-verb (verb words)
+  "Call VERB, from `ipynb--verbs', with the WORDS after it; return its status."
+  (pcase-let ((`(,_ ,function ,least ,most ,known ,usage) verb)
+              (options nil)
+              (arguments nil))
+    (while-let ((word (pop words)))
+      (let* ((equals (string-search "=" word))
+             (option (assoc (substring word 0 equals) known)))
+        (cond ((equal word "--") (setq arguments (append (reverse words) arguments) words nil))
+              ((not (string-prefix-p "-" word)) (push word arguments))
+              ((not option) (user-error "Unknown option %s; usage: %s" word usage))
+              ((not (cdr option)) (push option options))
+              (t (push (cons (car option) (or (and equals (substring word (1+ equals))) (pop words)
+                                              (user-error "%s needs a value; usage: %s" word usage)))
+                       options)))))
+    (unless (<= least (length arguments) (or most (length arguments)))
+      (user-error "Usage: %s" usage))
+    (apply function options (nreverse arguments))))
+
+;;;###autoload
+(defun ipynb-batch ()
+  "Do what the rest of Emacs's command line says, and exit with its status."
+  (unless noninteractive (user-error "`ipynb-batch' is for emacs --batch"))
+  (let* ((words (prog1 command-line-args-left (setq command-line-args-left nil)))
+         (words (if (equal (car words) "--") (cdr words) words))
+         (verb (assoc (car words) ipynb--verbs))
+         (gc-cons-threshold (max gc-cons-threshold (* 64 1024 1024)))
+         (inhibit-message t))
+    (kill-emacs
+     (cond ((or (equal (car words) "help") (seq-intersection words '("--help" "-h")))
+            (ipynb--print (ipynb--usage (or (seq-filter (lambda (verb) (member (car verb) words))
+                                                        ipynb--verbs)
+                                            ipynb--verbs)))
+            0)
+           (verb (ipynb--status-of #'ipynb--call-verb verb (cdr words)))
+           (t (ipynb--complain "ipynb-batch: %s\n%s"
+                               (if words (format "Unknown verb %s" (car words)) "No verb is given")
+                               (ipynb--usage ipynb--verbs))
+              2)))))
+
+(provide 'ipynb-batch)
+;;; ipynb-batch.el ends here

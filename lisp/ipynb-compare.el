@@ -1,0 +1,216 @@
+;;; ipynb-compare.el --- Reviewing the changes to a notebook, cell by cell  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; The report is a diff with a section for each cell that differs.  A cell
+;; that has only moved, and outputs that have changed, take a line each.
+
+;;; Code:
+
+(require 'diff-mode)
+(require 'vc)
+(require 'ipynb-match)
+(require 'ipynb-mode)
+(require 'ipynb-summary)
+
+(defvar-local ipynb--comparison nil
+  "What this buffer compares: (NOTEBOOK NAME INSERT).
+INSERT is a function that inserts the JSON of the version called NAME.")
+
+(defun ipynb--version ()
+  "Return the current notebook as (METADATA CELL...).
+A CELL is (DRAFT . SUMMARIES)."
+  (cons (ipynb--store-get (ipynb--store) nil '("metadata") 'pretty)
+        (mapcar (lambda (cell) (cons (ipynb--cell-draft cell) (ipynb--cell-summaries cell)))
+                (ipynb--cells))))
+
+(defun ipynb--insert-hunks (old new)
+  "Insert the hunks that turn the text OLD into NEW.  Nil stands for none at all."
+  (unless (equal old new)
+    (let ((files (let ((coding-system-for-write 'utf-8-emacs-unix)
+                       (inhibit-message t)
+                       (message-log-max nil))
+                   (mapcar (lambda (text) (make-temp-file "ipynb-" nil nil (if text (concat text "\n") "")))
+                           (list old new))))
+          (coding-system-for-read 'utf-8-emacs-unix)
+          (default-directory temporary-file-directory)
+          (start (point)))
+      (unwind-protect (apply #'call-process diff-command nil t nil "-a" "-u" files)
+        (mapc #'delete-file files))
+      (delete-region start (save-excursion (goto-char start) (pos-bol 3))))))
+
+(defun ipynb--outputs-change (old new)
+  "Return a line about the change from the summaries OLD to NEW, or nil."
+  (unless (equal old new)
+    (let* ((at (cl-mismatch old new :test #'equal))
+           (more (- (max (length old) (length new)) at 1)))
+      (format "outputs: %s → %s%s" (or (nth at old) "none") (or (nth at new) "none")
+              (if (equal (nthcdr (1+ at) old) (nthcdr (1+ at) new)) "" (format ", and %d more" more))))))
+
+(defun ipynb--metadata-change (old new)
+  "Return a line about the change in metadata from the draft OLD to NEW, or nil."
+  (when-let* ((keys (mapcar #'car (cl-set-exclusive-or (ipynb--draft-metadata old)
+                                                       (ipynb--draft-metadata new) :test #'equal))))
+    (concat "metadata: " (string-join (sort (seq-uniq keys)) ", "))))
+
+(defun ipynb--insert-section (title spot old new &rest notes)
+  "Insert a section with TITLE, for SPOT, on the texts OLD and NEW, with NOTES."
+  (let ((start (point)))
+    (insert (propertize (concat title "\n") 'font-lock-face '(diff-file-header diff-header)
+                        'ipynb--title t))
+    (ipynb--insert-hunks old new)
+    (dolist (note (remq nil notes))
+      (insert (propertize (concat "# " note "\n") 'font-lock-face 'diff-changed)))
+    (insert "\n")
+    (put-text-property start (point) 'ipynb--spot spot)))
+
+(defun ipynb--insert-cell-change (old from new number moved)
+  "Insert a section if the cell OLD, with number FROM, is not NEW with NUMBER.
+Either cell may be nil.  MOVED says that it has changed its place."
+  (let* ((a (car old))
+         (b (car new))
+         (before (and a (ipynb--draft-source a)))
+         (after (and b (ipynb--draft-source b)))
+         (notes (and a b (list (unless (eq (ipynb--draft-type a) (ipynb--draft-type b))
+                                 (format "type: %s → %s" (ipynb--draft-type a) (ipynb--draft-type b)))
+                               (ipynb--outputs-change (cdr old) (cdr new))
+                               (ipynb--metadata-change a b))))
+         (changed (or (not (equal before after)) (remq nil notes))))
+    (when (or moved changed)
+      (apply #'ipynb--insert-section
+             (format "%s %d, %s: %s" (if b "Cell" "Old cell") (if b number from)
+                     (ipynb--draft-type (or b a))
+                     (cond ((not a) "added")
+                           ((not b) "deleted")
+                           ((not moved) "changed")
+                           (t (format "moved from %d%s" from
+                                      (if changed ", and changed"
+                                        (concat "  " (ipynb--one-line after)))))))
+             (list (and b (ipynb--draft-id b)) number 1 1) before after notes))))
+
+(defun ipynb--insert-comparison (old new)
+  "Insert the differences between OLD and NEW, from `ipynb--version'."
+  (let* ((cells (vconcat (cdr old)))
+         (pairs (ipynb--match-drafts (mapcar #'car cells) (mapcar #'car (cdr new))))
+         (deleted (make-bool-vector (length cells) t))
+         (steady (ipynb--in-order pairs))
+         (next 0))
+    (seq-doseq (index pairs) (when index (aset deleted index nil)))
+    (cl-flet ((delete-up-to (end number)
+                (while (< next end)
+                  (when (aref deleted next)
+                    (ipynb--insert-cell-change (aref cells next) (1+ next) nil number nil))
+                  (cl-incf next))))
+      (cl-loop for cell in (cdr new) for index across pairs for number from 1
+               for stays = (and index (eq index (car steady)) (pop steady))
+               do (when stays (delete-up-to index number))
+               (ipynb--insert-cell-change (and index (aref cells index)) (and index (1+ index))
+                                          cell number (and index (not stays))))
+      (delete-up-to (length cells) (max 1 (length pairs))))
+    (unless (equal (car old) (car new))
+      (ipynb--insert-section "The notebook's metadata: changed" nil (car old) (car new)))))
+
+(defun ipynb--show-comparison (notebook name insert)
+  "Show how NOTEBOOK differs from the version NAME, whose JSON INSERT inserts."
+  (let* ((new (or (ipynb--with-notebook notebook (ipynb--version))
+                  (user-error "That notebook has been closed")))
+         (title (ipynb--with-notebook notebook (ipynb--name)))
+         (old (with-temp-buffer
+                (funcall insert)
+                (ipynb--call-as-notebook name #'ipynb--version))))
+    (pop-to-buffer (get-buffer-create "*ipynb compare*"))
+    (ipynb-compare-mode)
+    (setq ipynb--comparison (list notebook name insert))
+    (with-silent-modifications
+      (erase-buffer)
+      (ipynb--insert-comparison old new)
+      (when (bobp) (insert "No cell differs.\n"))
+      (goto-char (point-min))
+      (insert (format "--- %s\n+++ %s\n\n" name title)))))
+
+(defun ipynb-compare-visit ()
+  "Go to this line in the notebook."
+  (interactive nil ipynb-compare-mode)
+  (let ((spot (or (get-text-property (point) 'ipynb--spot) (user-error "There is no cell here")))
+        (notebook (car ipynb--comparison))
+        (end (pos-bol))
+        (line 1))
+    (unless (ipynb--notebook-shown-p notebook) (user-error "That notebook has been closed"))
+    (save-excursion
+      (end-of-line)
+      (when (and (re-search-backward "^@@ -[0-9,]+ \\+\\([0-9]+\\)" nil t)
+                 (eq (get-text-property (point) 'ipynb--spot) spot))
+        (setq line (+ (string-to-number (match-string 1)) (how-many "^[ +]" (point) end)))))
+    (pop-to-buffer (ipynb--notebook-buffer notebook))
+    (ipynb--go-to-spot (list (car spot) (cadr spot) (max line 1) 1))))
+
+(defun ipynb-compare-next (&optional count)
+  "Go to the next cell that differs, or COUNT such cells on."
+  (interactive "p" ipynb-compare-mode)
+  (dotimes (_ (abs (or count 1)))
+    (goto-char (prop-match-beginning
+                (or (if (< (or count 1) 0)
+                        (text-property-search-backward 'ipynb--title t t)
+                      (text-property-search-forward 'ipynb--title t t t))
+                    (user-error "No further cell differs"))))))
+
+(defun ipynb-compare-previous (&optional count)
+  "Go to the previous cell that differs, or COUNT such cells back."
+  (interactive "p" ipynb-compare-mode)
+  (ipynb-compare-next (- (or count 1))))
+
+(defvar-keymap ipynb-compare-mode-map
+  :doc "The keys of `ipynb-compare-mode'."
+  "RET" #'ipynb-compare-visit
+  "n" #'ipynb-compare-next
+  "p" #'ipynb-compare-previous)
+
+;; Not a `diff-mode', whose commands would apply these hunks to the JSON.
+(define-derived-mode ipynb-compare-mode special-mode "Notebook-Diff"
+  "Major mode for the differences between two versions of a notebook."
+  :interactive nil
+  (setq-local font-lock-defaults `((("^\\(?:---\\|\\+\\+\\+\\) .*\n" 0 (and (< (line-number-at-pos) 4) 'diff-header))
+                                    ("^@@.*\n" . 'diff-hunk-header)
+                                    ("^-.*\n" . 'diff-removed)
+                                    ("^\\+.*\n" . 'diff-added))
+                                   t)
+              revert-buffer-function (lambda (&rest _) (apply #'ipynb--show-comparison ipynb--comparison))))
+
+;;;###autoload
+(defun ipynb-compare-file (file)
+  "Show how this notebook differs from the one in FILE, cell by cell.
+With its own file, that shows the unsaved changes."
+  (interactive (list (read-file-name "Compare with: " nil buffer-file-name t)))
+  (ipynb--show-comparison (ipynb--current) (abbreviate-file-name file)
+                          (apply-partially #'ipynb--insert-json (expand-file-name file))))
+
+;;;###autoload
+(defun ipynb-compare-revision (&optional revision)
+  "Show how this notebook differs from its REVISION, cell by cell.
+By default that is the last one committed; a prefix argument asks."
+  (interactive (list (and current-prefix-arg
+                          (let ((file (buffer-file-name (buffer-base-buffer))))
+                            (vc-read-revision "Compare with revision: " (list file) (vc-backend file))))))
+  (let* ((file (buffer-file-name (ipynb--notebook-buffer (ipynb--current))))
+         (backend (or (and file (vc-backend file))
+                      (user-error "%s is not under version control" (ipynb--name))))
+         (revision (or (ipynb--string-or-nil revision)
+                       (if (eq backend 'Git) "HEAD" (vc-working-revision file)))))
+    (ipynb--show-comparison
+     ipynb--notebook revision
+     (lambda ()
+       (let ((default-directory (file-name-directory file)))
+         (set-buffer-multibyte nil)
+         (condition-case nil
+             (let ((coding-system-for-read 'no-conversion))
+               (vc-call-backend backend 'find-revision file revision (current-buffer)))
+           (error (user-error "There is no revision %s of %s" revision (file-name-nondirectory file))))
+         (let ((bytes (delete-and-extract-region (point-min) (point-max))))
+           (set-buffer-multibyte t)
+           (insert bytes)
+           (decode-coding-inserted-region (point-min) (point-max) file)))))))
+
+(provide 'ipynb-compare)
+;;; ipynb-compare.el ends here

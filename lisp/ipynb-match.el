@@ -1,0 +1,89 @@
+;;; ipynb-match.el --- Pairing the cells of two versions of a notebook  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Cells pair by id; then by their source; then by the words that they share;
+;; and last by standing in the same gap between pairs.
+
+;;; Code:
+
+(require 'ipynb-script)
+
+(defconst ipynb--match-candidates 100
+  "How many cells each cell is compared with for shared words.")
+
+(defun ipynb--same-source-key (draft)
+  "Return what is `equal' for DRAFT and any other that would run the same."
+  (cons (ipynb--draft-type draft) (string-trim-right (ipynb--draft-source draft))))
+
+(defun ipynb--words (draft)
+  "Return the set of the first words in DRAFT."
+  (let ((words (make-hash-table :test #'equal)))
+    (dolist (word (split-string (string-limit (ipynb--draft-source draft) 2000) "[^[:alnum:]_]+" t)
+                  words)
+      (puthash word t words))))
+
+(defun ipynb--likeness (a b)
+  "Return the share, from 0 to 1, of the words that the sets A and B both have."
+  (/ (* 2.0 (cl-loop for word being the hash-keys of a count (gethash word b)))
+     (max 1 (+ (hash-table-count a) (hash-table-count b)))))
+
+(defun ipynb--match-drafts (old new)
+  "Return a vector that has for each of the drafts NEW its index in OLD, or nil."
+  (let* ((old (vconcat old))
+         (new (vconcat new))
+         (pairs (make-vector (length new) nil))
+         (taken (make-bool-vector (length old) nil))
+         (words (make-hash-table :test #'eq)))
+    (cl-labels
+        ((pair (choose)
+           ;; CHOOSE gets a draft, and the index after that of the last pair.
+           (let ((next 0))
+             (dotimes (i (length new))
+               (when-let* ((j (or (aref pairs i) (funcall choose (aref new i) next))))
+                 (setf (aref pairs i) j (aref taken j) t next (1+ j))))))
+         (free-p (j draft)
+           (and (< -1 j (length old)) (not (aref taken j))
+                (eq (ipynb--draft-type (aref old j)) (ipynb--draft-type draft))))
+         (pair-by (key)
+           (let ((table (make-hash-table :test #'equal)))
+             (cl-loop for j downfrom (1- (length old)) to 0
+                      unless (aref taken j) do (push j (gethash (funcall key (aref old j)) table)))
+             (pair (lambda (draft next)
+                     (when-let* ((value (funcall key draft))
+                                 (all (gethash value table))
+                                 (j (or (cl-find next all :test #'<=) (car all))))
+                       (puthash value (delq j all) table)
+                       j)))))
+         (words (draft) (with-memoization (gethash draft words) (ipynb--words draft))))
+      (pair-by #'ipynb--draft-id)
+      (pair-by #'ipynb--same-source-key)
+      (pair (lambda (draft next)
+              (cl-loop with best = nil and most = 0.5
+                       for j from (- next ipynb--match-candidates) to (+ next ipynb--match-candidates)
+                       for likeness = (if (free-p j draft)
+                                          (ipynb--likeness (words draft) (words (aref old j)))
+                                        0)
+                       when (> likeness most) do (setq best j most likeness)
+                       finally return best)))
+      (pair (lambda (draft next) (and (free-p next draft) next))))
+    pairs))
+
+(defun ipynb--in-order (pairs)
+  "Return the longest rising series of the indices in the vector PAIRS.
+The cells that it leaves out are those that have moved."
+  (let ((tails (make-vector (length pairs) nil))
+        (size 0))
+    (seq-doseq (index (seq-remove #'null pairs))
+      (let ((low 0) (high size))
+        (while (< low high)
+          (let ((middle (/ (+ low high) 2)))
+            (if (< (car (aref tails middle)) index) (setq low (1+ middle)) (setq high middle))))
+        (aset tails low (cons index (and (> low 0) (aref tails (1- low)))))
+        (setq size (max size (1+ low)))))
+    (and (> size 0) (reverse (aref tails (1- size))))))
+
+(provide 'ipynb-match)
+;;; ipynb-match.el ends here

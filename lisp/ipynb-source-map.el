@@ -1,0 +1,242 @@
+;;; ipynb-source-map.el --- Sidecar maps from generated text to its original  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; A map is a JSON file in the envelope of Quarto's design, under the name
+;; of the original.  Users keep these, so later versions must go on reading
+;; version 1.  doc/convert.org gives its form.
+
+;;; Code:
+
+(require 'project)
+(require 'ipynb-location)
+(require 'ipynb-script)
+
+(defconst ipynb--maps-directory ".quarto/source-maps"
+  "Where a project keeps its maps.")
+
+(defun ipynb--map-root (file)
+  "Return the folder of the project that FILE is in."
+  (let ((default-directory (file-name-directory file))
+        (here default-directory))
+    (expand-file-name
+     (or (locate-dominating-file
+          file (lambda (folder)
+                 (seq-some (lambda (name) (file-exists-p (expand-file-name name folder)))
+                           '("_quarto.yml" "_quarto.yaml" ".quarto"))))
+         (when-let* ((project (project-current))) (project-root project))
+         (if (and (file-in-directory-p file here) (not (equal here "/"))) here default-directory)))))
+
+(defun ipynb--file-hash (file)
+  "Return the SHA-256 of the bytes of FILE."
+  (with-temp-buffer
+    (set-buffer-multibyte nil)
+    (insert-file-contents-literally file)
+    (secure-hash 'sha256 (current-buffer))))
+
+;;;; Writing
+
+(defun ipynb--byte-offset (position)
+  "Return the offset of POSITION in the buffer's file, which is in UTF-8."
+  (bufferpos-to-filepos position 'exact))
+
+(defun ipynb--cells-mapping (drafts ranges)
+  "Return the mapping of DRAFTS, from a notebook, to their RANGES in this buffer."
+  `(:cells ,(vconcat
+             (cl-loop for draft in drafts for (start . end) in ranges for index from 0
+                      collect (list :qmd_byte_range (vector (ipynb--byte-offset start)
+                                                            (ipynb--byte-offset end))
+                                    :cell_index index
+                                    :cell_id (or (ipynb--draft-id draft) :null)
+                                    :cell_type (symbol-name (ipynb--draft-type draft))
+                                    :content (ipynb--draft-source draft))))))
+
+(defun ipynb--map-ranges (map drafts ranges)
+  "Add to MAP the DRAFTS, which stand at RANGES of this buffer."
+  (cl-loop for draft in drafts for (start . end) in ranges for number from 1
+           do (ipynb--map-add map start (buffer-substring-no-properties start end)
+                              number 1 (ipynb--draft-source draft))))
+
+(defun ipynb--text-mapping (drafts original name map)
+  "Return the mapping of DRAFTS from the buffer ORIGINAL to this one.
+NAME is that of the original's file, and MAP is this buffer's."
+  (ipynb--with-map (origin)
+    (with-current-buffer original
+      (cl-loop for draft in drafts for number from 1
+               do (cl-loop for (position . text) in (ipynb--draft-lines draft) for line from 1
+                           when position
+                           do (goto-char position)
+                           (ipynb--map-add origin position
+                                           (buffer-substring-no-properties position (pos-eol))
+                                           number line text))))
+    `( :source_info
+       (:Concat
+        (:pieces
+         ,(vconcat
+           (cl-loop for (from to start end) in (ipynb--map-compose origin map)
+                    for offset = (ipynb--byte-offset start)
+                    collect `( :source_info
+                               (:Original ,(with-current-buffer original
+                                             (list :file_id 0
+                                                   :start_offset (ipynb--byte-offset from)
+                                                   :end_offset (ipynb--byte-offset to))))
+                               :offset_in_concat ,offset
+                               :length ,(- (ipynb--byte-offset end) offset))))))
+       :files [(:id 0 :path ,name)])))
+
+(defun ipynb--sidecar (root original)
+  "Return the file, in the project at ROOT, for the map of ORIGINAL."
+  (expand-file-name (concat (file-relative-name original root) ".json")
+                    (expand-file-name ipynb--maps-directory root)))
+
+(defun ipynb--write-sidecar (root original generated mapping)
+  "Write the MAPPING from ORIGINAL to the file GENERATED, in the project at ROOT."
+  (ipynb--write-whole
+   (ipynb--sidecar root original)
+   (concat (ipynb--json-get
+            (ipynb--json (list :version 1
+                               :original_file (file-relative-name original root)
+                               :original_format (if (plist-member mapping :cells)
+                                                    "jupyter_notebook"
+                                                  "plain_text")
+                               :generated_file (file-relative-name generated root)
+                               :generated_sha256 (ipynb--file-hash generated)
+                               :mapping mapping))
+            nil 'pretty)
+           "\n")))
+
+;;;; Reading
+
+(defun ipynb--find-sidecar (file)
+  "Return (ROOT . MAP) for the generated FILE, with MAP as an alist; or nil."
+  (let (found)
+    (dolist (start (list (file-name-directory file) default-directory))
+      (locate-dominating-file
+       start
+       (lambda (root)
+         (let ((folder (expand-file-name ipynb--maps-directory root)))
+           (dolist (sidecar (and (file-directory-p folder)
+                                 (directory-files-recursively folder "\\.json\\'")))
+             (let-alist (ignore-error user-error (ipynb--read-json-file sidecar))
+               (when (and (stringp .original_file)
+                          (file-equal-p file (expand-file-name
+                                              (or (ipynb--string-or-nil .generated_file)
+                                                  (file-name-with-extension .original_file "qmd"))
+                                              root)))
+                 (push (cons (expand-file-name root) sidecar) found))))))))
+    (when-let* ((newest (car (sort (reverse found)
+                                   :lessp (lambda (a b) (file-newer-than-file-p (cdr a) (cdr b)))))))
+      (cons (car newest) (ipynb--read-json-file (cdr newest))))))
+
+(defun ipynb--insert-text (file)
+  "Fill the current, empty buffer with the script FILE, or refuse with the reason.
+It is in UTF-8, unless it has a byte-order mark or names its encoding."
+  (when (file-directory-p file) (user-error "%s is a folder" file))
+  (unless (file-exists-p file) (user-error "There is no file %s" file))
+  (cl-flet ((read-as (coding)
+              (erase-buffer)
+              (let ((coding-system-for-read coding)) (insert-file-contents file))
+              (setq buffer-file-coding-system last-coding-system-used)
+              (goto-char (point-min))
+              (not (re-search-forward "[\0\200-\377]" nil t))))
+    (or (read-as 'utf-8-auto)
+        (let* ((line (line-number-at-pos))
+               (named (with-temp-buffer
+                        (set-buffer-multibyte nil)
+                        (insert-file-contents-literally file)
+                        (or (car (find-auto-coding file (buffer-size)))
+                            (and (re-search-forward "^#.*?coding[:=] *\\([-[:alnum:]]+\\)" (pos-eol 2) t)
+                                 (intern-soft (downcase (match-string 1))))))))
+          (or (and named (coding-system-p named) (read-as named))
+              (user-error "%s:%d:1: this is not UTF-8, and no other encoding is named" file line))))
+    (when (eq (coding-system-base buffer-file-coding-system) 'utf-8-auto)
+      (setq buffer-file-coding-system
+            (coding-system-change-text-conversion buffer-file-coding-system 'utf-8)))))
+
+(defun ipynb--locate-in-cells (cells position)
+  "Return (TYPE . PLACE) for POSITION in this buffer, by a map's CELLS; or nil."
+  (ipynb--with-map (map)
+    (dolist (cell cells)
+      (let-alist cell
+        (pcase-let ((`(,start ,end) (mapcar (lambda (byte) (filepos-to-bufferpos byte 'exact))
+                                            .qmd_byte_range)))
+          (when (and start end (<= start position end)
+                     (not (ipynb--map-add map start (buffer-substring-no-properties start end)
+                                          (1+ .cell_index) 1 .content)))
+            (user-error "The text of cell %d has changed since it was mapped" (1+ .cell_index))))))
+    (when-let* ((place (ipynb--map-to-place map position)))
+      (cons (alist-get 'cell_type (cl-find (1- (car place)) cells
+                                           :key (apply-partially #'alist-get 'cell_index)))
+            place))))
+
+(defun ipynb--locate-in-text (mapping root offset)
+  "Return (FILE LINE COLUMN) for the byte OFFSET, by MAPPING of ROOT; or nil."
+  (let-alist (cl-find-if (lambda (piece)
+                           (let-alist piece (<= .offset_in_concat offset (+ .offset_in_concat .length))))
+                         (let-alist mapping .source_info.Concat.pieces) :from-end t)
+    (when-let* ((start .source_info.Original.start_offset)
+                (size (- .source_info.Original.end_offset start))
+                (file (cl-find .source_info.Original.file_id (alist-get 'files mapping)
+                               :key (apply-partially #'alist-get 'id)))
+                (file (expand-file-name (alist-get 'path file) root)))
+      (with-temp-buffer
+        (ipynb--insert-text file)
+        (goto-char (or (filepos-to-bufferpos
+                        (+ start (if (eql size .length) (- offset .offset_in_concat) 0)) 'exact)
+                       (point-max)))
+        (list file (line-number-at-pos) (- (point) (pos-bol) -1))))))
+
+(defun ipynb--locate-by-map (file line column root map)
+  "Return the location for LINE and COLUMN of FILE, by the MAP of ROOT; or nil."
+  (let-alist map
+    (unless (eql .version 1)
+      (user-error "The source map of %s has version %s; only 1 is known" file .version))
+    (when (and .generated_sha256 (not (equal .generated_sha256 (ipynb--file-hash file))))
+      (user-error "%s has changed since its source map was made" file))
+    (with-temp-buffer
+      (ipynb--insert-text file)
+      (let ((position (ipynb--checked-position file line column)))
+        (condition-case nil
+            (if (equal .original_format "jupyter_notebook")
+                (when-let* ((found (ipynb--locate-in-cells .mapping.cells position)))
+                  (ipynb--format-location (file-relative-name (expand-file-name .original_file root))
+                                          (car found) (cdr found)))
+              (when-let* ((found (ipynb--locate-in-text .mapping root (ipynb--byte-offset position))))
+                (apply #'format "%s:%d:%d" (file-relative-name (car found)) (cdr found))))
+          (wrong-type-argument (user-error "The source map of %s is damaged" file)))))))
+
+(defun ipynb--checked-position (file line column)
+  "Return the position of LINE and COLUMN in this buffer, which holds FILE."
+  (unless (and (> column 0) (<= 1 line (line-number-at-pos (point-max))))
+    (user-error "%s has no line %d, column %d" file line column))
+  (ipynb--line-position line column))
+
+(defun ipynb--locate-in-json (file line column)
+  "Return the location for LINE and COLUMN of the notebook FILE, or nil."
+  (with-temp-buffer
+    (ipynb--insert-json file)
+    (let* ((position (ipynb--checked-position file line column))
+           (json (ipynb--whole-text)))
+      (ipynb--call-as-notebook
+       file (lambda ()
+              (when-let* ((place (ipynb--with-map (map json) (ipynb--map-to-place map position))))
+                (ipynb--format-location file (ipynb--cell-type (ipynb--nth-cell (car place)))
+                                        place)))))))
+
+;;;###autoload
+(defun ipynb-locate (file line column)
+  "Return the location in the original for LINE and COLUMN of the generated FILE.
+One in added syntax stays in FILE.  A notebook that has no source map
+gives the cell for that place in its JSON."
+  (unless (file-exists-p file) (user-error "There is no file %s" file))
+  (or (if-let* ((found (ipynb--find-sidecar (expand-file-name file))))
+          (ipynb--locate-by-map file line column (car found) (cdr found))
+        (unless (string-suffix-p ".ipynb" file t)
+          (user-error "%s has no source map; convert with --source-map" file))
+        (ipynb--locate-in-json file line column))
+      (format "%s:%d:%d" file line column)))
+
+(provide 'ipynb-source-map)
+;;; ipynb-source-map.el ends here

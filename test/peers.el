@@ -1,0 +1,76 @@
+;;; peers.el --- Conversion and checking beside jupytext and nbformat  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; For each notebook under CORPUS: the schema check must give nbformat's
+;; verdict, and each text format must give back the same cells.  For those in
+;; Python, this package and jupytext must read the same cells from the
+;; percent scripts that either writes, blank lines at their ends apart.
+
+;;; Code:
+
+(require 'ipynb-schema)
+(require 'ipynb-test-support)
+
+(defun ipynb-peers-obeys-p (file)
+  "Whether FILE has no schema fault."
+  (with-temp-buffer
+    (ipynb--insert-json file)
+    (ignore-error ipynb-module-error (not (ipynb--schema-faults (buffer-string))))))
+
+(defun ipynb-peers-difference (what ours theirs &optional key)
+  "Return a list of a line about WHAT if the cells OURS and THEIRS differ by KEY."
+  (when-let* ((at (cl-mismatch ours theirs :test #'equal :key key)))
+    (list (format "%s, cell %d: %.300S and %.300S" what (1+ at) (nth at ours) (nth at theirs)))))
+
+(defun ipynb-peers-loosely (cell)
+  "Return CELL without the blank lines at its end, which jupytext drops."
+  `(,(car cell) ,(string-trim-right (cadr cell)) ,@(cddr cell)))
+
+(defun ipynb-peers-compare (files)
+  "Return the faults with FILES, and say how many were compared."
+  (let ((verdicts (apply #'ipynb-test-oracle "verdicts" files))
+        (converted 0)
+        faults python)
+    (dolist (file files)
+      (let ((valid (pop verdicts))
+            (language (ignore-error user-error (ipynb--with-file file (ipynb--language))))
+            (name (number-to-string (cl-position file files))))
+        (unless (eq valid (ipynb-peers-obeys-p file))
+          (push (format "%s: nbformat's verdict is %s" file valid) faults))
+        (when language
+          (cl-incf converted)
+          (dolist (out (mapcar (apply-partially #'concat name "-ours.") '("py" "R" "qmd")))
+            (ipynb-convert file out)
+            (cl-callf2 append (ipynb-peers-difference
+                               (concat file " through " out) (ipynb-test-cells-of file)
+                               (ipynb-test-cells-of out) (apply-partially #'take 2))
+                       faults)))
+        (when (and valid (equal language "python")
+ (ipynb--with-file file (not (cl-find 'other (ipynb--cells) :key #'ipynb--cell-type))))
+          (ipynb--with-file file
+            (setq buffer-file-coding-system 'utf-8-unix)
+            (ipynb--write-whole (concat name ".ipynb")))
+          (push (list file (concat name ".py") (concat name "-ours.py")) python))))
+    (apply #'ipynb-test-python "jupytext_write" (mapcar #'cadr python))
+    (let ((theirs (apply #'ipynb-test-oracle "jupytext_cells" (seq-mapcat #'cdr python))))
+      (pcase-dolist (`(,file . ,scripts) python)
+        (dolist (script scripts)
+          (cl-callf2 append (ipynb-peers-difference (concat file " as " script) (ipynb-test-cells-of script)
+                                                    (pop theirs) #'ipynb-peers-loosely)
+                     faults))))
+    (message "peers: %d checked, %d converted, %d beside jupytext" (length files) converted (length python))
+    (if python faults (cons "There is no valid Python notebook" faults))))
+
+(defun ipynb-peers-run ()
+  "Compare on the notebooks under CORPUS, and exit with the status."
+  (let* ((corpus (expand-file-name (or (ipynb--string-or-nil (getenv "CORPUS"))
+                                       (user-error "Usage: make test-peers CORPUS=directory"))))
+         (faults (ipynb-test-in-folder
+                   (ipynb-peers-compare (directory-files-recursively corpus "\\.ipynb\\'")))))
+    (dolist (fault faults) (message "FAILED: %s" fault))
+    (kill-emacs (if faults 1 0))))
+
+;;; peers.el ends here
