@@ -22,7 +22,9 @@
      "Install Emacs 30.1 or later.")
     (,module-file-suffix "Dynamic modules" "Use an Emacs built with --with-modules.")
     (,(fboundp 'gfm-mode) "markdown-mode, to edit Markdown"
-     "Install the package markdown-mode.")))
+     "Install the package markdown-mode.")
+    (,(locate-library "websocket") "websocket, to reach a Jupyter server"
+     "Install the package websocket.")))
 
 (defun ipynb--check-module ()
   "Return the findings about the C module."
@@ -36,14 +38,16 @@ and run make module.")))))
 (defun ipynb--check-spec (spec)
   "Return the finding about the kernel SPEC."
   (let* ((command (ipynb--spec-command spec ""))
-         (program (executable-find (car command)))
+         (program (ipynb--host-program (car command)))
          (text (format "%s (%s): %s" (ipynb--spec-name spec) (ipynb--spec-language spec)
                        (or program (car command)))))
     (cond ((not program) (list nil text "Install that program, or remove the kernelspec."))
           ((and (member "ipykernel_launcher" command)
-                (let ((default-directory "/"))
-                  (not (eql 0 (call-process program nil nil nil "-c" "import ipykernel")))))
-           (list nil text (format "%s -m pip install ipykernel" (shell-quote-argument program))))
+                (let ((default-directory (ipynb--host-file "/")))
+                  (not (eql 0 (process-file (file-local-name program) nil nil nil
+                                            "-c" "import ipykernel")))))
+           (list nil text (format "%s -m pip install ipykernel"
+                                  (shell-quote-argument (file-local-name program)))))
           (t (list t text)))))
 
 (defun ipynb--check-kernels ()
@@ -54,7 +58,7 @@ and run make module.")))))
 (defun ipynb--check-servers ()
   "Return the findings about language servers."
   (or (mapcar (lambda (program) (list t program))
-              (seq-keep #'executable-find ipynb--python-servers))
+              (seq-keep #'ipynb--host-program ipynb--python-servers))
       '((nil "No language server for Python is on `exec-path'"
              "python3 -m pip install 'python-lsp-server[pyflakes]'"))))
 

@@ -4,14 +4,15 @@
 
 ;;; Commentary:
 
-;; This file starts or attaches to a kernel, waits until it answers,
-;; passes on its messages, and ends it.  It knows nothing of cells: the
-;; module puts output where it belongs, and ipynb-run.el listens to the
-;; rest.  Nothing here waits.
+;; This file waits until a kernel answers, and passes on its messages.  How
+;; it is reached is up to a kind of kernel, such as those of ipynb-zmq.el,
+;; through the generic functions here.  It knows nothing of cells: the module
+;; puts output where it belongs, and ipynb-run.el listens to the rest.
+;; Nothing here waits.
 
 ;;; Code:
 
-(require 'ipynb-kernelspec)
+(require 'ipynb-notebook)
 
 (defcustom ipynb-kernel-start-timeout 120
   "How many seconds a kernel may take to answer for the first time."
@@ -19,17 +20,14 @@
   :group 'ipynb
   :package-version '(ipynb-mode . "0.1.0"))
 
-(cl-defstruct (ipynb--kernel (:constructor ipynb--kernel-create) (:copier nil))
-  "A kernel process, or a connection to someone else's."
-  (spec nil :documentation "Its `ipynb--spec'; nil if it was attached to.")
-  (state 'starting :documentation "`starting', `idle', `busy', `silent' or `dead'.")
-  (file nil :documentation "Its connection file.")
-  (context nil :documentation "The folder, environment and path that it started in.")
-  process pipe client
-  (log "" :documentation "The end of what the process has printed.")
+(cl-defstruct (ipynb--kernel (:constructor nil) (:copier nil))
+  "What all kinds of kernel have."
+  name pipe client
+  (host nil :documentation "The name of the machine that it runs on, if that is another.")
+  (state 'starting
+         :documentation "`starting', `idle', `busy', `silent', `reconnecting' or `dead'.")
   (info nil :documentation "The content of its kernel_info_reply.")
   (published nil :documentation "Whether anything has come on IOPub.")
-  (launches 0 :documentation "How often its process has been started.")
   (callbacks (make-hash-table :test #'equal))
   (asides (make-hash-table :test #'equal)
           :documentation "The ids of requests that do not count as work.")
@@ -44,10 +42,6 @@
   "A message from a kernel.  HEADER and JSON, the content, are still JSON."
   channel type parent-id header content json buffers)
 
-(defconst ipynb--port-names
-  '(shell_port iopub_port stdin_port control_port hb_port)
-  "The ports of a connection file, in the module's order.")
-
 (defvar ipynb--kernels nil
   "The kernels that still have a process or a connection.")
 
@@ -58,14 +52,12 @@ The reason is a string if the kernel died by itself, and otherwise nil.")
 (defvar ipynb--kernel-message-functions nil
   "Functions to call with a kernel and each of its messages but output.")
 
+(defvar ipynb--kernel-resumed-functions nil
+  "Functions to call with a kernel that is connected again, and a flag.
+The flag says that messages may have been lost meanwhile.")
+
 (defvar ipynb--kernel-output-functions nil
   "Functions to call with a kernel that may have changed some outputs.")
-
-(defun ipynb--kernel-name (kernel)
-  "Return a name for KERNEL."
-  (if-let* ((spec (ipynb--kernel-spec kernel)))
-      (ipynb--spec-name spec)
-    (file-name-base (ipynb--kernel-file kernel))))
 
 (defun ipynb--kernel-live-p (kernel)
   "Whether KERNEL, which may be nil, is starting or has started."
@@ -84,7 +76,7 @@ The reason is a string if the kernel died by itself, and otherwise nil.")
 (defun ipynb--kernel-later (kernel name seconds function &rest arguments)
   "For KERNEL, set the timer NAME unless it is set.
 After SECONDS it calls FUNCTION with KERNEL and ARGUMENTS."
-  (unless (alist-get name (ipynb--kernel-timers kernel))
+  (unless (or (alist-get name (ipynb--kernel-timers kernel)) (not (memq kernel ipynb--kernels)))
     (setf (alist-get name (ipynb--kernel-timers kernel))
           (run-at-time seconds nil
                        (lambda ()
@@ -97,6 +89,39 @@ After SECONDS it calls FUNCTION with KERNEL and ARGUMENTS."
     (cancel-timer (cdr entry))
     (cl-callf2 remq entry (ipynb--kernel-timers kernel))))
 
+;;;; What each kind does in its own way
+
+(cl-defgeneric ipynb--kernel-transmit (kernel frame)
+  "Send KERNEL the FRAME of a message, which the module could not send itself.")
+
+(cl-defgeneric ipynb--kernel-interrupt (kernel)
+  "Interrupt what KERNEL is running."
+  (ipynb--kernel-send kernel "interrupt_request" nil :channel 'control))
+
+(cl-defgeneric ipynb--kernel-successor (kernel)
+  "Return a kernel that is starting afresh, to take the place of KERNEL.")
+
+(cl-defgeneric ipynb--kernel-end (_kernel _on-request)
+  "Begin to end a kernel, which the user wants shut down or is just leaving.
+Return non-nil if the kernel is to be released later, by this method."
+  nil)
+
+(cl-defgeneric ipynb--kernel-last-words (_kernel)
+  "Return lines that may tell why a kernel has died, each after a newline."
+  "")
+
+(cl-defgeneric ipynb--kernel-release (kernel)
+  "Free all that KERNEL has."
+  (setf (ipynb--kernel-state kernel) 'dead)
+  (setq ipynb--kernels (delq kernel ipynb--kernels))
+  (pcase-dolist (`(,_ . ,timer) (ipynb--kernel-timers kernel))
+    (cancel-timer timer))
+  (setf (ipynb--kernel-timers kernel) nil)
+  (when (ipynb--kernel-client kernel)
+    (ipynb--client-close (ipynb--kernel-client kernel)))
+  (when (ipynb--kernel-pipe kernel)
+    (delete-process (ipynb--kernel-pipe kernel))))
+
 ;;;; Messages
 
 (cl-defun ipynb--kernel-send (kernel type content
@@ -104,17 +129,20 @@ After SECONDS it calls FUNCTION with KERNEL and ARGUMENTS."
   "Send KERNEL a message of TYPE, and return its id.
 CONTENT is a plist, or JSON.  It goes on CHANNEL, in answer to the header
 PARENT.  CALLBACK gets the content of the reply, if one comes."
-  (let ((id (ipynb--client-send (ipynb--kernel-client kernel) channel type
-                                (if (stringp content) content (ipynb--json content)) parent)))
+  (pcase-let ((`(,id . ,frame)
+               (ipynb--client-send (ipynb--kernel-client kernel) channel type
+                                   (if (stringp content) content (ipynb--json content)) parent)))
+    (when frame (ipynb--kernel-transmit kernel frame))
     (when callback
       (puthash id callback (ipynb--kernel-callbacks kernel)))
     (when (or callback (eq channel 'control) (equal type "kernel_info_request"))
       (puthash id t (ipynb--kernel-asides kernel)))
     id))
 
-(defun ipynb--kernel-greet (kernel deadline)
+(defun ipynb--kernel-greet (kernel &optional deadline)
   "Ask KERNEL who it is until it has been heard, or the time is DEADLINE.
 A subscriber that joins late misses messages, so one answer is not enough."
+  (setq deadline (or deadline (+ (float-time) ipynb-kernel-start-timeout)))
   (when (eq (ipynb--kernel-state kernel) 'starting)
     (if (> (float-time) deadline)
         (ipynb--kernel-stop kernel (format "did not answer within %s seconds"
@@ -135,15 +163,12 @@ A subscriber that joins late misses messages, so one answer is not enough."
   (when (and (ipynb--kernel-info kernel) (ipynb--kernel-published kernel))
     (ipynb--kernel-set-state kernel 'idle)))
 
-(defun ipynb--kernel-hear-notice (kernel notice)
+(cl-defgeneric ipynb--kernel-hear-notice (kernel notice)
   "Act on the module's NOTICE about the connection to KERNEL."
   (pcase (list notice (ipynb--kernel-state kernel))
     (`("rejected" ,_)
      (message "Kernel %s sent a message that is malformed or has a wrong signature"
               (ipynb--kernel-name kernel)))
-    ;; Our own process tells us when it dies, and may be slow to start.
-    ((and `("disconnected" ,_) (guard (not (ipynb--kernel-process kernel))))
-     (ipynb--kernel-stop kernel "does not answer its heartbeat"))
     ;; Some kernels do not answer the heartbeat while they work.
     (`(,(or "silent" "disconnected") idle)
      (ipynb--kernel-set-state kernel 'silent)
@@ -162,7 +187,8 @@ A subscriber that joins late misses messages, so one answer is not enough."
            (ipynb--kernel-hear-start kernel message))
           ((equal type "status")
            (pcase (list (alist-get 'execution_state content)
-                        (gethash parent (ipynb--kernel-asides kernel)))
+                        (or (gethash parent (ipynb--kernel-asides kernel))
+                            (eq (ipynb--kernel-state kernel) 'reconnecting)))
              ('("idle" t) (remhash parent (ipynb--kernel-asides kernel)))
              ('("busy" nil) (ipynb--kernel-set-state kernel 'busy))
              ('("idle" nil) (ipynb--kernel-set-state kernel 'idle))))
@@ -184,23 +210,7 @@ A subscriber that joins late misses messages, so one answer is not enough."
         (when next (ipynb--kernel-later kernel 'drain 0.002 #'ipynb--kernel-drain))
         (run-hook-with-args 'ipynb--kernel-output-functions kernel)))))
 
-;;;; Connecting
-
-(defun ipynb--endpoints (connection)
-  "Return the addresses in CONNECTION, the alist of a connection file."
-  (let-alist connection
-    (vconcat
-     (mapcar (lambda (name)
-               (let ((port (alist-get name connection)))
-                 (unless (and (natnump port) (stringp .ip))
-                   (user-error "The connection file has no %s"
-                               (if (natnump port) "ip" name)))
-                 (if (equal .transport "ipc")
-                     (format "ipc://%s-%d" .ip port)
-                   (format "tcp://%s:%d"
-                           (if (member .ip '("0.0.0.0" "*")) "127.0.0.1" .ip)
-                           port))))
-             ipynb--port-names))))
+;;;; Beginning and ending
 
 (defun ipynb--kernel-open (kernel)
   "Give KERNEL a client, and the pipe by which that wakes Emacs."
@@ -216,16 +226,6 @@ A subscriber that joins late misses messages, so one answer is not enough."
     (when buffer (kill-buffer buffer)))
   (setf (ipynb--kernel-client kernel) (ipynb--client-new (ipynb--kernel-pipe kernel))))
 
-(defun ipynb--kernel-connect (kernel connection)
-  "Connect KERNEL to CONNECTION, the alist of a connection file."
-  (unless (ipynb--kernel-client kernel) (ipynb--kernel-open kernel))
-  (let-alist connection
-    (ipynb--client-connect (ipynb--kernel-client kernel) (ipynb--endpoints connection)
-                           (or (ipynb--string-or-nil .signature_scheme) "hmac-sha256")
-                           (or (ipynb--string-or-nil .key) "")
-                           (or (ipynb--string-or-nil .curve_publickey) "")))
-  (ipynb--kernel-greet kernel (+ (float-time) ipynb-kernel-start-timeout)))
-
 (defmacro ipynb--or-release (kernel &rest body)
   "Run BODY and return KERNEL; if BODY fails, release all that KERNEL has."
   (declare (indent 1) (debug t))
@@ -234,153 +234,15 @@ A subscriber that joins late misses messages, so one answer is not enough."
        (unwind-protect (progn ,@body (setq ,done t) ,kernel)
          (unless ,done (ipynb--kernel-release ,kernel))))))
 
-(defun ipynb--kernel-attach (file)
-  "Return a kernel that is connected to the one that FILE describes."
-  (let ((kernel (ipynb--kernel-create :file file))
-        (connection (ipynb--read-json-file file)))
-    ;; Jupyter names its sockets relative to the folder of the file.
-    (let-alist connection
-      (when (and (equal .transport "ipc") (stringp .ip) (not (file-name-absolute-p .ip)))
-        (push (cons 'ip (expand-file-name .ip (file-name-directory file))) connection)))
-    (ipynb--or-release kernel
-      (ipynb--kernel-connect kernel connection))))
-
-(defun ipynb--write-connection-file (connection)
-  "Write CONNECTION to a new file that only the user can read; return its name."
-  (let ((directory (ipynb--runtime-directory))
-        (coding-system-for-write 'binary)
-        (inhibit-message t)
-        (message-log-max nil))
-    (with-file-modes #o700
-      (ignore-error file-error (make-directory directory t)))
-    (make-temp-file (expand-file-name "kernel-"
-                                      (if (and (file-directory-p directory)
-                                               (file-writable-p directory))
-                                          directory
-                                        temporary-file-directory))
-                    nil ".json" (ipynb--json connection))))
-
-(defun ipynb--kernel-spawn (kernel)
-  "Start the process of KERNEL in `default-directory'."
-  (let* ((spec (ipynb--kernel-spec kernel))
-         (command (ipynb--spec-command spec (ipynb--kernel-file kernel)))
-         (process-environment (ipynb--spec-process-environment spec)))
-    (unless (executable-find (car command))
-      (user-error "Kernel %s cannot start: there is no program %s"
-                  (ipynb--spec-name spec) (car command)))
-    (setf (ipynb--kernel-process kernel)
-          (make-process
-           :name "ipynb-kernel" :command command :noquery t
-           :connection-type 'pipe :coding 'utf-8-unix
-           :filter (lambda (_process text)
-                     (setf (ipynb--kernel-log kernel)
-                           (string-limit (concat (ipynb--kernel-log kernel) text)
-                                         4000 t)))
-           :sentinel (lambda (process event)
-                       (unless (or (process-live-p process) (ipynb--kernel-retry kernel))
-                         (ipynb--kernel-exited kernel (string-trim event))))))
-    ;; It may have exited already, which the sentinel will report.
-    (ignore-errors (process-send-eof (ipynb--kernel-process kernel)))))
-
-(defun ipynb--kernel-launch (kernel)
-  "Start the process of KERNEL on fresh ports, and connect to it."
-  (let ((connection `(,@(cl-mapcar #'cons ipynb--port-names (ipynb--pick-ports))
-                      (ip . "127.0.0.1") (transport . "tcp")
-                      (key . ,(ipynb--random-hex 32))
-                      (signature_scheme . "hmac-sha256")
-                      (kernel_name . ,(ipynb--kernel-name kernel)))))
-    (cl-incf (ipynb--kernel-launches kernel))
-    (when (ipynb--kernel-file kernel) (delete-file (ipynb--kernel-file kernel)))
-    (setf (ipynb--kernel-file kernel) (ipynb--write-connection-file connection)
-          (ipynb--kernel-log kernel) "")
-    (ipynb--kernel-spawn kernel)
-    (ipynb--kernel-connect kernel connection)))
-
-(defun ipynb--kernel-start (spec)
-  "Return a kernel that is starting from SPEC, in `default-directory'."
-  (let ((kernel (ipynb--kernel-create
-                 :spec spec
-                 :context (list default-directory process-environment exec-path))))
-    (ipynb--or-release kernel (ipynb--kernel-launch kernel))))
-
-(defun ipynb--kernel-retry (kernel)
-  "Launch KERNEL again if it lost a port to another program; return non-nil if so."
-  (and (eq (ipynb--kernel-state kernel) 'starting)
-       (< (ipynb--kernel-launches kernel) 3)
-       (string-search "Address already in use" (ipynb--kernel-log kernel))
-       (cl-progv '(default-directory process-environment exec-path)
-           (ipynb--kernel-context kernel)
-         (ignore-errors (ipynb--kernel-launch kernel) t))))
-
-;;;; Interrupting and ending
-
-(defun ipynb--kernel-signal (kernel signal)
-  "Send SIGNAL to the process of KERNEL, and to those that it started."
-  (when-let* ((process (ipynb--kernel-process kernel)))
-    (signal-process (- (process-id process)) signal)))
-
-(defun ipynb--kernel-interrupt (kernel)
-  "Interrupt what KERNEL is running."
-  (if (and (ipynb--kernel-process kernel)
-           (not (ipynb--spec-by-message (ipynb--kernel-spec kernel))))
-      (ipynb--kernel-signal kernel 'INT)
-    (ipynb--kernel-send kernel "interrupt_request" nil :channel 'control)))
-
-(defun ipynb--kernel-release (kernel)
-  "Free all that KERNEL has, and kill what is left of its processes."
-  (setf (ipynb--kernel-state kernel) 'dead)
-  (setq ipynb--kernels (delq kernel ipynb--kernels))
-  (pcase-dolist (`(,_ . ,timer) (ipynb--kernel-timers kernel))
-    (cancel-timer timer))
-  (ipynb--kernel-signal kernel 'KILL)
-  (when (ipynb--kernel-client kernel)
-    (ipynb--client-close (ipynb--kernel-client kernel)))
-  (dolist (process (list (ipynb--kernel-process kernel) (ipynb--kernel-pipe kernel)))
-    (when process
-      (set-process-sentinel process #'ignore)
-      (delete-process process)))
-  (when (and (ipynb--kernel-spec kernel) (ipynb--kernel-file kernel))
-    (ignore-error file-error (delete-file (ipynb--kernel-file kernel))))
-  (setf (ipynb--kernel-process kernel) nil
-        (ipynb--kernel-timers kernel) nil))
-
-(defun ipynb--kernel-last-words (kernel)
-  "Return the last lines that KERNEL printed, with a remedy if one is known."
-  (let ((log (string-join (last (string-lines (ipynb--kernel-log kernel) t) 12) "\n")))
-    (concat (and (not (string-empty-p log)) "\n") log
-            (when (string-match-p "No module named '?ipykernel" log)
-              (format "\nInstall it there with: %s -m pip install ipykernel"
-                      (shell-quote-argument
-                       (car (process-command (ipynb--kernel-process kernel)))))))))
-
-(defun ipynb--kernel-exited (kernel event)
-  "Clean up after KERNEL, whose process has ended with EVENT."
-  (unwind-protect
-      (when (ipynb--kernel-live-p kernel)
-        (ipynb--kernel-drain kernel)
-        (ipynb--kernel-set-state
-         kernel 'dead
-         (format "%s (%s)%s"
-                 (if (ipynb--kernel-ready-p kernel) "died" "could not start")
-                 event (ipynb--kernel-last-words kernel))))
-    (ipynb--kernel-release kernel)))
-
-(defun ipynb--kernel-stop (kernel &optional reason)
-  "End KERNEL, for a REASON if the user did not ask; or just leave an attached one.
-It counts as dead at once.  Its process has five seconds to exit."
+(defun ipynb--kernel-stop (kernel &optional reason on-request)
+  "Let go of KERNEL, for a REASON if it has failed, or ON-REQUEST of the user.
+It counts as dead at once.  Whether it goes on running depends on its kind."
   (when (ipynb--kernel-live-p kernel)
-    (let ((graceful (and (ipynb--kernel-process kernel) (ipynb--kernel-ready-p kernel))))
-      (when graceful
-        (when (or (ipynb--kernel-queue kernel) (eq (ipynb--kernel-state kernel) 'busy))
-          (ipynb--kernel-interrupt kernel))
-        (ipynb--kernel-send kernel "shutdown_request" '(:restart :false)
-                            :channel 'control)
-        (ipynb--kernel-later kernel 'terminate 2.5 #'ipynb--kernel-signal 'TERM)
-        (ipynb--kernel-later kernel 'kill 5 #'ipynb--kernel-release))
+    (let ((later (ipynb--kernel-end kernel on-request)))
       (unwind-protect
           (ipynb--kernel-set-state
            kernel 'dead (and reason (concat reason (ipynb--kernel-last-words kernel))))
-        (unless graceful (ipynb--kernel-release kernel))))))
+        (unless later (ipynb--kernel-release kernel))))))
 
 (defun ipynb--kernel-stop-all ()
   "End every kernel, giving them one second in all.  Emacs is exiting."

@@ -38,6 +38,33 @@ They are sought in the notebook's folder and then in each above it."
   (directory nil :documentation "The kernelspec's own directory.")
   (prefix nil :documentation "The Python environment that it belongs to."))
 
+;;;; The notebook's host
+
+(defun ipynb--host-file (name)
+  "Return the absolute file for NAME on the host of `default-directory'."
+  (expand-file-name (if (and (file-name-absolute-p name) (not (file-remote-p name)))
+                        (concat (file-remote-p default-directory) name)
+                      name)))
+
+(defun ipynb--host-program (name)
+  "Return the file of the program NAME on the host of `default-directory', or nil."
+  (when-let* ((program (if (file-name-absolute-p name) name (executable-find name t)))
+              (file (ipynb--host-file program)))
+    (and (file-executable-p file) file)))
+
+(defvar-local ipynb--remote-environment nil
+  "(HOST . ENVIRONMENT), for the remote host that was last asked.")
+
+(defun ipynb--host-environment ()
+  "Return the environment of programs on the host of `default-directory'."
+  (if-let* ((host (file-remote-p default-directory)))
+      (progn (unless (equal host (car ipynb--remote-environment))
+               (setq ipynb--remote-environment
+                     (cons host (string-lines (with-output-to-string
+                                                (process-file "env" nil standard-output))))))
+             (cdr ipynb--remote-environment))
+    process-environment))
+
 ;;;; Environments
 
 (defun ipynb--prefix-python (prefix)
@@ -65,28 +92,35 @@ They are sought in the notebook's folder and then in each above it."
 
 (defun ipynb--getenv (name)
   "Return the value of the environment variable NAME, unless it is empty."
-  (ipynb--string-or-nil (getenv name)))
+  (ipynb--string-or-nil (getenv-internal name (ipynb--host-environment))))
+
+(defun ipynb--getenv-file (name &optional default)
+  "Return the file that the environment variable NAME gives, or else DEFAULT."
+  (when-let* ((value (or (ipynb--getenv name) default)))
+    (ipynb--host-file value)))
 
 (defun ipynb--chosen-prefixes ()
   "Return the Python environments of the project and the shell, best first."
   (seq-filter #'ipynb--prefix-python
               (list (ipynb--project-prefix)
-                    (ipynb--getenv "VIRTUAL_ENV")
-                    (ipynb--getenv "CONDA_PREFIX"))))
+                    (ipynb--getenv-file "VIRTUAL_ENV")
+                    (ipynb--getenv-file "CONDA_PREFIX"))))
 
 (defun ipynb--data-directory ()
   "Return the user's own Jupyter directory."
-  (expand-file-name
+  (ipynb--host-file
    (or (ipynb--getenv "JUPYTER_DATA_DIR")
-       (if (eq system-type 'darwin)
+       (if (if (file-remote-p default-directory)
+               (file-directory-p (ipynb--host-file "~/Library"))
+             (eq system-type 'darwin))
            "~/Library/Jupyter"
          (file-name-concat (or (ipynb--getenv "XDG_DATA_HOME") "~/.local/share")
                            "jupyter")))))
 
 (defun ipynb--runtime-directory ()
   "Return the directory in which Jupyter keeps connection files."
-  (expand-file-name (or (ipynb--getenv "JUPYTER_RUNTIME_DIR") "runtime")
-                    (ipynb--data-directory)))
+  (or (ipynb--getenv-file "JUPYTER_RUNTIME_DIR")
+      (expand-file-name "runtime" (ipynb--data-directory))))
 
 ;;;; Kernelspecs
 
@@ -138,39 +172,40 @@ They are sought in the notebook's folder and then in each above it."
   (and python
        (list (ipynb--spec-create
               :name "python3" :display-name "Python 3 (ipykernel)" :language "python"
-              :argv (list python "-m" "ipykernel_launcher" "-f" "{connection_file}")
+              :argv (list (file-local-name python) "-m" "ipykernel_launcher" "-f" "{connection_file}")
               :prefix (ipynb--program-prefix python)))))
 
 (defun ipynb--specs ()
   "Return the kernels that the current buffer can start, best first.
 A project's or the shell's environment provides \"python3\" even if it
 lacks ipykernel: running on another Python would be the worse surprise."
-  (let ((python (or (executable-find "python3") (executable-find "python"))))
+  (let ((python (or (ipynb--host-program "python3") (ipynb--host-program "python"))))
     (seq-uniq
      (append
       (when ipynb-python
-        (ipynb--python-specs (or (executable-find ipynb-python)
-                                 (expand-file-name ipynb-python))))
+        (ipynb--python-specs (or (ipynb--host-program ipynb-python)
+                                 (ipynb--host-file ipynb-python))))
       (mapcan (lambda (data)
                 (ipynb--specs-in data (and (string-match-p "/share/jupyter/?\\'" data)
                                            (expand-file-name "../.." data))))
-              (split-string (or (getenv "JUPYTER_PATH") "") path-separator t))
+              (mapcar #'ipynb--host-file
+                      (split-string (or (ipynb--getenv "JUPYTER_PATH") "") path-separator t)))
       (mapcan (lambda (prefix)
                 (append (ipynb--prefix-specs prefix)
                         (ipynb--python-specs (ipynb--prefix-python prefix))))
               (ipynb--chosen-prefixes))
       (ipynb--specs-in (ipynb--data-directory))
-      (ipynb--prefix-specs (or (ipynb--getenv "PYTHONUSERBASE") "~/.local"))
+      (ipynb--prefix-specs (ipynb--getenv-file "PYTHONUSERBASE" "~/.local"))
       (mapcan #'ipynb--prefix-specs
               (list (ipynb--program-prefix python)
-                    (ipynb--program-prefix (executable-find "jupyter"))
-                    "/usr/local" "/usr"))
+                    (ipynb--program-prefix (ipynb--host-program "jupyter"))
+                    (ipynb--host-file "/usr/local") (ipynb--host-file "/usr")))
       (ipynb--python-specs python))
      (lambda (a b) (equal (ipynb--spec-name a) (ipynb--spec-name b))))))
 
 (defun ipynb--find-spec (name specs)
   "Return the one of SPECS that has NAME, or nil."
-  (cl-find (downcase name) specs :key #'ipynb--spec-name :test #'equal))
+  (cl-find name specs :key #'ipynb--spec-name :test #'string-equal-ignore-case))
 
 (defun ipynb--specs-of-language (language specs)
   "Return those of SPECS that run LANGUAGE."
@@ -181,7 +216,8 @@ lacks ipykernel: running on another Python would be the worse surprise."
 ;;;; Starting
 
 (defun ipynb--spec-command (spec file)
-  "Return the command that starts SPEC with the connection FILE."
+  "Return the command that starts SPEC with the connection FILE.
+Its file names are as the host of `default-directory' knows them."
   (let* ((prefix (ipynb--spec-prefix spec))
          (fields `(("{connection_file}" . ,file)
                    ("{resource_dir}" . ,(ipynb--spec-directory spec))
@@ -190,34 +226,31 @@ lacks ipykernel: running on another Python would be the worse surprise."
           (mapcar (lambda (argument)
                     (replace-regexp-in-string
                      "{[a-z_]+}"
-                     (lambda (field) (or (cdr (assoc field fields)) field))
+                     (lambda (field) (file-local-name (or (cdr (assoc field fields)) field)))
                      (if (string-prefix-p "~" argument)
-                         (expand-file-name argument)
+                         (file-local-name (ipynb--host-file argument))
                        argument)
                      t t))
                   (ipynb--spec-argv spec))))
     ;; ipykernel's own kernelspec names a bare "python", meaning its own.
     (when (string-match-p "\\`python\\(?:3\\(?:\\.[0-9]+\\)?\\)?\\'" (car command))
-      (setcar command (or (ipynb--prefix-python prefix)
-                          (ipynb--prefix-python (car (ipynb--chosen-prefixes)))
-                          (executable-find (car command))
-                          "python3")))
+      (setcar command (file-local-name (or (ipynb--prefix-python prefix)
+                                           (ipynb--prefix-python (car (ipynb--chosen-prefixes)))
+                                           (ipynb--host-program (car command))
+                                           "python3"))))
     command))
 
-(defun ipynb--spec-process-environment (spec)
-  "Return the `process-environment' in which SPEC starts."
-  (let ((prefix (ipynb--spec-prefix spec)))
-    `(,(format "JPY_PARENT_PID=%d" (emacs-pid))
-      ,@(cl-loop for (name . value) in (ipynb--spec-environment spec)
+(defun ipynb--spec-settings (spec)
+  "Return what SPEC adds to the environment of its host, as NAME=VALUE strings."
+  (let* ((prefix (ipynb--spec-prefix spec))
+         (own (and prefix (cl-some (lambda (mark) (file-exists-p (expand-file-name mark prefix)))
+                                   '("pyvenv.cfg" "conda-meta"))
+                   (file-local-name (expand-file-name "bin" prefix))))
+         (process-environment (ipynb--host-environment)))
+    `(,@(cl-loop for (name . value) in (ipynb--spec-environment spec)
                  collect (concat name "=" (substitute-env-vars value t)))
       ;; So that `!pip' in a cell is the kernel's own.
-      ,@(when (and prefix (cl-some (lambda (mark)
-                                     (file-exists-p (expand-file-name mark prefix)))
-                                   '("pyvenv.cfg" "conda-meta")))
-          (list (concat "PATH=" (expand-file-name "bin" prefix)
-                        path-separator (getenv "PATH"))))
-      "PYTHONEXECUTABLE"
-      ,@process-environment)))
+      ,(concat "PATH=" own (and own path-separator) (getenv "PATH")))))
 
 (provide 'ipynb-kernelspec)
 ;;; ipynb-kernelspec.el ends here

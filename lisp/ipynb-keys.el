@@ -29,6 +29,9 @@
 (autoload 'ipynb-export "ipynb-convert" nil t)
 (autoload 'ipynb-locate "ipynb-source-map")
 (autoload 'ipynb-run-checker "ipynb-checker" nil t)
+(autoload 'ipynb-connect-server "ipynb-server" nil t)
+(autoload 'ipynb-disconnect "ipynb-server" nil t)
+(autoload 'ipynb-reconnect "ipynb-server" nil t)
 (autoload 'ipynb-doctor "ipynb-doctor" nil t)
 (autoload 'ipynb-variables "ipynb-variables" nil t)
 (autoload 'ipynb-eglot "ipynb-eglot" nil t)
@@ -54,6 +57,9 @@
   "C-c C-x ." #'ipynb-goto-running
   "C-c C-r" #'ipynb-restart
   "C-c C-x c" #'ipynb-connect
+  "C-c C-x u" #'ipynb-connect-server
+  "C-c C-x C-r" #'ipynb-reconnect
+  "C-c C-x U" #'ipynb-disconnect
   "C-c C-x C" #'ipynb-share-kernel
   "C-c TAB" #'ipynb-inspect
   "C-c C-x TAB" #'ipynb-inspect-cell
@@ -212,6 +218,9 @@
      ["Shut Down" ipynb-shutdown]
      ["Choose..." ipynb-set-kernel]
      ["Connect..." ipynb-connect]
+     ["Connect to a Server..." ipynb-connect-server]
+     ["Reconnect to the Server" ipynb-reconnect]
+     ["Leave the Server" ipynb-disconnect]
      ["Share..." ipynb-share-kernel])
     ["Inspect" ipynb-inspect]
     ["Variables" ipynb-variables]

@@ -65,8 +65,9 @@
 (defun ipynb--kernel-python ()
   "Return the Python that runs the current notebook, or nil."
   (when-let* ((spec (ignore-error user-error (ipynb--choose-spec)))
-              (program (executable-find (car (ipynb--spec-command spec "")))))
-    (and (string-prefix-p "python" (file-name-nondirectory program)) program)))
+              (program (ipynb--host-program (car (ipynb--spec-command spec "")))))
+    (and (string-prefix-p "python" (file-name-nondirectory program))
+         (file-local-name program))))
 
 (defun ipynb--with-default (settings path value)
   "Return SETTINGS, a plist, with VALUE at PATH unless something is there."

@@ -23,11 +23,10 @@
   "Return (SHADOW . HANDLE) if URI is a cell's, or else nil."
   (when-let* (((stringp uri))
               (cell (ipynb--uri-cell uri))
-              (file (eglot-uri-to-path (car cell)))
-              (shadow (seq-find (lambda (shadow)
-                                  (when-let* ((wire (ipynb--shadow-wire shadow)))
-                                    (equal (ipynb--wire-file wire) file)))
-                                ipynb--shadows)))
+              (shadow (ipynb--shadow-by-uri (car cell)
+                                            (lambda (shadow)
+                                              (when-let* ((wire (ipynb--shadow-wire shadow)))
+                                                (ipynb--wire-file wire))))))
     (cons shadow (cdr cell))))
 
 (defun ipynb--place-line (place)

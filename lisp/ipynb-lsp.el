@@ -19,13 +19,23 @@
          (and (eglot-managed-p) (jsonrpc-running-p (eglot-current-server))
               (eglot-current-server)))))
 
+(defun ipynb--shadow-by-uri (uri file)
+  "Return the shadow for which the function FILE gives the file at URI, or nil.
+A URI names no host.  Eglot adds one only while it knows which server spoke."
+  (when (and ipynb--shadows (string-prefix-p "file:" uri))
+    (let ((path (eglot-uri-to-path uri)))
+      (or (cl-find path ipynb--shadows :key file :test #'equal)
+          (and (not (eglot-current-server))
+               (cl-find path ipynb--shadows :test #'equal
+                        :key (lambda (shadow) (file-local-name (or (funcall file shadow) "")))))))))
+
 (defun ipynb--uri-shadow (uri)
   "Return the shadow that a server calls URI, or nil."
-  (and ipynb--shadows (string-prefix-p "file:" uri) (ipynb--file-shadow (eglot-uri-to-path uri))))
+  (ipynb--shadow-by-uri uri (lambda (shadow) (buffer-file-name (ipynb--shadow-buffer shadow)))))
 
 (defun ipynb--decode-path (path)
   "Return PATH with its bytes decoded, as Eglot 1.17 fails to do."
-  (if (and (stringp path) (not (file-remote-p path)))
+  (if (stringp path)
       (decode-coding-string (encode-coding-string path 'utf-8-unix) 'utf-8-unix)
     path))
 

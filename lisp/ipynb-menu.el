@@ -28,6 +28,7 @@
     ("r" "restart" ipynb-restart)
     ("R" "restart, run all" ipynb-restart-and-run-all)
     ("K" "choose" ipynb-set-kernel)
+    ("u" "server" ipynb-connect-server)
     ("I" "inspect" ipynb-inspect)
     ("V" "variables" ipynb-variables)]
    ["Outputs"

@@ -262,8 +262,12 @@ ENDPOINTS is a vector of the addresses for shell, iopub, stdin,
 control and heartbeat.  CURVE-KEY is empty, or the kernel's public key.")
 
 (ipynb--defmodule ipynb--client-send (client channel type content parent)
-  "Make CLIENT send on CHANNEL a message of TYPE, and return its id.
-CONTENT and the header PARENT are JSON.")
+  "Make CLIENT send on CHANNEL a message of TYPE, and return (ID . FRAME).
+CONTENT and the header PARENT are JSON.  FRAME is nil if CLIENT is
+connected, and otherwise the text for the caller to send on a WebSocket.")
+
+(ipynb--defmodule ipynb--client-feed (client frame binary)
+  "Give CLIENT the bytes of a FRAME from a WebSocket, which is BINARY or text.")
 
 (ipynb--defmodule ipynb--client-route (client id store handle)
   "Make CLIENT put the output of request ID in STORE's cell HANDLE.")

@@ -40,6 +40,7 @@
   (language nil :documentation "The name of the kernel's language.")
   (flags nil :documentation "The file's flags for its cells, until they are used.")
   (collapsed nil :documentation "An alist: for some handles, whether outputs are hidden.")
+  (link 'unknown :documentation "What `ipynb--link' gives, once that is known.")
   kernel)
 
 (cl-defstruct (ipynb--cell (:type vector) (:constructor nil) (:copier nil))

@@ -185,6 +185,24 @@
   (dolist (notebook (ipynb--kernel-notebooks kernel))
     (ipynb--with-notebook notebook (force-mode-line-update))))
 
+(defun ipynb--recover-run (kernel lossy)
+  "See that the run under way on KERNEL ends, though the connection had dropped.
+LOSSY says that messages may have gone astray.  A kernel answers in order,
+so once a later request has its reply, the run's will never come.  The run
+is not sent again, for it may have been done."
+  (when-let* ((run (ipynb--running kernel)))
+    (when lossy
+      (ipynb--run-print run 'stderr "[The connection went silent; some output may be missing.]\n"))
+    (ipynb--kernel-send
+     kernel "kernel_info_request" nil
+     :callback (lambda (_)
+                 (when (and (eq run (ipynb--running kernel)) (not (ipynb--run-reply run)))
+                   (ipynb--run-print run 'stderr "[The connection dropped, and it is not known \
+whether this cell ran to its end.]\n")
+                   (ipynb--end-run kernel run)
+                   (unless (ipynb--running kernel) (ipynb--kernel-set-state kernel 'idle)))))))
+
+(add-hook 'ipynb--kernel-resumed-functions #'ipynb--recover-run)
 (add-hook 'ipynb--kernel-state-functions #'ipynb--run-follow-state)
 (add-hook 'ipynb--kernel-message-functions #'ipynb--run-hear)
 (add-hook 'ipynb--kernel-output-functions #'ipynb--show-outputs-paced)
@@ -269,7 +287,7 @@
   (let ((kernel (ipynb--kernel-or-refuse)))
     (ipynb--cancel kernel)
     ;; A kernel that is still starting has no handler for the signal.
-    (when (ipynb--kernel-ready-p kernel)
+    (unless (eq (ipynb--kernel-state kernel) 'starting)
       (ipynb--kernel-interrupt kernel))))
 
 (provide 'ipynb-run)

@@ -9,10 +9,17 @@
 
 ;;; Code:
 
-(require 'ipynb-kernel)
+(require 'ipynb-links)
+(require 'ipynb-zmq)
+
+(autoload 'ipynb--ssh-create "ipynb-ssh")
+(autoload 'ipynb--linked-kernel "ipynb-server")
 
 (defvar ipynb--may-prompt nil
   "Whether the current command was called by the user, and may ask.")
+
+(defvar ipynb--server-specs (make-hash-table :test #'equal)
+  "The kernelspecs that each server, by its URL, last listed.")
 
 (defun ipynb--current-kernel ()
   "Return the current notebook's kernel if it is alive, or else nil."
@@ -23,24 +30,25 @@
   "Return the current notebook's kernel if it is alive, or else refuse."
   (or (ipynb--current-kernel) (user-error "This notebook has no running kernel")))
 
+(defun ipynb--let-go (notebook kernel)
+  "Take NOTEBOOK from those of KERNEL, and stop that unless another has it."
+  (if (remq notebook (ipynb--kernel-notebooks kernel))
+      (when (ipynb--kernel-live-p kernel)
+        (ipynb--client-forget (ipynb--kernel-client kernel) (ipynb--notebook-store notebook)))
+    (ipynb--kernel-stop kernel))
+  (cl-callf2 remq notebook (ipynb--kernel-notebooks kernel)))
+
 (defun ipynb--leave-kernel (notebook)
-  "Part NOTEBOOK from its kernel, and end that unless another notebook has it."
-  (when-let* ((kernel (ipynb--notebook-kernel notebook)))
-    (if (remq notebook (ipynb--kernel-notebooks kernel))
-        (when (ipynb--kernel-live-p kernel)
-          (ipynb--client-forget (ipynb--kernel-client kernel)
-                                (ipynb--notebook-store notebook)))
-      (ipynb--kernel-stop kernel))
-    (setf (ipynb--kernel-notebooks kernel)
-          (remq notebook (ipynb--kernel-notebooks kernel))
-          (ipynb--notebook-kernel notebook) nil)))
+  "Part NOTEBOOK from its kernel, if it has one."
+  (when-let* ((kernel (cl-shiftf (ipynb--notebook-kernel notebook) nil)))
+    (ipynb--let-go notebook kernel)))
 
 (defun ipynb--use-kernel (notebook kernel)
   "Make KERNEL the one of NOTEBOOK, and return it."
   (unless (eq kernel (ipynb--notebook-kernel notebook))
     (ipynb--leave-kernel notebook)
     (setf (ipynb--notebook-kernel notebook) kernel)
-    (push notebook (ipynb--kernel-notebooks kernel)))
+    (cl-pushnew notebook (ipynb--kernel-notebooks kernel)))
   (force-mode-line-update t)
   kernel)
 
@@ -79,10 +87,17 @@
       (setf (ipynb--notebook-language ipynb--notebook) nil)
       (run-hooks 'ipynb--language-changed-hook))))
 
-(defun ipynb--choose-spec ()
-  "Return the kernelspec that the notebook names, or else one of its language."
+(defun ipynb--available-specs ()
+  "Return the kernelspecs of the notebook's server if it has one, or of its host."
+  (ipynb--in-own-buffer
+    (if-let* ((link (ipynb--link)))
+        (or (gethash (plist-get link :url) ipynb--server-specs)
+            (user-error "The server has not been reached yet; see `ipynb-reconnect'"))
+      (ipynb--specs))))
+
+(cl-defun ipynb--choose-spec (&optional (specs (ipynb--specs)))
+  "Return the one of SPECS that the notebook names, or else one of its language."
   (let* ((name (ipynb--string-or-nil (ipynb--metadata nil "kernelspec" "name")))
-         (specs (ipynb--specs))
          (alike (ipynb--specs-of-language (ipynb--language) specs)))
     (cond ((and name (ipynb--find-spec name specs)))
           ((null alike)
@@ -106,21 +121,38 @@
           (t (user-error "Kernel %s is not installed; `ipynb-set-kernel' can choose %s"
                          name (mapconcat #'ipynb--spec-name alike " or "))))))
 
+;;;; Starting
+
+(defun ipynb--new-zmq (directory &rest slots)
+  "Return a kernel with SLOTS, to be reached on the host of DIRECTORY."
+  (apply (if (file-remote-p directory) #'ipynb--ssh-create #'ipynb--zmq-create)
+         :directory directory slots))
+
 (defun ipynb--start (spec)
   "Return a kernel that is starting from SPEC in the notebook's folder."
-  (when (file-remote-p default-directory)
-    (user-error "A kernel cannot be started for a remote file; see `ipynb-connect'"))
-  (let ((default-directory (locate-dominating-file default-directory
-                                                   #'file-accessible-directory-p))
-        (process-environment (cons (concat "JPY_SESSION_NAME=" buffer-file-name)
-                                   process-environment)))
-    (ipynb--kernel-start spec)))
+  (ipynb--zmq-start
+   (ipynb--new-zmq (locate-dominating-file default-directory #'file-accessible-directory-p)
+                   :spec spec :name (ipynb--spec-name spec)
+                   :session (file-local-name (or buffer-file-name "")))))
+
+(cl-defmethod ipynb--kernel-successor ((kernel ipynb--zmq))
+  "Return a kernel from the kernelspec of KERNEL, for the current notebook."
+  (ipynb--start (or (ipynb--zmq-spec kernel)
+                    (user-error "This kernel was started elsewhere, and must be restarted there"))))
 
 (defun ipynb--ensure-kernel ()
   "Return the current notebook's kernel, starting one if need be."
   (or (ipynb--current-kernel)
       (ipynb--in-own-buffer
-        (ipynb--use-kernel ipynb--notebook (ipynb--start (ipynb--choose-spec))))))
+        (ipynb--use-kernel ipynb--notebook (if (ipynb--link)
+                                               (ipynb--linked-kernel)
+                                             (ipynb--start (ipynb--choose-spec)))))))
+
+(defun ipynb--kernel-file (name)
+  "Return the file NAME, from a kernel, on the notebook's own host; or refuse."
+  (let ((file (and (not (file-remote-p name)) (ipynb--host-file name))))
+    (unless (and file (file-exists-p file)) (user-error "There is no file %s" name))
+    file))
 
 ;;;; Commands
 
@@ -128,38 +160,38 @@
   "Make NAME the notebook's kernel, and say so in its metadata.
 A running kernel of another name is shut down."
   (interactive
-   (list (ipynb--read-spec-name "Kernel" (ipynb--in-own-buffer (ipynb--specs)))))
+   (list (ipynb--read-spec-name "Kernel" (ipynb--available-specs))))
   (ipynb--in-own-buffer
-    (let* ((specs (ipynb--specs))
+    (let* ((specs (ipynb--available-specs))
            (spec (or (ipynb--find-spec name specs)
                      (user-error "No kernel is named %s; there are %s"
                                  name (mapconcat #'ipynb--spec-name specs ", "))))
            (kernel (ipynb--current-kernel)))
       (barf-if-buffer-read-only)
       (unless (and kernel (equal (ipynb--kernel-name kernel) (ipynb--spec-name spec)))
-        (ipynb--leave-kernel ipynb--notebook))
+        (if (ipynb--link) (ipynb-shutdown) (ipynb--leave-kernel ipynb--notebook)))
       (ipynb--record-spec spec))))
 
 (defun ipynb-shutdown ()
   "Shut down the notebook's kernel.  One from `ipynb-connect' is left running."
   (interactive)
   (when-let* ((kernel (ipynb--current-kernel)))
-    (ipynb--kernel-stop kernel))
+    (ipynb--kernel-stop kernel nil t))
   (ipynb--leave-kernel ipynb--notebook))
 
 (defun ipynb-restart (&optional interactive)
   "Start the notebook's kernel afresh, for every notebook that shares it.
 INTERACTIVE allows asking for a kernel if the notebook's is missing."
   (interactive (list t))
-  (let ((old (ipynb--current-kernel))
-        (ipynb--may-prompt interactive))
-    (cond ((not old) (ipynb--ensure-kernel))
-          ((not (ipynb--kernel-spec old))
-           (user-error "This kernel was started elsewhere, and must be restarted there"))
-          (t (let ((new (ipynb--in-own-buffer (ipynb--start (ipynb--kernel-spec old)))))
-               (ipynb--kernel-stop old)
-               (dolist (notebook (ipynb--kernel-notebooks old))
-                 (ipynb--use-kernel notebook new)))))
+  (let* ((ipynb--may-prompt interactive)
+         ;; A server may have kept a kernel that Emacs is not connected to.
+         (used (or (ipynb--current-kernel) (plist-get (ipynb--link) :kernel)))
+         (old (ipynb--ensure-kernel)))
+    (when used
+      (let ((new (ipynb--in-own-buffer (ipynb--kernel-successor old))))
+        (ipynb--kernel-stop old)
+        (dolist (notebook (ipynb--kernel-notebooks old))
+          (ipynb--use-kernel notebook new))))
     nil))
 
 (defun ipynb-connect (file)
@@ -171,10 +203,13 @@ It is left running when the notebook is closed."
   (let ((notebook (ipynb--current))
         (file (expand-file-name file)))
     (unless (file-readable-p file) (user-error "There is no connection file %s" file))
-    (ipynb--use-kernel notebook (or (cl-find file (seq-filter #'ipynb--kernel-live-p
-                                                              ipynb--kernels)
-                                             :key #'ipynb--kernel-file :test #'file-equal-p)
-                                    (ipynb--kernel-attach file)))
+    (ipynb--use-kernel notebook (or (seq-find (lambda (kernel)
+                                                (and (ipynb--zmq-p kernel) (ipynb--kernel-live-p kernel)
+                                                     (ipynb--zmq-file kernel)
+                                                     (file-equal-p file (ipynb--zmq-file kernel))))
+                                              ipynb--kernels)
+                                    (ipynb--zmq-start (ipynb--new-zmq (file-name-directory file) :file file
+                                                                      :name (file-name-base file)))))
     nil))
 
 (defun ipynb-share-kernel (buffer)

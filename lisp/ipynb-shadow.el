@@ -72,11 +72,6 @@ the name for the notebook's code."
   "Return the shadow that BUFFER is, or nil."
   (cl-find buffer ipynb--shadows :key #'ipynb--shadow-buffer))
 
-(defun ipynb--file-shadow (file)
-  "Return the shadow that claims the true name FILE, or nil."
-  (cl-find file ipynb--shadows :test #'equal
-           :key (lambda (shadow) (buffer-file-name (ipynb--shadow-buffer shadow)))))
-
 (defmacro ipynb--in-shadow (shadow &rest body)
   "Run BODY in the buffer of SHADOW."
   (declare (indent 1) (debug t))

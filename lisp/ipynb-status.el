@@ -48,9 +48,13 @@
     (let ((waiting (length (ipynb--kernel-queue kernel)))
           (done (ipynb--kernel-done kernel))
           (state (ipynb--kernel-state kernel)))
-      (format "[%s: %s%s]" (string-replace "%" "%%" (ipynb--kernel-name kernel))
+      (format "[%s: %s%s]"
+              (string-replace "%" "%%" (concat (ipynb--kernel-name kernel)
+                                               (and (ipynb--kernel-host kernel) "@")
+                                               (ipynb--kernel-host kernel)))
               (pcase state
                 ('silent "not answering")
+                ('reconnecting (propertize "reconnecting" 'face 'ipynb-failed))
                 ((and 'idle (guard (> waiting 0))) "busy")
                 (_ state))
               (if (> waiting 0) (format " %d/%d" (1+ done) (+ done waiting)) "")))))

@@ -22,6 +22,8 @@
 ;; Emacs -Q leaves out Debian's packages.
 (dolist (directory (file-expand-wildcards "/usr/share/emacs/site-lisp/elpa/*"))
   (add-to-list 'load-path directory t))
+(setq ipynb-links-file nil)
+
 (autoload 'gfm-mode "markdown-mode")
 
 (defun ipynb-test-file (name)
@@ -274,7 +276,7 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
 
 (defun ipynb-test-kernel-pid ()
   "Return the process id of the notebook's kernel."
-  (process-id (ipynb--kernel-process (ipynb--current-kernel))))
+  (process-id (ipynb--zmq-process (ipynb--current-kernel))))
 
 (defun ipynb-test-alive-p (pid)
   "Whether the process PID is running."

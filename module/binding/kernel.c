@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "base/random.h"
 #include "binding/lisp.h"
+#include "kernel/frame.h"
 #include "kernel/link.h"
 #include "kernel/router.h"
 
@@ -89,26 +90,46 @@ static Value client_send(Env env, Value *args) {
   Buf content = lisp_to_text(env, args[3], TEXT_BYTES);
   Buf parent = lisp_to_text(env, args[4], TEXT_BYTES);
   char id[MESSAGE_NAME_SIZE] = "";
-  if (!self || !self->link) {
-    lisp_error(env, "the client is not connected");
-  } else if (!lisp_failed(env)) {
+  Buf frame = {0};
+  if (self && !lisp_failed(env)) {
     (void)snprintf(id, sizeof id, "%s_%lu", self->session, ++self->sent);
     Fault fault;
     Message *message = message_compose(
         (Outgoing){(Channel)channel, self->session, id, type.data,
                    buf_span(&parent), buf_span(&content)},
         &fault);
-    if (message)
-      link_send(self->link, message);
-    else
+    if (!message) {
       lisp_fault(env, fault);
+    } else if (self->link) {
+      link_send(self->link, message);
+    } else {
+      frame_encode(&frame, message);
+      free(message);
+    }
   }
   buf_free(&type);
   if (content.data)
     sodium_memzero(content.data, content.size); // It may hold a password.
   buf_free(&content);
   buf_free(&parent);
-  return lisp_text(env, span_of(id), TEXT_BYTES);
+  Value name = lisp_text(env, span_of(id), TEXT_BYTES);
+  return lisp_cons(env, name,
+                   frame.size || frame.failed ? lisp_take_bytes(env, &frame)
+                                              : lisp_nil(env));
+}
+
+static Value client_feed(Env env, Value *args) {
+  Client *self = to_client(env, args[0]);
+  Buf frame = lisp_to_text(env, args[1], TEXT_BYTES);
+  bool binary = env->is_not_nil(env, args[2]);
+  if (self && !lisp_failed(env)) {
+    Fault fault;
+    Message *message = frame_decode(buf_span(&frame), binary, &fault);
+    queue_push(&self->inbox,
+               message ? message : message_notice("rejected", NULL));
+  }
+  buf_free(&frame);
+  return lisp_nil(env);
 }
 
 static Value client_route(Env env, Value *args) {
@@ -191,6 +212,7 @@ const Export kernel_exports[] = {
     {"ipynb--client-close", 1, client_close},
     {"ipynb--client-connect", 5, client_connect},
     {"ipynb--client-send", 5, client_send},
+    {"ipynb--client-feed", 3, client_feed},
     {"ipynb--client-route", 4, client_route},
     {"ipynb--client-forget", 2, client_forget},
     {"ipynb--client-poll", 1, client_poll},

@@ -4,6 +4,7 @@
 #include <zmq.h>
 
 #include "check.h"
+#include "kernel/frame.h"
 #include "kernel/link.h"
 #include "kernel/router.h"
 #include "kernel/wire.h"
@@ -155,4 +156,29 @@ TEST(link_carries_signed_messages_across_its_thread) {
   zmq_ctx_term(context);
   queue_free(&inbox);
   close(bell[0]);
+}
+
+TEST(frames_carry_messages_and_buffers) {
+  Fault fault;
+  Span frame = SPAN("\0\0\0\3\0\0\0\x10\0\0\0\x3F\0\0\0\x41"
+                    "{\"channel\":\"iopub\",\"header\":{\"msg_type\":\"ab\"}} "
+                    "\0\xFF"
+                    "z");
+  Message *message = frame_decode(frame, true, &fault);
+  REQUIRE(message);
+  CHECK(message->channel == CHANNEL_IOPUB && message->part_count == 6);
+  CHECK_TEXT(message->parts[4], "\0\xFF");
+  CHECK_TEXT(message->parts[5], "z");
+  Buf text = {0};
+  frame_encode(&text, message);
+  free(message);
+  message = frame_decode(buf_span(&text), false, &fault);
+  CHECK(message && message_is(message, "ab"));
+  free(message);
+  buf_free(&text);
+  for (frame.size = 0; frame.size < 0x41; frame.size++) {
+    message = frame_decode(frame, true, &fault);
+    CHECK(!message);
+    free(message);
+  }
 }

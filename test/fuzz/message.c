@@ -2,6 +2,7 @@
 // the input a tab ends a frame, and a newline a message.
 #include "display/excerpt.h"
 #include "fuzz.h"
+#include "kernel/frame.h"
 #include "kernel/router.h"
 #include "kernel/wire.h"
 
@@ -26,6 +27,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   Buf file = {0};
   Fault fault;
   Router router = {0};
+  for (int binary = 0; binary < 2; binary++)
+    free(frame_decode((Span){(const char *)data, size}, binary, &fault));
   buf_add(&file, SPAN("{\"cells\":[{}]}"));
   Notebook *notebook = notebook_new(&file, &fault);
   INSIST(router_add(&router, "r", notebook, 0));
