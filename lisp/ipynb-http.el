@@ -12,28 +12,28 @@
 
 (require 'cl-lib)
 (require 'gnutls)
-(require 'nsm)
 (require 'url-parse)
 
-(defconst ipynb--untrusted "its certificate is not trusted, or is for another host; \
-see `gnutls-trustfiles'"
-  "The reason for refusing a server's certificate.")
+(defun ipynb--checked-here-p (process &rest _)
+  "Return PROCESS if it is one whose certificate `ipynb--dial' checks."
+  (and (process-get process 'ipynb--dialled) process))
 
 (defun ipynb--dial-outcome (process tls)
-  "Return PROCESS if it has connected, with TLS if asked; a reason if not; or nil."
+  "Return PROCESS if it has connected, with TLS if asked; a reason if not; or nil.
+Return `stuck' if it never will: Emacs 30 misses the end of a handshake
+that is over before it has seen the connection made."
   (pcase (process-status process)
-    ('connect nil)
-    ('open (let ((peer (and tls (gnutls-peer-status process))))
-             (if (or (not tls)
-                     (and peer (or (not (plist-get peer :warnings))
-                                   ;; The security manager has had the user accept it.
-                                   (not (or (eq network-security-level 'low) nsm-trust-local-network)))))
+    ('connect (and tls (gnutls-peer-status process) 'stuck))
+    ('open (let* ((peer (and tls (gnutls-peer-status process)))
+                  ;; One that signs itself may yet be among those trusted.
+                  (warnings (remq :self-signed (plist-get peer :warnings))))
+             (if (or (not tls) (and peer (not warnings)))
                  process
-               ipynb--untrusted)))
+               (format "its certificate is not trusted (%s); see `gnutls-trustfiles'"
+                       (mapconcat #'gnutls-peer-status-warning-describe warnings "; ")))))
     (_ (pcase (process-exit-status process)
-         ((and (pred stringp) reason) (if (string-search "Security Manager" reason) ipynb--untrusted reason))
-         ;; The security manager deletes the process.
-         ((and 0 (guard tls)) ipynb--untrusted)
+         ("TLS negotiation failed" "it is not running, or does not speak https")
+         ((and (pred stringp) reason) reason)
          ;; ECONNREFUSED, on GNU/Linux and on macOS.
          ((or 111 61) "it is not running")
          (code (format "the connection failed (code %s)" code))))))
@@ -48,19 +48,23 @@ The reason is a string.  It is given up after SECONDS."
          process timer failure
          (check (lambda (&rest _)
                   (when-let* ((then)
-                              (outcome (or failure (ipynb--dial-outcome process tls)
-                                           (and (> (float-time) deadline) "it does not answer"))))
+                              (outcome (or failure
+                                           (and (> (float-time) deadline) "it does not answer")
+                                           (ipynb--dial-outcome process tls))))
                     (cancel-timer timer)
                     (when process (set-process-sentinel process #'ignore))
-                    (when (and process (stringp outcome)) (delete-process process))
-                    (funcall (cl-shiftf then nil) outcome)))))
-    ;; A name that cannot be looked up does not call the sentinel.
-    (setq timer (run-at-time 0.25 0.25 check))
+                    (when (and process (not (eq outcome process))) (delete-process process))
+                    (if (eq outcome 'stuck)
+                        (ipynb--dial url (- deadline (float-time)) (cl-shiftf then nil))
+                      (funcall (cl-shiftf then nil) outcome))))))
+    (when tls (advice-add 'nsm-verify-connection :before-until #'ipynb--checked-here-p))
+    ;; Not every failure calls the sentinel.
+    (setq timer (run-at-time 0.05 0.05 check))
     (condition-case trouble
         (setq process
               (make-network-process
                :name "ipynb-server" :host host :service (url-port parts) :nowait t :noquery t
-               :coding 'binary :sentinel check
+               :coding 'binary :sentinel check :plist '(ipynb--dialled t)
                ;; With `gnutls-verify-error', Emacs 30.1 can crash on a bad certificate.
                :tls-parameters (let ((gnutls-verify-error nil))
                                  (and tls (cons 'gnutls-x509pki (gnutls-boot-parameters :hostname host))))))

@@ -190,7 +190,10 @@ PROMPT allows questions."
           (list :annotation-function
                 (lambda (url) (when-let* ((root (alist-get 'root_dir (cdr (assoc url locals)))))
                                 (format "  running in %s" root)))))
-         (url (let ((history-add-new-input nil))
+         (history-add-new-input nil)
+         (url (minibuffer-with-setup-hook
+                  (lambda () (use-local-map (define-keymap :parent (current-local-map)
+                                              "?" #'self-insert-command)))
                 (ipynb--base-url (completing-read (format-prompt "Server URL" (car urls)) urls nil nil nil
                                                   'ipynb-server-history (car urls))))))
     (add-to-history 'ipynb-server-history url)

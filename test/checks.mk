@@ -16,7 +16,7 @@ IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
 ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
-.PHONY: test test-c test-lisp test-frame test-corpus test-ruff test-peers fuzz fuzz-library lint
+.PHONY: test test-c test-lisp test-frame test-corpus test-ruff test-peers bench fuzz fuzz-library lint
 
 test: packages-test
 	$(MAKE) test-c fuzz test-lisp test-frame
@@ -76,6 +76,16 @@ test-ruff: $(VENV)/stamp module lisp
 
 test-peers: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/peers.el -f ipynb-peers-run </dev/null
+
+# ROWS is a regexp for the names of the rows to measure.
+bench: packages-test
+	$(MAKE) $(VENV)/stamp module lisp
+	$(VENV)/bin/python test/bench/peers.py generate $(BUILD)/bench
+	$(BATCH) --eval '(setq byte-compile-dest-file-function (lambda (_) "$(BUILD)/bench/bench.elc"))' \
+	  -f batch-byte-compile test/bench/bench.el
+	cd $(BUILD)/bench && ROWS="$(ROWS)" PEERS=$(CURDIR)/test/bench/peers.py \
+	  xvfb-run -a -s "-screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -g 100x50 \
+	  --eval '(setq native-comp-jit-compilation nil)' -L $(CURDIR)/lisp -l ./bench.elc -f ipynb-bench-run
 
 lint: packages-lint $(VENV)/stamp module
 	clang-format --dry-run --Werror $(C_ALL)

@@ -295,10 +295,8 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
            (auth-sources nil))
       (unwind-protect
           (progn
-            (pcase-dolist (`(,host ,level . ,files) `(("localhost" medium . ,gnutls-trustfiles)
- ("localhost" low . ,gnutls-trustfiles) ("127.0.0.1" medium . ,trusted)))
-              (let ((gnutls-trustfiles files)
-                    (network-security-level level))
+            (pcase-dolist (`(,host . ,files) `(("localhost" . ,gnutls-trustfiles) ("127.0.0.1" . ,trusted)))
+              (let ((gnutls-trustfiles files))
                 (ert-with-message-capture messages
                   (ipynb-connect-server (format "https://%s:%d" host (cdr server)))
                   (ipynb-test-wait (string-search "certificate is not trusted" messages)))))
