@@ -26,6 +26,10 @@
   "While the buffer shows JSON, a plist of what it showed before.")
 (put 'ipynb--parked 'permanent-local t)
 
+(defvar-local ipynb--store-in-hand nil
+  "The store of the file that is being visited, while the buffer is still empty.")
+(put 'ipynb--store-in-hand 'permanent-local t)
+
 (defvar-local ipynb--old-format nil
   "The number of the file's format, while that is an old one.")
 (put 'ipynb--old-format 'permanent-local t)
@@ -115,15 +119,19 @@ If there can be none, refuse with the reason."
 
 (defun ipynb--show-store (store)
   "Make STORE the current notebook's, and replace the text with its cells."
-  (pcase-let ((`(,text . ,flags) (ipynb--store-render store)))
+  ;; Nearly all that is allocated here stays, so collecting would be in vain.
+  (pcase-let* ((gc-cons-threshold most-positive-fixnum)
+               (index (ipynb--index-new))
+               (`(,text . ,flags) (ipynb--store-render store index)))
     (ipynb--swapping-text
       (ipynb--install-store store)
       (erase-buffer)
       (set-buffer-multibyte t)
       (insert text)
+      (ipynb--install-index index)
       (setf (ipynb--notebook-flags ipynb--notebook) flags)
       (dotimes (i (length flags))
-        (ipynb--protect-cell (ipynb--nth-cell (1+ i)) (cl-oddp (aref flags i)))))
+        (ipynb--protect-cell (ipynb--index-nth index (1+ i)) (cl-oddp (aref flags i)))))
     (goto-char (if-let* ((cell (ipynb--nth-cell 1)))
                    (ipynb--cell-source-start cell)
                  (point-min)))
@@ -142,12 +150,13 @@ If it is none, change nothing and refuse."
                          (take 3 (ipynb--map-to-place map (point))))))))
     (if (eq (plist-get parked :tick) (buffer-chars-modified-tick))
         (ipynb--unpark)
-      (let ((store (ipynb--parse-buffer (buffer-name))))
+      (let ((store (or ipynb--store-in-hand (ipynb--parse-buffer (buffer-name)))))
         (when (or (zerop (buffer-size))
                   (not (local-variable-p 'buffer-file-coding-system)))
           (setq buffer-file-coding-system 'utf-8-unix))
         (setq ipynb--notebook (or notebook (ipynb--notebook-create)))
         (ipynb--show-store store)
+        (setq ipynb--store-in-hand nil)
         (ipynb--return-to (plist-get parked :place))))
     (ipynb--return-to place)
     (setq ipynb--parked nil)))
@@ -158,24 +167,10 @@ If it is none, change nothing and refuse."
   (when (< (buffer-size) 2000000) (funcall (major-mode-remap 'js-json-mode)))
   (setq-local require-final-newline nil))
 
-(defun ipynb--check-size (file)
-  "Refuse if FILE is too large to be a notebook."
-  (when (> (or (file-attribute-size (file-attributes (file-truename file))) 0) ipynb--largest-file)
-    (user-error "%s is not opened as a notebook: it is larger than 2 GB"
-                (file-name-nondirectory file))))
-
-;;;###autoload
-(defun ipynb-file-name-handler (operation &rest arguments)
-  "Do OPERATION, `insert-file-contents', with ARGUMENTS.
-Refuse to visit a notebook that is too large, before it is read."
-  (let ((inhibit-file-name-handlers
-         (cons 'ipynb-file-name-handler
-               (and (eq inhibit-file-name-operation operation) inhibit-file-name-handlers)))
-        (inhibit-file-name-operation operation))
-    (pcase-let ((`(,file ,visit) arguments))
-      (when (and visit (not (eq coding-system-for-read 'no-conversion)))
-        (ipynb--check-size file)))
-    (apply operation arguments)))
+(defun ipynb--encode-file-name (file)
+  "Return the name of the local FILE as the system knows it."
+  (encode-coding-string (expand-file-name file)
+                        (or file-name-coding-system default-file-name-coding-system)))
 
 ;;;; Parking
 
@@ -225,11 +220,19 @@ Refuse to visit a notebook that is too large, before it is read."
 
 ;;;; Writing
 
-(defun ipynb--json-bytes ()
-  "Return the current notebook's JSON, in UTF-8."
+(defun ipynb--contents ()
+  "Return the store and the index that are about to be written.
+The index is not trusted: unless it proves to be the buffer's text, it is
+made anew.  A hash shows that without a copy of the text to collect."
+  (unless (equal (buffer-hash) (ipynb--index-hash (ipynb--index)))
+    (setf (ipynb--notebook-tick ipynb--notebook) nil))
   (ipynb--repair)
   (setq ipynb--written-revision (ipynb--notebook-revision ipynb--notebook))
-  (ipynb--store-write (ipynb--store) (ipynb--whole-text)))
+  (list (ipynb--store) (ipynb--index)))
+
+(defun ipynb--json-bytes ()
+  "Return the current notebook's JSON, in UTF-8."
+  (apply #'ipynb--store-write (ipynb--contents)))
 
 (defun ipynb--plain-coding-p (coding)
   "Whether CODING writes UTF-8 as it is."

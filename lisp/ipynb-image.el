@@ -111,7 +111,10 @@ If the frame cannot show it, leave it to another type that it can."
                  (not (image-type-available-p (nth 1 (assoc type ipynb--image-formats))))
                  (ipynb--output-get output 'raw "data" "image/png"))
       (ipynb--image-or-label
-       (ipynb--decode-data type (ipynb-output-data output type)) window
+       (if (ipynb--binary-type-p type)
+           (ipynb--output-get output 'binary "data" type)
+         (ipynb--decode-data type (ipynb-output-data output type)))
+       window
        (truncate-string-to-width (string-trim (car (string-lines plain)) "<" ">") 50 nil nil t)
        :width (ipynb-output-metadata output type "width")
        :height (ipynb-output-metadata output type "height")

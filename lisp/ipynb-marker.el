@@ -18,6 +18,10 @@
 (defconst ipynb--locked-refusal "This cell is marked as not editable"
   "The `read-only' property of a locked source.")
 
+(defconst ipynb--marker-properties
+  `(ipynb--marker t read-only ,ipynb--marker-refusal syntax-table ,(string-to-syntax "."))
+  "The text properties of markers.")
+
 (defvar ipynb--restructured-hook nil
   "Run when cells may have come, gone or moved, once the markers are whole.")
 
@@ -25,16 +29,14 @@
   "Make read-only the markers of a cell, and its source too if LOCKED.
 The cell lies from START to END in STRING or the buffer, with its
 source from SOURCE-START to SOURCE-END."
-  (let ((marker `( ipynb--marker t read-only ,ipynb--marker-refusal
-                   syntax-table ,(eval-when-compile (string-to-syntax ".")))))
-    (set-text-properties start (1- source-start)
-                         `(front-sticky (read-only) ,@marker) string)
-    (set-text-properties source-end end marker string)
+  (let ((marker ipynb--marker-properties))
+    (set-text-properties start (1- source-start) `(front-sticky (read-only) ,@marker) string)
     (set-text-properties (1- source-start) source-start
                          (if locked
                              `(ipynb--marker t read-only ,ipynb--locked-refusal)
                            `(rear-nonsticky t ,@marker))
                          string)
+    (set-text-properties source-end end marker string)
     (if locked
         (put-text-property source-start source-end 'read-only ipynb--locked-refusal string)
       (remove-text-properties source-start source-end '(read-only nil) string))))

@@ -61,6 +61,10 @@
 (ipynb--defmodule ipynb--store-new (text)
   "Return a store for TEXT, a notebook's JSON.  Blank TEXT gives a new one.")
 
+(ipynb--defmodule ipynb--store-read (file)
+  "Return a store for the local FILE, by its encoded name; or nil.
+Only a notebook that needs no decoding is read: UTF-8, with LF line ends.")
+
 (ipynb--defmodule ipynb--store-close (store)
   "Close STORE.")
 
@@ -70,14 +74,19 @@
 that is not UTF-8; `:has-ids' says that its cells should have ids, and
 `:bad-ids' that some are missing, invalid or repeated.")
 
-(ipynb--defmodule ipynb--store-render (store)
-  "Return (TEXT . FLAGS) for the cells of STORE's file.
+(ipynb--defmodule ipynb--store-render (store index)
+  "Return (TEXT . FLAGS) for the cells of STORE's file, and fill the new INDEX.
 TEXT is for the buffer.  FLAGS is a string with a byte for each
 cell: 1 if it is locked, plus 2 if its source is hidden, plus 4 if its
 section is.")
 
-(ipynb--defmodule ipynb--store-write (store text)
-  "Return the file for STORE and the buffer TEXT, as UTF-8 bytes.")
+(ipynb--defmodule ipynb--store-write (store index)
+  "Return the file for STORE and the text in INDEX, as UTF-8 bytes.")
+
+(ipynb--defmodule ipynb--store-save (store index file)
+  "Put in FILE what `ipynb--store-write' gives for STORE and INDEX.
+FILE is the encoded name of a local file that exists; it is synced.
+Return nil, or the system's words for what went wrong.")
 
 (ipynb--defmodule ipynb--store-add (store type json)
   "Add a cell with a fresh id to STORE, and return its handle.
@@ -92,8 +101,9 @@ PLACE is nil for the notebook, a handle, or (HANDLE . OUTPUT).
 FORM is one of these:
 `value'   Lisp data: alists with symbols for keys, lists, nil for
           null and `:false' for false;
-`text'    a string or list of lines joined, and other values as `pretty';
 `pretty'  JSON laid out for people;
+`text'    a string or list of lines joined, and other values as `pretty';
+`binary'  the bytes for which that text is base64;
 `raw'     the JSON's own bytes;
 `keys'    the keys of an object, as strings.")
 
@@ -156,6 +166,9 @@ module/display/terminal.h.")
 (ipynb--defmodule ipynb--index-edit (index position deleted text)
   "Tell INDEX that at POSITION, DELETED characters gave way to TEXT.
 Return nil if only one source changed.")
+
+(ipynb--defmodule ipynb--index-hash (index)
+  "Return the SHA-1 of the text in INDEX.")
 
 (ipynb--defmodule ipynb--index-count (index)
   "Return the number of cells in INDEX.")

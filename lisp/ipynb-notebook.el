@@ -101,18 +101,23 @@ The notebook's buffer is current.")
   (without-restriction
     (buffer-substring-no-properties (point-min) (point-max))))
 
+(defun ipynb--install-index (index)
+  "Make INDEX, which holds the buffer's text, the current notebook's."
+  (let* ((notebook ipynb--notebook)
+         (old (ipynb--notebook-index notebook)))
+    (setf (ipynb--notebook-index notebook) index
+          (ipynb--notebook-tick notebook) (buffer-chars-modified-tick)
+          (ipynb--notebook-announced notebook) nil
+          (ipynb--notebook-restructured notebook) t)
+    (when old (ipynb--index-close old))))
+
 (defun ipynb--index ()
   "Return the current notebook's index, up to date."
   (let ((notebook (ipynb--current)))
     (unless (eq (ipynb--notebook-tick notebook) (buffer-chars-modified-tick))
-      (let ((index (ipynb--index-new))
-            (old (ipynb--notebook-index notebook)))
+      (let ((index (ipynb--index-new)))
         (ipynb--index-edit index 1 0 (ipynb--whole-text))
-        (setf (ipynb--notebook-index notebook) index
-              (ipynb--notebook-tick notebook) (buffer-chars-modified-tick)
-              (ipynb--notebook-announced notebook) nil
-              (ipynb--notebook-restructured notebook) t)
-        (when old (ipynb--index-close old))))
+        (ipynb--install-index index)))
     (ipynb--notebook-index notebook)))
 
 (defun ipynb--index-before-change (_start _end)

@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-save)
+(require 'ipynb-visit)
 
 (defun ipynb--insert-json (file)
   "Fill the current, empty buffer with the notebook FILE, decoded as for a visit."
@@ -54,8 +55,10 @@
   (ipynb--check-output file)
   (ipynb--write-safely (file-truename file)
                        (lambda (copy)
-                         (let ((coding-system-for-write (and text 'utf-8-unix)))
-                           (write-region text nil copy nil 'silent)))))
+                         (if (not text)
+                             (ipynb--write-cells copy)
+                           (let ((coding-system-for-write 'utf-8-unix))
+                             (write-region text nil copy nil 'silent))))))
 
 (provide 'ipynb-offline)
 ;;; ipynb-offline.el ends here

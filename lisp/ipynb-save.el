@@ -92,6 +92,19 @@ If that fails, put the old contents back."
       (ignore-errors (set-file-extended-attributes copy (file-extended-attributes file)))
       (rename-file copy file t))))
 
+(defun ipynb--write-cells (file)
+  "Write the notebook to FILE, which exists.
+The module does that itself unless Emacs has something to add."
+  (if (or (not (ipynb--plain-coding-p (or coding-system-for-write buffer-file-coding-system)))
+          (find-file-name-handler file 'write-region)
+          buffer-file-format
+          (default-value 'write-region-annotate-functions)
+          (remq t (remq #'ipynb--annotate write-region-annotate-functions)))
+      (write-region nil nil file nil 'silent)
+    (when-let* ((cause (apply #'ipynb--store-save
+                              `(,@(ipynb--contents) ,(ipynb--encode-file-name file)))))
+      (signal 'file-error (list "Write error" cause (or buffer-file-name file))))))
+
 (defun ipynb--save ()
   "Write the notebook to its file.  This is for `write-file-functions'."
   (let ((file (file-truename buffer-file-name))
@@ -109,7 +122,7 @@ If that fails, put the old contents back."
                                              (and (not (eq coding buffer-file-coding-system))
                                                   coding)))
                   (buffer-file-coding-system coding))
-              (write-region nil nil copy nil 'silent))
+              (ipynb--write-cells copy))
             (setq coding (if (ipynb--plain-coding-p coding)
                              'utf-8-unix
                            last-coding-system-used))))

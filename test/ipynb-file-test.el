@@ -247,12 +247,33 @@
 (ert-deftest ipynb-file-is-whole-when-the-disk-fills ()
   (ipynb-test-with '("one")
     (insert "X")
-    (let* ((write (symbol-function 'write-region))
-           (full (lambda (start end _file &rest _) (funcall write start end "/dev/full"))))
-      (cl-letf (((symbol-function 'write-region) full))
-        (ipynb-test-refused "No space left" (save-buffer))))
+    (let* ((write (symbol-function 'ipynb--write-cells))
+           (full (lambda (_file) (funcall write "/dev/full"))))
+      ;; The module writes the one, and Emacs the other.
+      (dolist (coding '(utf-8-unix utf-8-dos))
+        (setq buffer-file-coding-system coding)
+        (cl-letf (((symbol-function 'ipynb--write-cells) full))
+          (ipynb-test-refused "No space left" (save-buffer)))))
     (should (buffer-modified-p))
     (should (equal (ipynb-test-bytes) (ipynb-test-json '("one"))))
     (should-not (directory-files "." nil "ipynb-save"))))
+
+(ert-deftest ipynb-file-is-json-in-any-mode-that-takes-the-visit ()
+  (ipynb-test-in-folder
+    (let ((json (ipynb-test-json '("one"))))
+      (ipynb-test-write ".dir-locals.el" "((auto-mode-alist . ((\"\\\\.ipynb\\\\'\" . text-mode))))")
+      (ipynb-test-visit json)
+      (should (equal (list major-mode (buffer-string) (buffer-modified-p)) (list 'text-mode json nil)))
+      (with-temp-buffer
+        (insert-file-contents "x.ipynb" t)
+        (should (equal (buffer-string) json))))))
+
+(ert-deftest ipynb-file-saves-the-buffer-even-if-the-index-is-wrong ()
+  (ipynb-test-with '("é😀" "two")
+    (dotimes (_ 130)
+      (insert "x")
+      (should (equal (ipynb--index-hash (ipynb--index)) (buffer-hash))))
+    (ipynb--index-edit (ipynb--index) (point) 1 "wrong")
+    (should (equal (ipynb-test-saved 'source) `((,(concat (make-string 130 ?x) "é😀")) ("two"))))))
 
 ;;; ipynb-file-test.el ends here

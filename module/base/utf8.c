@@ -69,7 +69,14 @@ size_t utf8_valid_prefix(Span text) {
 
 size_t utf8_length(Span text) {
   size_t length = utf8_ascii_prefix(text);
-  for (size_t at = length; at < text.size; at++)
+  size_t at = length;
+  for (uint64_t word; at + sizeof word <= text.size; at += sizeof word) {
+    const uint64_t ones = 0x0101010101010101U;
+    memcpy(&word, text.data + at, sizeof word);
+    // A byte starts a character unless its top bits are 10.
+    length += (size_t)((((~word >> 7) | (word >> 6)) & ones) * ones >> 56);
+  }
+  for (; at < text.size; at++)
     length += !utf8_is_continuation(text.data[at]);
   return length;
 }

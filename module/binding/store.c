@@ -51,6 +51,22 @@ static Value store_new(Env env, Value *args) {
   return notebook ? lisp_wrap(env, notebook, finalise) : lisp_fault(env, fault);
 }
 
+static Value store_read(Env env, Value *args) {
+  Buf path = lisp_to_text(env, args[0], TEXT_BYTES);
+  Buf file = {0};
+  Fault fault;
+  Notebook *notebook = NULL;
+  if (!lisp_failed(env) && disk_read(&file, path.data, NOTEBOOK_MAX_BYTES) &&
+      json_is(buf_span(&file), '{') && !span_find(buf_span(&file), '\r'))
+    notebook = notebook_new(&file, &fault);
+  buf_free(&file);
+  buf_free(&path);
+  if (notebook && !notebook->bad_byte_line)
+    return lisp_wrap(env, notebook, finalise);
+  notebook_release(notebook);
+  return lisp_nil(env);
+}
+
 static Value store_close(Env env, Value *args) {
   return lisp_close(env, args[0], finalise);
 }
@@ -77,22 +93,41 @@ static Value store_render(Env env, Value *args) {
   const Notebook *notebook = lisp_to_notebook(env, args[0]);
   Buf text = {0};
   Buf locked = {0};
-  if (notebook)
-    document_render(&text, &locked, notebook);
+  Index *index = lisp_to_index(env, args[1]);
+  if (notebook && index)
+    document_render(&text, &locked, index, notebook);
   Value string = lisp_take_text(env, &text, TEXT_EMACS);
   return lisp_cons(env, string, lisp_take_bytes(env, &locked));
 }
 
-static Value store_write(Env env, Value *args) {
+// The arguments are the store and the index.
+static void write_document(Env env, Value *args, Buf *file, Disk *disk) {
   const Notebook *notebook = lisp_to_notebook(env, args[0]);
-  Buf text = lisp_to_text(env, args[1], TEXT_EMACS);
-  Buf file = {0};
+  const Index *index = lisp_to_index(env, args[1]);
   Fault fault;
-  if (!lisp_failed(env) &&
-      !document_write(&file, notebook, buf_span(&text), &fault))
+  if (!lisp_failed(env) && !document_write(file, disk, notebook, index, &fault))
     lisp_fault(env, fault);
-  buf_free(&text);
+}
+
+static Value store_write(Env env, Value *args) {
+  Buf file = {0};
+  write_document(env, args, &file, NULL);
   return lisp_take_bytes(env, &file);
+}
+
+static Value store_save(Env env, Value *args) {
+  Buf path = lisp_to_text(env, args[2], TEXT_BYTES);
+  Buf file = {0};
+  int error = 0;
+  if (!lisp_failed(env)) {
+    Disk disk = disk_open(path.data);
+    write_document(env, args, &file, &disk);
+    error = disk_close(&disk);
+  }
+  buf_free(&file);
+  buf_free(&path);
+  return error ? lisp_text(env, span_of(strerror(error)), TEXT_BYTES)
+               : lisp_nil(env);
 }
 
 static Value store_add(Env env, Value *args) {
@@ -156,9 +191,37 @@ static Value keys_of(Env env, Span json) {
   return LISP_CALL(env, "nreverse", keys);
 }
 
+// Not libsodium's decoder, which takes constant time and so far more.
+static Value take_base64(Env env, Buf *text) {
+  static const char digits[] =
+      "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  unsigned char values[256] = {0};
+  for (size_t i = 0; digits[i]; i++)
+    values[(unsigned char)digits[i]] = (unsigned char)(i + 1);
+  size_t size = 0;
+  unsigned bits = 0;
+  unsigned count = 0;
+  for (size_t i = 0; i < text->size && text->data[i] != '='; i++) {
+    unsigned value = values[(unsigned char)text->data[i]];
+    if (!value && !json_is_space(text->data[i])) {
+      lisp_error(env, "the data is not base64");
+      break;
+    }
+    if (value) {
+      bits = bits << 6 | (value - 1);
+      count += 6;
+    }
+    if (count >= 8)
+      text->data[size++] = (char)(bits >> (count -= 8));
+  }
+  text->size = size;
+  return lisp_take_bytes(env, text);
+}
+
 static Value present(Env env, Span json, Value how) {
-  enum { VALUE, RAW, PRETTY, TEXT, KEYS, FORMS };
-  static const char *const forms[] = {"value", "raw", "pretty", "text", "keys"};
+  enum { VALUE, RAW, PRETTY, TEXT, KEYS, BINARY, FORMS };
+  static const char *const forms[] = {"value", "raw",  "pretty",
+                                      "text",  "keys", "binary"};
   static const JsonStyle pretty = {
       .newline = "\n", .indent = "  ", .colon = ": ", .comma = ","};
   size_t form = lisp_to_choice(env, how, forms, FORMS);
@@ -175,7 +238,8 @@ static Value present(Env env, Span json, Value how) {
     text.size = 0;
     json_write(&text, json, &pretty, 0);
   }
-  return lisp_take_text(env, &text, TEXT_BYTES);
+  return form == BINARY ? take_base64(env, &text)
+                        : lisp_take_text(env, &text, TEXT_BYTES);
 }
 
 static Span follow(Env env, Span json, Value path) {
@@ -260,8 +324,10 @@ const Export store_exports[] = {
     {"ipynb--store-new", 1, store_new},
     {"ipynb--store-close", 1, store_close},
     {"ipynb--store-facts", 1, store_facts},
-    {"ipynb--store-render", 1, store_render},
+    {"ipynb--store-render", 2, store_render},
     {"ipynb--store-write", 2, store_write},
+    {"ipynb--store-save", 3, store_save},
+    {"ipynb--store-read", 1, store_read},
     {"ipynb--store-add", 3, store_add},
     {"ipynb--store-export", 4, store_export},
     {"ipynb--store-get", 4, store_get},

@@ -19,7 +19,7 @@ static void finalise_projection(void *projection) {
   free(projection);
 }
 
-static Index *to_index(Env env, Value value) {
+Index *lisp_to_index(Env env, Value value) {
   return lisp_unwrap(env, value, finalise_index);
 }
 
@@ -69,7 +69,7 @@ static Value index_close(Env env, Value *args) {
 }
 
 static Value edit(Env env, Value *args) {
-  Index *index = to_index(env, args[0]);
+  Index *index = lisp_to_index(env, args[0]);
   size_t position = to_position(env, args[1]);
   size_t deleted = lisp_to_size(env, args[2], SIZE_MAX);
   Buf text = lisp_to_text(env, args[3], TEXT_EMACS);
@@ -83,19 +83,27 @@ static Value edit(Env env, Value *args) {
   return lisp_bool(env, restructured);
 }
 
+static Value hash(Env env, Value *args) {
+  const Index *index = lisp_to_index(env, args[0]);
+  char hex[41] = "";
+  if (index)
+    index_hash(index, hex);
+  return lisp_text(env, span_of(hex), TEXT_BYTES);
+}
+
 static Value count(Env env, Value *args) {
-  const Index *index = to_index(env, args[0]);
+  const Index *index = lisp_to_index(env, args[0]);
   return lisp_size(env, index ? index->cells : 0);
 }
 
 static Value at(Env env, Value *args) {
-  const Index *index = to_index(env, args[0]);
+  const Index *index = lisp_to_index(env, args[0]);
   size_t position = to_position(env, args[1]);
   return from_segment(env, lisp_failed(env) ? NULL : index_at(index, position));
 }
 
 static Value nth_cell(Env env, Value *args) {
-  const Index *index = to_index(env, args[0]);
+  const Index *index = lisp_to_index(env, args[0]);
   intmax_t number = env->extract_integer(env, args[1]);
   return from_segment(env, lisp_failed(env) || number < 1
                                ? NULL
@@ -103,14 +111,14 @@ static Value nth_cell(Env env, Value *args) {
 }
 
 static Value find(Env env, Value *args) {
-  const Index *index = to_index(env, args[0]);
+  const Index *index = lisp_to_index(env, args[0]);
   uint32_t handle = (uint32_t)lisp_to_size(env, args[1], NO_HANDLE);
   return from_segment(env, lisp_failed(env) ? NULL
                                             : index_find_handle(index, handle));
 }
 
 static Value damage(Env env, Value *args) {
-  const Index *index = to_index(env, args[0]);
+  const Index *index = lisp_to_index(env, args[0]);
   const Notebook *notebook = lisp_to_notebook(env, args[1]);
   const Segment *segment = NULL;
   if (!lisp_failed(env))
@@ -146,7 +154,7 @@ static bool add_region(void *context, Region region) {
 }
 
 static Value regions(Env env, Value *args) {
-  Index *index = to_index(env, args[0]);
+  Index *index = lisp_to_index(env, args[0]);
   size_t position = to_position(env, args[1]);
   const Segment *segment = lisp_failed(env) ? NULL : index_at(index, position);
   if (!segment || !segment->part.has_regions)
@@ -177,7 +185,7 @@ static Value projection_close(Env env, Value *args) {
 
 static Value update(Env env, Value *args) {
   Projection *projection = to_projection(env, args[0]);
-  const Index *index = to_index(env, args[1]);
+  const Index *index = lisp_to_index(env, args[1]);
   Scope scope = {.ipython = env->is_not_nil(env, args[2]),
                  .all_code = !env->is_not_nil(env, args[3]),
                  .isolated = env->is_not_nil(env, args[4])};
@@ -280,6 +288,7 @@ const Export text_exports[] = {
     {"ipynb--index-new", 0, index_new},
     {"ipynb--index-close", 1, index_close},
     {"ipynb--index-edit", 4, edit},
+    {"ipynb--index-hash", 1, hash},
     {"ipynb--index-count", 1, count},
     {"ipynb--index-at", 2, at},
     {"ipynb--index-nth", 2, nth_cell},

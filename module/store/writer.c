@@ -3,7 +3,6 @@
 #include "json/walk.h"
 
 Writer writer_begin(const Notebook *notebook, Buf *out) {
-  buf_reserve(out, notebook->file.size + notebook->file.size / 16);
   buf_add(out, notebook->prefix);
   return (Writer){.notebook = notebook, .out = out};
 }

@@ -5,12 +5,26 @@
 #include "store/writer.h"
 #include "text/marker.h"
 
-void document_render(Buf *text, Buf *flags, const Notebook *notebook) {
+void document_render(Buf *text, Buf *flags, Index *index,
+                     const Notebook *notebook) {
   Buf source = {0};
   for (uint32_t handle = 0; handle < notebook->file_cells; handle++) {
     source.size = 0;
     CellOutline outline = cell_read(notebook_cell(notebook, handle), &source);
-    marker_write_cell(text, outline.kind, handle, buf_span(&source));
+    size_t start = text->size;
+    size_t size =
+        marker_write_cell(text, outline.kind, handle, buf_span(&source));
+    if (text->failed)
+      break;
+    Part part = {.text = span_from(buf_span(text), start),
+                 .is_cell = true,
+                 .whole = true,
+                 .kind = outline.kind,
+                 .handle = handle};
+    Span rest = part.text;
+    span_take_line(&rest);
+    part.source = (Span){rest.data, size};
+    text->failed = !index_append(index, part);
     buf_add_byte(flags, (char)outline.flags);
   }
   buf_free_into(&source, text);
@@ -41,40 +55,35 @@ bool document_find_damage(const Index *index, const Notebook *notebook,
   return true;
 }
 
-typedef struct {
-  Writer writer;
-  Buf source;
-  bool *seen;
-  const char *damage;
-} Saving;
-
-static bool write_part(void *context, Part part) {
-  Saving *self = context;
-  if (!claim(&part, self->writer.notebook, self->seen)) {
-    self->damage = part.text.data;
-    return false;
+static void spill(Buf *file, Disk *disk, size_t least) {
+  if (disk && !file->failed && file->size >= least) {
+    disk_write(disk, buf_span(file));
+    file->size = 0;
   }
-  self->source.size = 0;
-  marker_read_source(&self->source, part.source);
-  writer_add(&self->writer, part.handle, part.kind, buf_span(&self->source));
-  return true;
 }
 
-bool document_write(Buf *file, const Notebook *notebook, Span text,
-                    Fault *fault) {
-  Saving self = {.writer = writer_begin(notebook, file),
-                 .seen = new_flags(notebook)};
-  Parser parser = {0};
-  bool ok = self.seen && parser_parts(&parser, text, write_part, &self);
-  writer_end(&self.writer);
-  buf_free_into(&self.source, file);
-  parser_free(&parser);
-  free(self.seen);
-  if (self.damage)
-    *fault =
-        (Fault){"the markers of a cell are damaged",
-                span_count(span_between(text.data, self.damage), '\n') + 1};
-  else if (!ok || file->failed)
-    fault_set(fault, OUT_OF_MEMORY);
-  return ok && !file->failed;
+bool document_write(Buf *file, Disk *disk, const Notebook *notebook,
+                    const Index *index, Fault *fault) {
+  const Segment *damage;
+  if (!document_find_damage(index, notebook, &damage))
+    return fault_set(fault, OUT_OF_MEMORY);
+  if (damage) {
+    *fault = (Fault){"the markers of a cell are damaged", damage->line + 1};
+    return false;
+  }
+  if (!disk)
+    buf_reserve(file, notebook->file.size + notebook->file.size / 16);
+  Writer writer = writer_begin(notebook, file);
+  Buf source = {0};
+  for (size_t i = 0; i < index->size; i++) {
+    const Part *part = &index->segments[i].part;
+    source.size = 0;
+    marker_read_source(&source, part->source);
+    writer_add(&writer, part->handle, part->kind, buf_span(&source));
+    spill(file, disk, 128 << 10);
+  }
+  writer_end(&writer);
+  buf_free_into(&source, file);
+  spill(file, disk, 0);
+  return !file->failed || fault_set(fault, OUT_OF_MEMORY);
 }

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/sha1.h"
 #include "base/utf8.h"
 
 static void free_texts(Segment *segments, size_t from, size_t to) {
@@ -120,6 +121,33 @@ bool index_edit(Index *self, size_t position, size_t deleted, Span inserted,
   index_free(&fresh);
   buf_free(&window);
   return ok;
+}
+
+static bool has_pair(Span text, char byte) {
+  for (const char *at; (at = span_find(text, byte));) {
+    text = span_between(at + 1, span_end(text));
+    if (text.size && text.data[0] == byte)
+      return true;
+  }
+  return false;
+}
+
+bool index_append(Index *self, Part cell) {
+  size_t from = self->size;
+  // Only a magic or a fence gives the parser something to find.
+  bool ok = has_pair(cell.source, '%') || has_pair(cell.source, '`') ||
+                    has_pair(cell.source, '~')
+                ? parser_parts(&self->parser, cell.text, add_part, self)
+                : add_part(self, cell);
+  renumber(self, from);
+  return ok;
+}
+
+void index_hash(const Index *self, char hex[41]) {
+  Sha1 hash = sha1_begin();
+  for (size_t i = 0; i < self->size; i++)
+    sha1_add(&hash, self->segments[i].part.text);
+  sha1_end(&hash, hex);
 }
 
 // The last segment that has at most `value` in the field at `field`.

@@ -34,6 +34,13 @@ void index_free(Index *self);
 bool index_edit(Index *self, size_t position, size_t deleted, Span inserted,
                 bool *restructured);
 
+// Adds a whole cell, whose `has_regions` is not known, to the end of the text.
+// Out of memory, it returns false.
+bool index_append(Index *self, Part cell);
+
+// The SHA-1 of the text, in hex.
+void index_hash(const Index *self, char hex[41]);
+
 // These return null if there is no such segment.  The end of the text belongs
 // to the last one; `number` counts from 0.
 const Segment *index_at(const Index *self, size_t position);

@@ -27,17 +27,25 @@ static void transcode(Buf *out, Span text, TextForm from, TextForm to) {
   }
 }
 
-void marker_write_cell(Buf *out, CellKind kind, uint32_t handle, Span source) {
+size_t marker_write_cell(Buf *out, CellKind kind, uint32_t handle,
+                         Span source) {
   utf8_add(out, KIND + kind, TEXT_EMACS);
   for (int shift = 28; shift >= 0; shift -= 4)
     if (handle >> shift || !shift)
       utf8_add(out, DIGIT + (handle >> shift & 0xF), TEXT_EMACS);
   buf_add_byte(out, '\n');
+  size_t start = out->size;
   transcode(out, source, TEXT_BYTES, TEXT_EMACS);
+  size_t size = out->size - start;
   buf_add_byte(out, '\n');
-  for (int i = kind == CELL_CODE ? CODE_END_LENGTH : 1; i > 0; i--)
-    utf8_add(out, END, TEXT_EMACS);
+  size_t end = out->size;
+  utf8_add(out, END, TEXT_EMACS);
+  size_t width = out->size - end;
+  if (kind == CELL_CODE && buf_reserve(out, CODE_END_LENGTH * width))
+    for (int i = 1; i < CODE_END_LENGTH; i++, out->size += width)
+      memcpy(out->data + out->size, out->data + end, width);
   buf_add_byte(out, '\n');
+  return size;
 }
 
 void marker_read_source(Buf *out, Span source) {

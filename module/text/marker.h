@@ -10,7 +10,8 @@
 
 // Writes a whole cell as Emacs text.  `source` is in the form TEXT_BYTES; the
 // marker characters in it are moved beyond Unicode, where no file has any.
-void marker_write_cell(Buf *out, CellKind kind, uint32_t handle, Span source);
+// Returns the size that the source has there.
+size_t marker_write_cell(Buf *out, CellKind kind, uint32_t handle, Span source);
 
 // Turns a source in the buffer back into the form TEXT_BYTES.
 void marker_read_source(Buf *out, Span source);

@@ -70,23 +70,21 @@ static bool edit_and_write(Notebook *notebook, Buf *out) {
   Fault fault;
   bool flag;
   const Segment *damage;
-  document_render(&text, &locked, notebook);
+  document_render(&text, &locked, &index, notebook);
   bool ok =
       !text.failed && !locked.failed &&
-      index_edit(&index, 0, 0, buf_span(&text), &flag) &&
       index_edit(&index, 3, 1, SPAN("\xC3\xA9\n"), &flag) &&
       projection_update(&projection, &index,
                         (Scope){.ipython = true, .all_code = true}, &change) &&
       document_find_damage(&index, notebook, &damage) &&
       notebook_check_ids(notebook, &flag) &&
       notebook_add_empty(notebook, CELL_CODE) != NO_HANDLE;
-  text.size = 0;
-  for (size_t i = 0; ok && i < index.size; i++)
-    buf_add(&text, index.segments[i].part.text);
-  if (ok && !text.failed)
-    text.data[2] ^= 1; // The first cell changes between Markdown and code.
-  ok = ok && !text.failed &&
-       document_write(out, notebook, buf_span(&text), &fault);
+  // The first cell changes between Markdown and code.
+  ok = ok &&
+       index_edit(&index, 0, 1,
+                  index.segments->part.kind ? SPAN(CODE) : SPAN(MARKDOWN),
+                  &flag) &&
+       document_write(out, NULL, notebook, &index, &fault);
   projection_free(&projection);
   index_free(&index);
   buf_free(&text);

@@ -11,9 +11,23 @@ static void check_unchanged(const Notebook *notebook) {
   Buf locked = {0};
   Buf file = {0};
   Fault fault;
-  document_render(&text, &locked, notebook);
-  INSIST(document_write(&file, notebook, buf_span(&text), &fault));
-  INSIST(span_equal(buf_span(&file), buf_span(&notebook->file)));
+  Index indexes[2] = {0}; // Rendered, and parsed.
+  bool restructured;
+  document_render(&text, &locked, &indexes[0], notebook);
+  INSIST(index_edit(&indexes[1], 0, 0, buf_span(&text), &restructured));
+  INSIST(indexes[0].size == indexes[1].size);
+  for (size_t i = 0; i < indexes[0].size; i++) {
+    const Part *a = &indexes[0].segments[i].part;
+    const Part *b = &indexes[1].segments[i].part;
+    INSIST(span_equal(a->source, b->source) &&
+           a->has_regions == b->has_regions);
+  }
+  for (size_t i = 0; i < 2; i++) {
+    file.size = 0;
+    INSIST(document_write(&file, NULL, notebook, &indexes[i], &fault));
+    INSIST(span_equal(buf_span(&file), buf_span(&notebook->file)));
+    index_free(&indexes[i]);
+  }
   buf_free(&text);
   buf_free(&locked);
   buf_free(&file);

@@ -1,0 +1,70 @@
+;;; ipynb-visit.el --- Reading the file of a notebook that is being visited  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Passing a large file through the buffer would cost more than all the rest
+;; of opening it.  So when `find-file' visits a notebook that needs no
+;; decoding, the module reads it, and the buffer stays empty until the mode
+;; starts.  Every other reader gets the JSON.
+
+;;; Code:
+
+(require 'ipynb-file)
+
+(defun ipynb--check-size (file)
+  "Refuse if FILE is too large to be a notebook."
+  (when (> (or (file-attribute-size (file-attributes (file-truename file))) 0) ipynb--largest-file)
+    (user-error "%s is not opened as a notebook: it is larger than 2 GB"
+                (file-name-nondirectory file))))
+
+(defun ipynb--read-after-all ()
+  "If the visit has ended without a notebook, put the file's text in the buffer."
+  (remove-hook 'find-file-hook #'ipynb--read-after-all t)
+  (remove-hook 'post-command-hook #'ipynb--read-after-all t)
+  (when ipynb--store-in-hand
+    (ipynb--store-close (cl-shiftf ipynb--store-in-hand nil))
+    (let ((inhibit-read-only t))
+      (erase-buffer)
+      (insert-file-contents buffer-file-name t))))
+
+(put 'ipynb--read-after-all 'permanent-local-hook t)
+
+(defun ipynb--read-directly (file)
+  "If `find-file' is visiting FILE here, and the module can read it, do so.
+Return what `insert-file-contents' would, or else nil."
+  (when (and (zerop (buffer-size)) (not buffer-file-name) (not coding-system-for-read)
+             (eq (nth 2 (backtrace-frame 0 #'find-file-noselect-1)) (current-buffer))
+             (eq (major-mode-remap (assoc-default file auto-mode-alist #'string-match-p)) 'ipynb-mode)
+             (not (find-file-name-handler file 'insert-file-contents))
+             (file-regular-p file))
+    (setq buffer-file-name file)
+    (set-visited-file-modtime)
+    ;; Any trouble shows again, with its cause, when the mode starts.
+    (when (setq ipynb--store-in-hand
+                (ignore-error ipynb-error
+                  (unwind-protect (ipynb--store-read (ipynb--encode-file-name file))
+                    (setq buffer-file-name nil))))
+      (setq buffer-file-name file)
+      (add-hook 'find-file-hook #'ipynb--read-after-all -100 t)
+      ;; The user may quit before that hook.
+      (add-hook 'post-command-hook #'ipynb--read-after-all -100 t)
+      (list file 0))))
+
+;;;###autoload
+(defun ipynb-file-name-handler (operation &rest arguments)
+  "Do OPERATION, `insert-file-contents', with ARGUMENTS.
+Refuse to visit a notebook that is too large, before it is read."
+  (let ((inhibit-file-name-handlers
+         (cons 'ipynb-file-name-handler
+               (and (eq inhibit-file-name-operation operation) inhibit-file-name-handlers)))
+        (inhibit-file-name-operation operation))
+    (pcase-let ((`(,file ,visit) arguments))
+      (or (when (and visit (not (eq coding-system-for-read 'no-conversion)))
+            (ipynb--check-size file)
+            (ipynb--read-directly file))
+          (apply operation arguments)))))
+
+(provide 'ipynb-visit)
+;;; ipynb-visit.el ends here

@@ -1,0 +1,73 @@
+#include "base/disk.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdint.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+// macOS refuses to move more than 2 GiB at once.
+static size_t portion(size_t size) { return size < 1U << 30 ? size : 1U << 30; }
+
+// Faulting in small pages takes longer than the reading.
+static void prefer_huge_pages(const Buf *buf) {
+#ifdef MADV_HUGEPAGE
+  enum { HUGE_PAGE = 2 << 20 };
+  size_t skip = -(uintptr_t)buf->data % HUGE_PAGE;
+  if (buf->capacity > skip + HUGE_PAGE)
+    madvise(buf->data + skip, (buf->capacity - skip) / HUGE_PAGE * HUGE_PAGE,
+            MADV_HUGEPAGE);
+#else
+  (void)buf;
+#endif
+}
+
+bool disk_read(Buf *out, const char *path, size_t limit) {
+  int descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+  if (descriptor < 0)
+    return false;
+  struct stat facts;
+  // The spare byte shows a file that has grown meanwhile.
+  bool ok = fstat(descriptor, &facts) == 0 && S_ISREG(facts.st_mode) &&
+            (uintmax_t)facts.st_size <= limit &&
+            buf_reserve(out, (size_t)facts.st_size + 1);
+  if (ok)
+    prefer_huge_pages(out);
+  for (ssize_t got = 1; ok && got;) {
+    got = read(descriptor, out->data + out->size,
+               portion(out->capacity - out->size));
+    out->size += got > 0 ? (size_t)got : 0;
+    ok = (got >= 0 || errno == EINTR) && out->size < out->capacity;
+  }
+  close(descriptor);
+  return ok;
+}
+
+Disk disk_open(const char *path) {
+  int descriptor = open(path, O_WRONLY | O_TRUNC | O_CLOEXEC);
+  return (Disk){descriptor, descriptor < 0 ? errno : 0};
+}
+
+void disk_write(Disk *self, Span bytes) {
+  while (bytes.size && !self->error) {
+    ssize_t done = write(self->descriptor, bytes.data, portion(bytes.size));
+    if (done > 0)
+      bytes = span_from(bytes, (size_t)done);
+    else if (!done || errno != EINTR)
+      self->error = done ? errno : EIO;
+  }
+}
+
+int disk_close(Disk *self) {
+  if (self->descriptor < 0)
+    return self->error;
+  // Some file systems cannot sync, and say so with EINVAL.
+  while (!self->error && fsync(self->descriptor) != 0 && errno != EINVAL)
+    if (errno != EINTR)
+      self->error = errno;
+  if (close(self->descriptor) != 0 && !self->error && errno != EINTR)
+    self->error = errno;
+  self->descriptor = -1;
+  return self->error;
+}

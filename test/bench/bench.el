@@ -1,0 +1,273 @@
+;;; bench.el --- Speed beside the peers, as ratios  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; It runs in a graphical frame, in a folder of generated notebooks.  The two
+;; sides of a row take turns, each after a collection of garbage, and every
+;; time includes the redisplay that follows.  Emacs has its default settings.
+
+;;; Code:
+
+(require 'eglot)
+(require 'ipynb-eglot)
+(require 'ipynb-mode)
+
+(defun ipynb-bench-say (format &rest arguments)
+  "Print a line from FORMAT and ARGUMENTS."
+  (princ (concat (apply #'format format arguments) "\n") #'external-debugging-output))
+
+(defun ipynb-bench-rank (samples &optional share)
+  "Return the median of SAMPLES, or the value that this SHARE of them is below."
+  (nth (floor (* (or share 0.5) (length samples))) (sort samples)))
+
+(defun ipynb-bench-row (work beside ours theirs target &optional unit)
+  "Print the row for WORK and BESIDE, which took OURS and THEIRS, with its TARGET.
+They are seconds, unless UNIT is given."
+  (let ((ratio (/ ours (float theirs))))
+    (cl-flet ((figure (value) (if unit (format "%.1f %s" value unit) (format "%.2f ms" (* 1000 value)))))
+      (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | %5.2f | %7s |%s" work (figure ours) beside
+                       (figure theirs) ratio (or target "") (if (and target (> ratio target)) " missed" "")))))
+
+(defmacro ipynb-bench-time (&rest body)
+  "Return the seconds that BODY and a redisplay take."
+  (declare (indent 0) (debug t))
+  `(let ((start (current-time)))
+     ,@body
+     (redisplay t)
+     (float-time (time-since start))))
+
+(defun ipynb-bench-turns (count &rest functions)
+  "Call FUNCTIONS in turn COUNT times; return for each the samples that it gave."
+  (let ((samples (make-list (length functions) nil)))
+    (dotimes (_ count samples)
+      (setq samples (cl-mapcar (lambda (function old)
+                                 (garbage-collect)
+                                 (append (ensure-list (funcall function)) old))
+                               functions samples)))))
+
+(defun ipynb-bench-pair (work beside target count ours theirs)
+  "Print the row for WORK, BESIDE and TARGET: COUNT turns of OURS and THEIRS."
+  (pcase-let ((`(,a ,b) (ipynb-bench-turns count ours theirs)))
+    (ipynb-bench-row work beside (ipynb-bench-rank a) (ipynb-bench-rank b) target)))
+
+(defun ipynb-bench-peer (&rest arguments)
+  "Return the timings that the Python side gives for ARGUMENTS."
+  (mapcar #'string-to-number
+          (seq-filter (apply-partially #'string-match-p "\\`[0-9]")
+                      (apply #'process-lines "python" (getenv "PEERS") arguments))))
+
+(defun ipynb-bench-wait (predicate)
+  "Take output until PREDICATE holds."
+  (let ((deadline (+ (float-time) 120)))
+    (while (not (funcall predicate))
+      (when (> (float-time) deadline) (error "A wait has timed out"))
+      (accept-process-output nil 0.0001))))
+
+(defun ipynb-bench-close ()
+  "Kill the current buffer without a question."
+  (set-buffer-modified-p nil)
+  (kill-buffer)
+  (redisplay t))
+
+(defmacro ipynb-bench-with (name &rest body)
+  "Run BODY in a copy of the notebook NAME, at a line of code in its middle."
+  (declare (indent 1) (debug t))
+  `(let ((file (concat "copy-" ,name ".ipynb")))
+     (copy-file (concat ,name ".ipynb") file t)
+     (find-file file)
+     (ipynb-goto-cell (+ 2 (* 3 (/ (ipynb-cell-count) 6))))
+     (end-of-line 3)
+     (redisplay t)
+     (unwind-protect (save-current-buffer ,@body)
+       (with-current-buffer (get-file-buffer file) (ipynb-bench-close))
+       (delete-file file))))
+
+;;;; Files
+
+(defun ipynb-bench-open (name)
+  "Return the time to open the notebook NAME."
+  (prog1 (ipynb-bench-time (find-file (concat name ".ipynb")))
+    (cl-assert (> (ipynb-cell-count) 0))
+    (ipynb-bench-close)))
+
+(defun ipynb-bench-parse (name)
+  "Return the time for Emacs to read and parse the notebook NAME."
+  (with-temp-buffer
+    (ipynb-bench-time (insert-file-contents (concat name ".ipynb")) (json-parse-buffer))))
+
+(defun ipynb-bench-save (&optional buffer)
+  "Return the time to save BUFFER, or the current one, after one edit."
+  (switch-to-buffer (or buffer (current-buffer)))
+  (insert "1")
+  (redisplay t)
+  (ipynb-bench-time (save-buffer)))
+
+(defun ipynb-bench-memory ()
+  "Measure the memory that opening takes."
+  (cl-flet ((resident () (garbage-collect) (/ (alist-get 'rss (process-attributes (emacs-pid))) 976.5625)))
+    (let ((before (resident)))
+      (find-file "big.ipynb")
+      (redisplay t)
+      (ipynb-bench-row "memory added by big" "the file" (- (resident) before)
+                       (/ (file-attribute-size (file-attributes "big.ipynb")) 1e6) 1.5 "MB")
+      (ipynb-bench-close))))
+
+(defun ipynb-bench-opening ()
+  "Measure opening."
+  (pcase-dolist (`(,name ,target ,count) '(("big" 0.5 7) ("many" 2 21)))
+    (ipynb-bench-pair (concat "open " name) "read and parse" target count
+                      (lambda () (ipynb-bench-open name)) (lambda () (ipynb-bench-parse name))))
+  (ipynb-bench-pair "open many" "jupytext's conversion" nil 3 (lambda () (ipynb-bench-open "many"))
+                    (lambda () (ipynb-bench-time
+                                 (cl-assert (zerop (call-process "jupytext" nil nil nil "--to" "py:percent" "-o" "peer.py" "many.ipynb")))))))
+
+(defun ipynb-bench-saving ()
+  "Measure saving."
+  (ipynb-bench-with "big"
+    (let ((bytes (generate-new-buffer " bytes")))
+      (with-current-buffer bytes
+        (set-buffer-multibyte nil)
+        (insert-file-contents-literally "big.ipynb"))
+      (pcase-dolist (`(,beside ,target ,unsynced) '(("write-region" 2 t) ("write-region, synced" nil nil)))
+        (ipynb-bench-pair "save big" beside target 9 #'ipynb-bench-save
+                          (lambda ()
+                            (with-current-buffer bytes
+                              (let ((write-region-inhibit-fsync unsynced)
+                                    (coding-system-for-write 'no-conversion))
+                                (ipynb-bench-time (write-region nil nil "peer.json" nil 'silent)))))))
+      (kill-buffer bytes)))
+  (ipynb-bench-with "many"
+    (ipynb-bench-pair "save many" "nbformat.write" 0.2 3
+                      (lambda () (cl-loop repeat 5 collect (ipynb-bench-save)))
+                      (lambda () (ipynb-bench-peer "write" "many.ipynb" "3")))))
+
+(defun ipynb-bench-scaling ()
+  "Measure opening and saving at ten times the size."
+  (dolist (name '("many" "big"))
+    (let ((tenfold (concat name "10")))
+      (ipynb-bench-pair (concat "open 10 x " name) (concat "open " name) 12 5
+                        (lambda () (ipynb-bench-open tenfold)) (lambda () (ipynb-bench-open name)))
+      (ipynb-bench-with name
+        (let ((once (current-buffer)))
+          (ipynb-bench-with tenfold
+            (ipynb-bench-pair (concat "save 10 x " name) (concat "save " name) 12 5
+                              (apply-partially #'ipynb-bench-save (current-buffer))
+                              (apply-partially #'ipynb-bench-save once))))))))
+
+;;;; Keys
+
+(defun ipynb-bench-keys (buffer keys &optional after)
+  "Return the time for each of KEYS in BUFFER, and then type AFTER."
+  (switch-to-buffer buffer)
+  (redisplay t)
+  (prog1 (mapcar (lambda (key)
+                   (accept-process-output nil 0.005)
+                   (ipynb-bench-time (execute-kbd-macro key)))
+                 keys)
+    (when after (execute-kbd-macro after))))
+
+(defun ipynb-bench-typing (buffer)
+  "Return the time for each key that types an expression in BUFFER, and deletes it."
+  (let ((text " + values[scale] * 2 - abs(scale)"))
+    (ipynb-bench-keys buffer (append (mapcar #'vector text) (make-list (length text) [?\d])))))
+
+(defun ipynb-bench-keystrokes ()
+  "Measure typing beside `python-mode', both with Eglot."
+  (let ((eglot-server-programs '((python-mode "pylsp")))
+        (eglot-sync-connect t)
+        (project-find-functions nil))
+    (ipynb-bench-with "small"
+      (let ((notebook (current-buffer))
+            (line (buffer-substring-no-properties (pos-bol -1) (pos-eol -1)))
+            (code (mapconcat #'ipynb--source (seq-filter #'ipynb--code-p (ipynb--cells)) "\n\n\n"))
+            (server (ipynb-eglot)))
+        (find-file "peer-small.py")
+        (insert code)
+        (search-backward line)
+        (end-of-line 3)
+        (cl-assert (eglot-managed-p))
+        (pcase-let ((`(,ours ,theirs) (ipynb-bench-turns
+                                       15 (apply-partially #'ipynb-bench-typing notebook)
+                                       (apply-partially #'ipynb-bench-typing (current-buffer)))))
+          (pcase-dolist (`(,name . ,share) '(("median" . 0.5) ("99th %" . 0.99)))
+            (ipynb-bench-row (concat "keystroke with Eglot, " name) "python-mode"
+                             (ipynb-bench-rank ours share) (ipynb-bench-rank theirs share) 1.25)))
+        (ipynb-bench-close)
+        (ignore-errors (eglot-shutdown server))))))
+
+(defun ipynb-bench-size ()
+  "Measure editing in many cells beside the same in few."
+  (ipynb-bench-with "small"
+    (let ((small (current-buffer)))
+      (ipynb-bench-with "many"
+        (pcase-dolist (`(,name . ,action)
+                       `(("keystroke" . ipynb-bench-typing)
+                         ("cell insertion" . ,(lambda (buffer)
+                                                (cl-loop repeat 10
+                                                         nconc (ipynb-bench-keys buffer (list (kbd "C-c C-b"))
+                                                                                 (kbd "C-c DEL")))))
+                         ("page down" . ,(lambda (buffer)
+                                           (switch-to-buffer buffer)
+                                           (ipynb--redraw)
+                                           (ipynb-goto-cell 20)
+                                           (ipynb-bench-keys buffer (make-list 12 (kbd "C-v")))))))
+          (ipynb-bench-pair (concat name " in many") "in small" 1.25 5
+                            (apply-partially action (get-buffer "copy-many.ipynb"))
+                            (apply-partially action small)))))))
+
+;;;; Kernels
+
+(defun ipynb-bench-run-cell ()
+  "Return the time to run the cell at point."
+  (ipynb-bench-time (ipynb-run-cell) (ipynb-bench-wait (lambda () (not (ipynb-busy-p))))))
+
+(defun ipynb-bench-kernels ()
+  "Measure starting a kernel, running a cell, and a flood of output."
+  (ipynb-bench-with "small"
+    (ipynb-bench-pair "kernel start" "jupyter_client" 1.1 7
+                      (lambda ()
+                        (prog1 (ipynb-bench-time
+                                 (ipynb-bench-wait (apply-partially #'ipynb--kernel-ready-p (ipynb--ensure-kernel))))
+                          (ipynb-shutdown)
+                          (ipynb-bench-wait (lambda () (not ipynb--kernels)))))
+                      (lambda () (ipynb-bench-peer "start")))
+    (ipynb-insert-cell-below)
+    (insert "1 + 1")
+    (ipynb-bench-run-cell)
+    (ipynb-bench-pair "round trip" "jupyter_client" 1.1 5
+                      (lambda () (cl-loop repeat 40 collect (ipynb-bench-run-cell)))
+                      (lambda ()
+                        (prog1 (ipynb-bench-peer "round_trip" (ipynb--zmq-file (ipynb--current-kernel)) "40")
+                          (ipynb-bench-run-cell))))
+    (ipynb-insert-cell-below)
+    (insert "for i in range(1_000_000): print(i)")
+    (ipynb-bench-pair "longest pause, 10^6 lines" "a frame" 3 5
+                      (lambda ()
+                        (ipynb-run-cell)
+                        (cl-loop while (ipynb-busy-p)
+                                 maximize (ipynb-bench-time (accept-process-output nil 0.001))))
+                      (lambda () 0.016))))
+
+(defun ipynb-bench-run ()
+  "Print the table, and exit."
+  (run-at-time
+   0 nil
+   (lambda ()
+     (condition-case failure
+         (let ((large-file-warning-threshold nil)
+               (make-backup-files nil)
+               (vc-handled-backends nil))
+           (blink-cursor-mode -1)
+           ;; This loads the libraries and the fonts.
+           (ipynb-bench-with "small" (ipynb-bench-save))
+           (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median" "beside" "median")
+           (dolist (name '(memory opening saving keystrokes size kernels scaling))
+             (when (string-match-p (or (getenv "ROWS") "") (symbol-name name))
+               (funcall (intern (format "ipynb-bench-%s" name)))))
+           (kill-emacs 0))
+       (error (ipynb-bench-say "%s" (error-message-string failure))
+              (kill-emacs 1))))))
+
+;;; bench.el ends here
