@@ -10,7 +10,7 @@ export EMACS
 
 LISP = $(wildcard lisp/*.el)
 
-.PHONY: module lisp run grammar clean packages-run packages-test packages-lint
+.PHONY: module lisp manual package run grammar clean packages-run packages-test packages-lint
 
 module:
 	$(MAKE) -s -j$(JOBS) -C module OUT=$(BUILD)
@@ -35,6 +35,24 @@ run: packages-run
 	cp -f fixtures/tour.ipynb fixtures/shapes.py $(BUILD)/
 	PATH="$(VENV)/bin:$$PATH" IPYNB_NOTEBOOK="$${NOTEBOOK:-$(BUILD)/tour.ipynb}" \
 	  $(EMACS) -Q -l $(CURDIR)/fixtures/tour.el
+
+manual: lisp
+	$(BATCH) -l doc/build.el -f ipynb-manual-build
+
+# The layout is the one that .melpa/recipes/ipynb-mode gives.
+VERSION := $(shell sed -n 's/^;; Version: //p' lisp/ipynb-mode.el)
+PACKAGE = $(BUILD)/ipynb-mode-$(VERSION)
+
+package:
+	rm -rf $(PACKAGE)
+	mkdir -p $(PACKAGE)/tree-sitter-ipynb
+	cp -R $(LISP) lisp/ipynb-batch module $(PACKAGE)/
+	cp -R tree-sitter-ipynb/src tree-sitter-ipynb/queries $(PACKAGE)/tree-sitter-ipynb/
+	makeinfo --no-split -o $(PACKAGE)/ipynb-mode.info doc/ipynb-mode.texi
+	install-info --dir-file=$(PACKAGE)/dir $(PACKAGE)/ipynb-mode.info
+	$(BATCH) -l package lisp/ipynb-mode.el --eval \
+	  '(package-generate-description-file (package-buffer-info) "$(PACKAGE)/ipynb-mode-pkg.el")'
+	tar -C $(BUILD) -cf $(PACKAGE).tar $(notdir $(PACKAGE))
 
 # Debian 12's tree-sitter takes no grammar newer than ABI 14.
 TREE_SITTER ?= $(BUILD)/bin/tree-sitter

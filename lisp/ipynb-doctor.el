@@ -32,8 +32,7 @@
       (let ((libraries (ipynb--library-versions)))
         `((t ,ipynb--module-file) (t ,libraries)))
     (error `((nil ,(error-message-string failure)
-                  "Install jansson, libzmq, libsodium and tree-sitter with their headers, \
-and run make module.")))))
+                  "Then M-x ipynb-build-module builds it.")))))
 
 (defun ipynb--check-spec (spec)
   "Return the finding about the kernel SPEC."

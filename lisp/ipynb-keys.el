@@ -64,6 +64,7 @@
   "C-c TAB" #'ipynb-inspect
   "C-c C-x TAB" #'ipynb-inspect-cell
   "C-c C-v" #'ipynb-variables
+  "C-c C-x B" #'ipynb-build-module
   "C-c C-x d" #'ipynb-doctor
   "C-c C-z" #'ipynb-interrupt
   "C-c C-q" #'ipynb-shutdown

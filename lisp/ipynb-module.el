@@ -16,38 +16,34 @@
 
 ;;; Code:
 
-(define-error 'ipynb-error "Notebook error")
+(require 'ipynb-build)
 
 ;; The data are a phrase for the cause, and a line number or nil.
 (define-error 'ipynb-module-error "Notebook error" 'ipynb-error)
 
-(defconst ipynb--lisp-directory
-  (file-name-directory (or load-file-name buffer-file-name))
-  "The directory that holds this package's Lisp.")
-
 (defvar ipynb--module-file nil
   "The module's file, once it is loaded.")
 
-(defun ipynb--module-load ()
-  "Load the C module, unless that has been done."
+(defun ipynb--module-load (&optional no-build)
+  "Load the C module if need be, building it unless NO-BUILD; return its file."
   (unless ipynb--module-file
-    (unless module-file-suffix
-      (signal 'ipynb-error '("This Emacs was built without dynamic modules")))
-    (let ((file (locate-file
-                 (concat "libipynb" module-file-suffix)
-                 (cons (expand-file-name "../.build" ipynb--lisp-directory)
-                       load-path))))
-      (unless file
-        (signal 'ipynb-error '("The C module is not built; run make module")))
-      (module-load file)
-      (setq ipynb--module-file file))))
+    (let ((file (ipynb--find-module)))
+      ;; A library that a cached module needs may have been upgraded since.
+      (unless (and file (condition-case failure
+                            (module-load file)
+                          (module-open-failed (unless (equal file (ipynb--cached-module))
+                                                (signal (car failure) (cdr failure))))))
+        (when (setq file (and (not no-build) (ipynb-build-module)))
+          (module-load file)))
+      (setq ipynb--module-file file)))
+  ipynb--module-file)
 
 (defun ipynb--module-install (name)
   "Make NAME the module's own function of that name, and return the function."
   (ipynb--module-load)
   (fset name (or (get name 'ipynb--module-function)
                  (signal 'ipynb-error
-                         (list "The C module is out of date; it lacks" name)))))
+                         (list "Restart Emacs: the C module that it has loaded lacks" name)))))
 
 (defmacro ipynb--defmodule (name arguments documentation)
   "Declare the module function NAME, with ARGUMENTS and DOCUMENTATION."

@@ -15,11 +15,6 @@
 (require 'subr-x)
 (require 'ipynb-module)
 
-(defgroup ipynb nil
-  "Jupyter notebooks."
-  :group 'languages
-  :prefix "ipynb-")
-
 (defgroup ipynb-faces nil
   "The faces of Jupyter notebooks."
   :group 'ipynb
@@ -278,10 +273,11 @@ This asks nothing, for it is called when a kernel sends output."
                (not (ignore-errors (file-locked-p buffer-file-truename))))
       (ignore-error file-error (lock-file buffer-file-truename)))
     ;; Going through nil advances the tick that auto-save watches.
-    (let ((inhibit-modification-hooks t))
-      (restore-buffer-modified-p nil)
-      (restore-buffer-modified-p t))
-    (force-mode-line-update)))
+    (unless (eq (buffer-modified-p) t)
+      (let ((inhibit-modification-hooks t))
+        (restore-buffer-modified-p nil)
+        (restore-buffer-modified-p t))
+      (force-mode-line-update))))
 
 ;;;; Questions
 

@@ -62,12 +62,12 @@
 Call OPENED once it is one, and HEARD with each message and whether that
 is binary.  Call CLOSED once, with the status that refused it or with nil."
   (let* (pieces binary
-         (end (lambda (&optional status)
-                (when closed
-                  (let ((callback closed))
-                    (setq closed nil)
-                    (delete-process process)
-                    (funcall callback status))))))
+                (end (lambda (&optional status)
+                       (when closed
+                         (let ((callback closed))
+                           (setq closed nil)
+                           (delete-process process)
+                           (funcall callback status))))))
     (process-put
      process 'ipynb--socket
      (cl-letf (((symbol-function 'open-network-stream) (lambda (&rest _) process)))

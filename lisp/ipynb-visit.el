@@ -38,10 +38,11 @@ Return what `insert-file-contents' would, or else nil."
              (eq (nth 2 (backtrace-frame 0 #'find-file-noselect-1)) (current-buffer))
              (eq (major-mode-remap (assoc-default file auto-mode-alist #'string-match-p)) 'ipynb-mode)
              (not (find-file-name-handler file 'insert-file-contents))
-             (file-regular-p file))
+             (file-regular-p file)
+             ;; Any trouble shows again, with its cause, when the mode starts.
+             (ignore-errors (ipynb--module-load 'no-build)))
     (setq buffer-file-name file)
     (set-visited-file-modtime)
-    ;; Any trouble shows again, with its cause, when the mode starts.
     (when (setq ipynb--store-in-hand
                 (ignore-error ipynb-error
                   (unwind-protect (ipynb--store-read (ipynb--encode-file-name file))

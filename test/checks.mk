@@ -65,7 +65,7 @@ test-lisp: $(VENV)/stamp module lisp
 	TESTS="$(TESTS)" $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
 test-frame: $(VENV)/stamp module lisp
-	TESTS="$(TESTS)" xvfb-run -a -s "-screen 0 1200x1000x24" \
+	TESTS="$(TESTS)" xvfb-run -a -s "-noreset -screen 0 1200x1000x24" \
 	  env $(ERT) -g 100x40 -f ipynb-test-run-in-frame
 
 test-corpus: module lisp
@@ -84,7 +84,7 @@ bench: packages-test
 	$(BATCH) --eval '(setq byte-compile-dest-file-function (lambda (_) "$(BUILD)/bench/bench.elc"))' \
 	  -f batch-byte-compile test/bench/bench.el
 	cd $(BUILD)/bench && ROWS="$(ROWS)" PEERS=$(CURDIR)/test/bench/peers.py \
-	  xvfb-run -a -s "-screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -g 100x50 \
+	  xvfb-run -a -s "-noreset -screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -g 100x50 \
 	  --eval '(setq native-comp-jit-compilation nil)' -L $(CURDIR)/lisp -l ./bench.elc -f ipynb-bench-run
 
 lint: packages-lint $(VENV)/stamp module
@@ -94,6 +94,9 @@ lint: packages-lint $(VENV)/stamp module
 	  clang-tidy --quiet {} -- $(C_FLAGS) -I$(BUILD) -Itree-sitter-ipynb/src \
 	  -fno-caret-diagnostics
 	$(BATCH) -L test -l test/lint.el -f ipynb-lint-run
+	cp doc/ipynb-mode.texi $(BUILD)/committed.texi
+	$(MAKE) manual
+	diff $(BUILD)/committed.texi doc/ipynb-mode.texi
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	shellcheck .ci/run .ci/install-packages lisp/ipynb-batch

@@ -113,8 +113,8 @@
         (should-not (cl-loop for file in files for valid in verdicts
                              for faults = (ipynb--schema-faults (ipynb-test-bytes file))
                              ;; nbformat's schema forgets to give a worksheet a type.
- unless (or (eq valid (not faults)) (string-search "item of \"worksheets" (or (cadar faults) "")))
- return (list faults (ipynb-test-bytes file))))))))
+                             unless (or (eq valid (not faults)) (string-search "item of \"worksheets" (or (cadar faults) "")))
+                             return (list faults (ipynb-test-bytes file))))))))
 
 (ert-deftest ipynb-batch-strips-outputs-and-nothing-else ()
   (ipynb-test-in-folder

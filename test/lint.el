@@ -62,7 +62,7 @@
   "Run the linters, and exit with their status."
   (let* ((package (file-expand-wildcards "lisp/*.el"))
          (all (append package (mapcan #'file-expand-wildcards
-                                      '("test/*.el" "test/*/*.el" "fixtures/*.el"))))
+                                      '("test/*.el" "test/*/*.el" "fixtures/*.el" "doc/*.el"))))
          (findings (let ((inhibit-message t))
                      (append (mapcan #'ipynb-lint-compile all)
                              (mapcan #'ipynb-lint-checkdoc all)

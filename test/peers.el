@@ -49,7 +49,7 @@
                                (ipynb-test-cells-of out) (apply-partially #'take 2))
                        faults)))
         (when (and valid (equal language "python")
- (ipynb--with-file file (not (cl-find 'other (ipynb--cells) :key #'ipynb--cell-type))))
+                   (ipynb--with-file file (not (cl-find 'other (ipynb--cells) :key #'ipynb--cell-type))))
           (ipynb--with-file file
             (setq buffer-file-coding-system 'utf-8-unix)
             (ipynb--write-whole (concat name ".ipynb")))

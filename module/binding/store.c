@@ -57,11 +57,11 @@ static Value store_read(Env env, Value *args) {
   Fault fault;
   Notebook *notebook = NULL;
   if (!lisp_failed(env) && disk_read(&file, path.data, NOTEBOOK_MAX_BYTES) &&
-      json_is(buf_span(&file), '{') && !span_find(buf_span(&file), '\r'))
+      json_is(buf_span(&file), '{'))
     notebook = notebook_new(&file, &fault);
   buf_free(&file);
   buf_free(&path);
-  if (notebook && !notebook->bad_byte_line)
+  if (notebook && !notebook->bad_byte_line && !notebook->has_returns)
     return lisp_wrap(env, notebook, finalise);
   notebook_release(notebook);
   return lisp_nil(env);

@@ -1,7 +1,5 @@
 #include "json/scan.h"
 
-#include <stdint.h>
-
 #include "base/utf8.h"
 
 typedef struct {
@@ -19,8 +17,8 @@ static bool fail(Scanner *self, const char *cause) {
 }
 
 static void skip_space(Scanner *self) {
-  while (self->at < self->end && json_is_space(*self->at))
-    self->at++;
+  for (; self->at < self->end && json_is_space(*self->at); self->at++)
+    self->traits.returns |= *self->at == '\r';
 }
 
 static bool accept(Scanner *self, Span word) {
@@ -75,22 +73,27 @@ static bool scan_escape(Scanner *self) {
   return true;
 }
 
-// Passes eight bytes at a time while none is a quote, a backslash, a control
-// character or outside ASCII.  Most of a large notebook is base64.
+static bool is_special(char byte) {
+  return (byte == '"') | (byte == '\\') | ((signed char)byte < 0x20);
+}
+
+// Passes all but quotes, backslashes, control characters and what is outside
+// ASCII.  Most of a large notebook is base64, so a string that goes on is
+// taken in blocks, in a form that compilers turn into vector code.
 static void skip_plain(Scanner *self) {
-  const uint64_t ones = 0x0101010101010101U;
+  enum { BLOCK = 64 };
   const char *at = self->at;
-  for (uint64_t word; self->end - at >= 8; at += 8) {
-    memcpy(&word, at, sizeof word);
-    uint64_t special = word | (word - ones * 0x20) |
-                       ((word ^ (ones * '"')) - ones) |
-                       ((word ^ (ones * '\\')) - ones);
-    if (special & (ones * 0x80))
-      break;
+  while (at < self->end && !is_special(*at)) {
+    if (++at - self->at != BLOCK)
+      continue;
+    for (; self->end - at >= BLOCK; at += BLOCK) {
+      unsigned char any = 0;
+      for (int i = 0; i < BLOCK; i++)
+        any |= is_special(at[i]);
+      if (any)
+        break;
+    }
   }
-  while (at < self->end && *at != '"' && *at != '\\' &&
-         (unsigned char)(*at - 0x20) < 0x60)
-    at++;
   self->at = at;
 }
 

@@ -11,11 +11,12 @@
 
 enum { JSON_MAX_DEPTH = 2000 };
 
-// What the strings of a text were seen to hold.
+// What a text was seen to hold.
 typedef struct {
   bool raw_non_ascii;
   bool escaped_non_ascii;
   bool upper_case_hex;
+  bool returns;
   const char *first_bad_byte;
 } JsonTraits;
 

@@ -60,6 +60,7 @@ static bool read_file(Notebook *self, Fault *fault) {
   Span root = json_scan(span_from(file, mark), &traits, fault);
   if (!root.data)
     return false;
+  self->has_returns |= traits.returns;
   if (traits.first_bad_byte && !self->bad_byte_line)
     self->bad_byte_line =
         span_count(span_between(file.data, traits.first_bad_byte), '\n') + 1;
@@ -83,7 +84,6 @@ static bool read_file(Notebook *self, Fault *fault) {
 
   self->prefix = span_between(file.data, root.data);
   self->suffix = span_between(span_end(root), span_end(file));
-  self->style = json_style_of(root, &traits);
   if (json_is_empty(cells)) {
     buf_add(&self->root, root);
   } else {
@@ -92,6 +92,7 @@ static bool read_file(Notebook *self, Fault *fault) {
   }
   if (self->root.failed)
     return fault_set(fault, OUT_OF_MEMORY);
+  self->style = json_style_of(buf_span(&self->root), &traits);
   if (!read_cells(self, cells, fault))
     return false;
   read_habits(self, fields[MINOR]);

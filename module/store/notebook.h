@@ -24,6 +24,7 @@ typedef struct {
   Span closing; // The space before that list's closing bracket.
   JsonStyle style;
   bool has_ids;
+  bool has_returns;
   long upgraded_from;   // The old format's number, or 0.
   size_t bad_byte_line; // The first line that is not UTF-8, or 0.
   Cell *cells;
