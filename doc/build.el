@@ -20,10 +20,12 @@
 (defun ipynb-manual-keys (title map &optional except)
   "Insert a section with TITLE on the commands of MAP that are not in EXCEPT."
   (insert "\n* " title "\n\n")
-  (dolist (command (sort (seq-filter (lambda (symbol) (not (string-search "--" (symbol-name symbol))))
-                                     (apropos-internal "\\`ipynb-" #'commandp))))
+  (dolist
+      (command (sort (seq-filter (lambda (symbol) (not (string-search "--" (symbol-name symbol))))
+                                 (apropos-internal "\\`ipynb-" #'commandp))))
     (when-let* ((keys (seq-remove (lambda (key) (string-match-p "menu-bar\\|remap" key))
-                                  (mapcar #'key-description (where-is-internal command (list map)))))
+                                  (mapcar #'key-description
+                                          (where-is-internal command (list map)))))
                 ((not (and except (where-is-internal command (list except))))))
       (insert (format "- =%s= (%s) :: %s\n" command
                       (mapconcat (apply-partially #'format "=%s=") (sort keys) ", ")
@@ -39,7 +41,8 @@
   (insert "\n* Options\n\n=M-x customize-group RET ipynb= has these, and the faces.\n\n")
   (dolist (option (apropos-internal "\\`ipynb-[^-]" #'custom-variable-p))
     (insert (format "- =%s= :: %s\n" option
-                    (ipynb-manual-sentence (documentation-property option 'variable-documentation t))))))
+                    (ipynb-manual-sentence (documentation-property option 'variable-documentation
+                                                                   t))))))
 
 (defun ipynb-manual-build ()
   "Write doc/reference.org and doc/ipynb-mode.texi."

@@ -29,18 +29,24 @@
   (setq text (string-trim text))
   (unless (string-match
            (rx bos (? (group (or "http" "https" "ws" "wss")) "://") (? (* (not (any "/?#"))) "@")
-               (group (or (+ (any alnum "._-")) (seq "[" (+ (any xdigit ":.")) "]")) (? ":" (+ digit)))
-               (group (? "/" (* (not (any "?#" space))))) (? (any "?#") (group (* (not space)))) eos)
+               (group (or (+ (any alnum "._-")) (seq "[" (+ (any xdigit ":.")) "]"))
+                      (? ":" (+ digit)))
+               (group (? "/" (* (not (any "?#" space))))) (? (any "?#") (group (* (not space))))
+               eos)
            text)
-    (user-error "A server's URL is like https://host:8888/lab?token=..."))
-  (let* ((scheme (if (member (downcase (or (match-string 1 text) "")) '("https" "wss")) "https" "http"))
+    (user-error "A server's URL is like https://host:8888/lab?token=TOKEN"))
+  (let* ((scheme (if (member (downcase (or (match-string 1 text) "")) '("https" "wss")) "https"
+                   "http"))
          (host (downcase (match-string 2 text)))
          (query (or (match-string 4 text) ""))
-         (path (string-replace "/hub/user/" "/user/" (concat (string-remove-suffix "/" (match-string 3 text)) "/")))
+         (path (string-replace "/hub/user/" "/user/"
+                               (concat (string-remove-suffix "/" (match-string 3 text)) "/")))
          ;; A user may have the name of a page.
-         (page (string-match-p "/\\(?:lab\\|tree\\|notebooks\\|nbclassic\\|edit\\|doc\\|login\\|api\\|hub\\)/" path
-                               (if (string-match "\\`\\(?:/[^/]+\\)??/user/[^/]+" path) (match-end 0) 0)))
-         (url (concat scheme "://" host (url-encode-url (if page (substring path 0 (1+ page)) path)))))
+         (page (string-match-p
+                "/\\(?:lab\\|tree\\|notebooks\\|nbclassic\\|edit\\|doc\\|login\\|api\\|hub\\)/" path
+                (if (string-match "\\`\\(?:/[^/]+\\)??/user/[^/]+" path) (match-end 0) 0)))
+         (url (concat scheme "://" host
+                      (url-encode-url (if page (substring path 0 (1+ page)) path)))))
     (when (and page (string-prefix-p "/hub/" (substring path page)))
       (user-error "That is the hub itself; give your own server's URL, with /user/NAME/"))
     (when (string-match "\\(?:\\`\\|&\\)token=\\([^&#]*\\)" query)
@@ -52,7 +58,8 @@
   (let* ((default-directory temporary-file-directory)
          (directory (ipynb--runtime-directory)))
     (cl-loop for file in (and (file-directory-p directory)
-                              (directory-files directory t "\\`\\(?:jp\\|nb\\)server-[0-9]+\\.json\\'"))
+                              (directory-files directory t
+                                               "\\`\\(?:jp\\|nb\\)server-[0-9]+\\.json\\'"))
              for server = (ignore-errors (ipynb--read-json-file file))
              for url = (let-alist server
                          (and (natnump .pid) (process-attributes .pid)

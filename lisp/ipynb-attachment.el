@@ -18,8 +18,9 @@
          (format (cl-find (ipynb--image-type bytes) ipynb--image-formats :key #'cadr))
          (taken (ipynb--store-get (ipynb--store) handle '("attachments") 'keys))
          (name (cl-loop for number from 1
-                        for name = (format "%s%s.%s" (replace-regexp-in-string "[^[:alnum:]_-]" "-" stem)
-                                           (if (= number 1) "" (format "-%d" number)) (nth 2 format))
+                        for name =
+                        (format "%s%s.%s" (replace-regexp-in-string "[^[:alnum:]_-]" "-" stem)
+                                (if (= number 1) "" (format "-%d" number)) (nth 2 format))
                         unless (member name taken) return name)))
     (unless (eq (ipynb--cell-type cell) 'markdown)
       (user-error "Only a Markdown cell can show an attachment"))

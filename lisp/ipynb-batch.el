@@ -4,8 +4,7 @@
 
 ;;; Commentary:
 
-;;   emacs --batch -L lisp -l ipynb-batch -f ipynb-batch VERB ARGUMENT...
-;;
+;; `ipynb-batch' reads a verb and its arguments from the command line.
 ;; Emacs takes --help for itself unless -- comes before it, which the script
 ;; ipynb-batch beside this file sees to.
 
@@ -115,7 +114,8 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
     (ipynb--insert-json file)
     (ipynb--print (condition-case failure
                       (ipynb--call-as-notebook file #'ipynb--notebook-text)
-                    (user-error (unless (assoc "--or-raw" options) (signal (car failure) (cdr failure)))
+                    (user-error (unless (assoc "--or-raw" options)
+                                  (signal (car failure) (cdr failure)))
                                 (buffer-string)))))
   0)
 
@@ -193,7 +193,8 @@ Return nil if all is well, and otherwise what went wrong."
   "Return the help for VERBS."
   (concat "Usage: ipynb-batch VERB ARGUMENT...\n\n"
           (mapconcat (lambda (verb)
-                       (format "%s\n%s\n\n" (nth 5 verb) (replace-regexp-in-string "^" "  " (nth 6 verb))))
+                       (format "%s\n%s\n\n" (nth 5 verb)
+                               (replace-regexp-in-string "^" "  " (nth 6 verb))))
                      verbs)
           "Exit status: 0 if all is well, 1 for findings or a failed cell, 2 for misuse.\n"))
 
@@ -210,7 +211,8 @@ Return nil if all is well, and otherwise what went wrong."
               ((not option) (user-error "Unknown option %s; usage: %s" word usage))
               ((not (cdr option)) (push option options))
               (t (push (cons (car option) (or (and equals (substring word (1+ equals))) (pop words)
-                                              (user-error "%s needs a value; usage: %s" word usage)))
+                                              (user-error "%s needs a value; usage: %s" word
+                                                          usage)))
                        options)))))
     (unless (<= least (length arguments) (or most (length arguments)))
       (user-error "Usage: %s" usage))
@@ -219,7 +221,7 @@ Return nil if all is well, and otherwise what went wrong."
 ;;;###autoload
 (defun ipynb-batch ()
   "Do what the rest of Emacs's command line says, and exit with its status."
-  (unless noninteractive (user-error "`ipynb-batch' is for emacs --batch"))
+  (unless noninteractive (user-error "`ipynb-batch' is for batch mode"))
   (let* ((words (prog1 command-line-args-left (setq command-line-args-left nil)))
          (words (if (equal (car words) "--") (cdr words) words))
          (verb (assoc (car words) ipynb--verbs))

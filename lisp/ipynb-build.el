@@ -85,7 +85,8 @@ That is the user's choice, a checkout's own, a packager's or the cache's."
   (let* ((tool (lambda (variable default) (car (split-string (or (getenv variable) default)))))
          (pkg-config (funcall tool "PKG_CONFIG" "pkg-config")))
     (or (seq-remove #'executable-find (remq nil (list "make" (funcall tool "CC" "cc") pkg-config)))
-        (seq-remove (lambda (library) (eql 0 (call-process pkg-config nil nil nil "--exists" library)))
+        (seq-remove (lambda (library)
+                      (eql 0 (call-process pkg-config nil nil nil "--exists" library)))
                     '("jansson" "libzmq" "libsodium" "tree-sitter")))))
 
 (defun ipynb--run-make (steps)
@@ -96,13 +97,15 @@ Return whether it has succeeded."
          (process-environment `("MAKEFLAGS" "MAKELEVEL" ,@process-environment))
          (process (make-process :name "ipynb-build" :buffer log :noquery t :connection-type 'pipe
                                 :sentinel #'ignore
-                                :command `("make" ,(format "-j%d" (num-processors)) "-C" "module" "OUT=../out"
+                                :command `("make" ,(format "-j%d" (num-processors)) "-C" "module"
+                                           "OUT=../out"
                                            ,(concat "SUFFIX=" module-file-suffix)))))
     (with-current-buffer log
       (erase-buffer)
       (unwind-protect
           (while (or (accept-process-output process 0.1 nil 0) (process-live-p process))
-            (progress-reporter-update progress (min steps (how-many " -c -o " (point-min) (point-max)))))
+            (progress-reporter-update progress
+                                      (min steps (how-many " -c -o " (point-min) (point-max)))))
         (when (process-live-p process) (delete-process process))))
     (when (zerop (process-exit-status process))
       (progress-reporter-done progress)
@@ -114,7 +117,8 @@ Return whether it has succeeded."
 The first notebook that is opened does this by itself."
   (interactive)
   (let ((root (or (ipynb--source-root)
-                  (signal 'ipynb-error '("The package lacks its module/ folder; see the recipe in its README"))))
+                  (signal 'ipynb-error
+                          '("The package lacks its module/ folder; see the recipe in its README"))))
         (default-directory temporary-file-directory))
     (when-let* ((missing (ipynb--missing-tools)))
       (user-error "The module of ipynb-mode cannot be built without %s.  Install with one of:\n%s"

@@ -54,8 +54,11 @@ It is in CELL, or else in the JSON."
                                                         (group-n 2 (+ (not (any "\"'>")))))
                                                    (seq (group-n 1 "attachment:")
                                                         (group-n 2 (+ (or (not (any "()\"> "))
-                                                                          (seq " " (not (any "\"'()")))
-                                                                          (seq (? " ") "(" (* (not ")")) ")")))))))))
+                                                                          (seq " "
+                                                                               (not (any "\"'()")))
+                                                                          (seq (? " ") "("
+                                                                               (* (not ")"))
+                                                                               ")")))))))))
                                   line from))
           (setq from (match-end 0))
           (when-let* ((name (match-string 2 line))
@@ -67,7 +70,8 @@ It is in CELL, or else in the JSON."
                                          "The cell has no attachments"))
                   findings)))))
     (when fence
-      (push (ipynb--cell-finding cell (car opening) (cadr opening) 'warning "This fence is never closed"
+      (push (ipynb--cell-finding cell (car opening) (cadr opening) 'warning
+                                 "This fence is never closed"
                                  (format "A line of %s would close it" fence))
             findings))
     (nreverse findings)))
@@ -83,7 +87,8 @@ It is in CELL, or else in the JSON."
                           (line (if frame (ipynb--frame-line cell (nth 3 frame)) 1)))
                      (goto-char (ipynb--position cell line 1))
                      (skip-chars-forward " \t")
-                     (ipynb--finding-here 'error (concat "Stored error: " (ipynb--error-summary output))
+                     (ipynb--finding-here 'error
+                                          (concat "Stored error: " (ipynb--error-summary output))
                                           nil cell))))
 
 (defun ipynb--cell-findings ()
@@ -91,9 +96,11 @@ It is in CELL, or else in the JSON."
   (let ((owners (make-hash-table :test #'equal)))
     (mapcan (lambda (cell)
               (let* ((id (ipynb--id cell))
-                     (owner (and id (with-memoization (gethash id owners) (ipynb--cell-number cell)))))
+                     (owner (and id
+                                 (with-memoization (gethash id owners) (ipynb--cell-number cell)))))
                 (nconc (and owner (/= owner (ipynb--cell-number cell))
-                            (list (ipynb--cell-finding cell 1 1 'error (format "Duplicate cell id %S" id)
+                            (list (ipynb--cell-finding cell 1 1 'error
+                                                       (format "Duplicate cell id %S" id)
                                                        (format "Cell %d has it too" owner))))
                        (pcase (ipynb--cell-type cell)
                          ('markdown (ipynb--markdown-findings cell))
@@ -127,7 +134,8 @@ PLACE is from `ipynb--map-to-place'."
                             "is not UTF-8")
                            ((eq (coding-system-get buffer-file-coding-system :bom) t)
                             "starts with a byte-order mark"))))
-    (list (ipynb--finding-here 'warning (concat "The file " cause) '("nbformat refuses such a file")))))
+    (list (ipynb--finding-here 'warning (concat "The file " cause)
+                               '("nbformat refuses such a file")))))
 
 (defun ipynb--refusal-finding (failure)
   "Return the finding for the module's FAILURE to read the JSON in the buffer."
@@ -150,7 +158,8 @@ PLACE is from `ipynb--map-to-place'."
                                (cl-loop for (finding number line column) in faults
                                         for cell = (and number (ipynb--nth-cell number))
                                         collect (if cell
-                                                    (apply #'ipynb--cell-finding cell line column 'error
+                                                    (apply #'ipynb--cell-finding cell line column
+                                                           'error
                                                            (ipynb--finding-message finding)
                                                            (ipynb--finding-details finding))
                                                   finding))
@@ -158,7 +167,8 @@ PLACE is from `ipynb--map-to-place'."
                   ;; What keeps it from opening also breaks the schema.
                   (user-error (append encoding (mapcar #'car faults))))
                 :key (lambda (finding)
-                       (list (or (car (ipynb--finding-cell finding)) 0) (ipynb--finding-line finding)))))
+                       (list (or (car (ipynb--finding-cell finding)) 0)
+                             (ipynb--finding-line finding)))))
       (ipynb-module-error (list (ipynb--refusal-finding failure))))))
 
 ;;;; Reports
@@ -167,7 +177,8 @@ PLACE is from `ipynb--map-to-place'."
   "Return the lines that tell a person of FINDING in FILE."
   (pcase-let* (((cl-struct ipynb--finding severity message details cell line column text) finding)
                (from (max 0 (- column 80)))
-               (shown (replace-regexp-in-string "[[:cntrl:]]" " " (string-limit (substring text from) 160)))
+               (shown (replace-regexp-in-string "[[:cntrl:]]" " "
+                                                (string-limit (substring text from) 160)))
                (margin (format "  %d " line)))
     (format "%s: %s: %s\n%s| %s\n%s| %s^\n%s"
             (if cell (ipynb--format-location file (nth 2 cell) (list (car cell) line column))
@@ -180,8 +191,9 @@ PLACE is from `ipynb--map-to-place'."
 (defun ipynb--finding-json (file finding)
   "Return the line of JSON that tells a program of FINDING in FILE."
   (pcase-let (((cl-struct ipynb--finding severity message details cell line column) finding))
-    (cl-flet ((text (text) (replace-regexp-in-string (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF)))
-                                                     "\uFFFD" (string-to-multibyte text))))
+    (cl-flet ((text (text)
+                (replace-regexp-in-string (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF)))
+                                          "\uFFFD" (string-to-multibyte text))))
       (concat (ipynb--json-text
                `( :severity ,(symbol-name severity) :message ,(text message)
                   :details ,(vconcat (mapcar #'text details))

@@ -37,7 +37,8 @@
       (ipynb--map-ranges (ipynb--export-map export) (ipynb--script-drafts script)
                          (ipynb--insert-script script format))
       (setf (ipynb--export-text export) (buffer-string)
-            (ipynb--export-file export) (expand-file-name name (make-nearby-temp-file "ipynb-export-" t)))
+            (ipynb--export-file export)
+            (expand-file-name name (make-nearby-temp-file "ipynb-export-" t)))
       (ipynb--write-whole (ipynb--export-file export) (buffer-string)))
     export))
 
@@ -77,14 +78,16 @@
       (while (re-search-forward
               (rx (* (not (any " \t\n\"'(")))
                   (literal (file-relative-name file (file-name-directory
-                                                     (directory-file-name (file-name-directory file)))))
+                                                     (directory-file-name
+                                                      (file-name-directory file)))))
                   ":" (group (+ digit)) (? ":" (group (+ digit))))
               end t)
         (when-let* ((line (string-to-number (match-string 1)))
                     (column (max 1 (string-to-number (or (match-string 2) "1"))))
                     (place (save-match-data (ipynb--export-place export line column))))
           (replace-match (ipynb--format-location (ipynb--export-name export)
-                                                 (aref (ipynb--export-types export) (1- (car place)))
+                                                 (aref (ipynb--export-types export)
+                                                       (1- (car place)))
                                                  place)
                          t t))))))
 
@@ -96,7 +99,8 @@
     (or (when-let* (((and export file (file-equal-p file (ipynb--export-file export))))
                     (place (with-current-buffer (marker-buffer start)
                              (goto-char start)
-                             (ipynb--export-place export (line-number-at-pos) (- (point) (pos-bol) -1)))))
+                             (ipynb--export-place export (line-number-at-pos)
+                                                  (- (point) (pos-bol) -1)))))
           (ipynb--with-notebook (ipynb--export-notebook export)
             (list message (copy-marker (ipynb--spot-position (cons nil (take 3 place)))) nil)))
         arguments)))

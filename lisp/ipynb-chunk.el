@@ -123,7 +123,8 @@ The file's word holds until the cell is run or toggled."
          (actions (seq-filter (lambda (action) (plist-get action key))
                               (and chunk (ipynb--actions-in (overlay-get chunk 'before-string)))))
          (choices (seq-map-indexed
-                   (lambda (action i) (cons (format "%d %s" (1+ i) (plist-get action :label)) action))
+                   (lambda (action i)
+                     (cons (format "%d %s" (1+ i) (plist-get action :label)) action))
                    actions)))
     (plist-get (if (cdr actions)
                    (cdr (assoc (completing-read "Which: " choices nil t) choices))

@@ -32,7 +32,8 @@ A CELL is (DRAFT . SUMMARIES)."
     (let ((files (let ((coding-system-for-write 'utf-8-emacs-unix)
                        (inhibit-message t)
                        (message-log-max nil))
-                   (mapcar (lambda (text) (make-temp-file "ipynb-" nil nil (if text (concat text "\n") "")))
+                   (mapcar (lambda (text)
+                             (make-temp-file "ipynb-" nil nil (if text (concat text "\n") "")))
                            (list old new))))
           (coding-system-for-read 'utf-8-emacs-unix)
           (default-directory temporary-file-directory)
@@ -47,7 +48,8 @@ A CELL is (DRAFT . SUMMARIES)."
     (let* ((at (cl-mismatch old new :test #'equal))
            (more (- (max (length old) (length new)) at 1)))
       (format "outputs: %s → %s%s" (or (nth at old) "none") (or (nth at new) "none")
-              (if (equal (nthcdr (1+ at) old) (nthcdr (1+ at) new)) "" (format ", and %d more" more))))))
+              (if (equal (nthcdr (1+ at) old) (nthcdr (1+ at) new)) ""
+                (format ", and %d more" more))))))
 
 (defun ipynb--metadata-change (old new)
   "Return a line about the change in metadata from the draft OLD to NEW, or nil."
@@ -74,7 +76,8 @@ Either cell may be nil.  MOVED says that it has changed its place."
          (before (and a (ipynb--draft-source a)))
          (after (and b (ipynb--draft-source b)))
          (notes (and a b (list (unless (eq (ipynb--draft-type a) (ipynb--draft-type b))
-                                 (format "type: %s → %s" (ipynb--draft-type a) (ipynb--draft-type b)))
+                                 (format "type: %s → %s" (ipynb--draft-type a)
+                                         (ipynb--draft-type b)))
                                (ipynb--outputs-change (cdr old) (cdr new))
                                (ipynb--metadata-change a b))))
          (changed (or (not (equal before after)) (remq nil notes))))
@@ -171,12 +174,14 @@ Either cell may be nil.  MOVED says that it has changed its place."
 (define-derived-mode ipynb-compare-mode special-mode "Notebook-Diff"
   "Major mode for the differences between two versions of a notebook."
   :interactive nil
-  (setq-local font-lock-defaults `((("^\\(?:---\\|\\+\\+\\+\\) .*\n" 0 (and (< (line-number-at-pos) 4) 'diff-header))
-                                    ("^@@.*\n" . 'diff-hunk-header)
-                                    ("^-.*\n" . 'diff-removed)
-                                    ("^\\+.*\n" . 'diff-added))
-                                   t)
-              revert-buffer-function (lambda (&rest _) (apply #'ipynb--show-comparison ipynb--comparison))))
+  (setq-local
+   font-lock-defaults `((("^\\(?:---\\|\\+\\+\\+\\) .*\n" 0
+                          (and (< (line-number-at-pos) 4) 'diff-header))
+                         ("^@@.*\n" . 'diff-hunk-header)
+                         ("^-.*\n" . 'diff-removed)
+                         ("^\\+.*\n" . 'diff-added))
+                        t)
+   revert-buffer-function (lambda (&rest _) (apply #'ipynb--show-comparison ipynb--comparison))))
 
 ;;;###autoload
 (defun ipynb-compare-file (file)
@@ -192,7 +197,8 @@ With its own file, that shows the unsaved changes."
 By default that is the last one committed; a prefix argument asks."
   (interactive (list (and current-prefix-arg
                           (let ((file (buffer-file-name (buffer-base-buffer))))
-                            (vc-read-revision "Compare with revision: " (list file) (vc-backend file))))))
+                            (vc-read-revision "Compare with revision: " (list file)
+                                              (vc-backend file))))))
   (let* ((file (buffer-file-name (ipynb--notebook-buffer (ipynb--current))))
          (backend (or (and file (vc-backend file))
                       (user-error "%s is not under version control" (ipynb--name))))
@@ -206,7 +212,8 @@ By default that is the last one committed; a prefix argument asks."
          (condition-case nil
              (let ((coding-system-for-read 'no-conversion))
                (vc-call-backend backend 'find-revision file revision (current-buffer)))
-           (error (user-error "There is no revision %s of %s" revision (file-name-nondirectory file))))
+           (error (user-error "There is no revision %s of %s" revision
+                              (file-name-nondirectory file))))
          (let ((bytes (delete-and-extract-region (point-min) (point-max))))
            (set-buffer-multibyte t)
            (insert bytes)

@@ -63,10 +63,13 @@
         (case-fold-search nil)
         (lines (progn (goto-char (point-min))
                       (cl-loop until (eobp)
-                               collect (cons (point) (buffer-substring-no-properties (point) (pos-eol)))
+                               collect (cons (point)
+                                             (buffer-substring-no-properties (point) (pos-eol)))
                                do (forward-line)))))
-    (ipynb--use-language script (or (ipynb--file-language file) (ipynb--qmd-language lines) "python"))
-    (when (and (eq format 'spin) (seq-some (lambda (line) (ipynb--percent-mark script (cdr line))) lines)
+    (ipynb--use-language script
+                         (or (ipynb--file-language file) (ipynb--qmd-language lines) "python"))
+    (when (and (eq format 'spin)
+               (seq-some (lambda (line) (ipynb--percent-mark script (cdr line))) lines)
                (not (equal (cdar lines) "#' ---")))
       (setq format 'percent))
     (unless (eq format 'qmd)
@@ -94,7 +97,8 @@
                             (ipynb--header-lines
                              script (if (eq format 'qmd)
                                         '("engine: jupyter")
-                                      `("jupyter:" "  jupytext:" "    cell_metadata_filter: all")))))
+                                      `("jupyter:" "  jupytext:"
+                                        "    cell_metadata_filter: all")))))
       (cl-loop for previous in (cons nil (ipynb--script-drafts script))
                for draft in (ipynb--script-drafts script)
                for number from 1
@@ -119,7 +123,8 @@
   (let* ((kernel (ipynb--script-kernel script))
          (name (cdr (assoc "name" kernel)))
          (language (ipynb--script-language script)))
-    (cl-flet ((put (value &rest path) (ipynb--set-member nil (cons "metadata" path) (ipynb--json value))))
+    (cl-flet ((put (value &rest path)
+                (ipynb--set-member nil (cons "metadata" path) (ipynb--json value))))
       (when (and name (not (equal name (ipynb--metadata nil "kernelspec" "name"))))
         (cl-loop for key in ipynb--kernel-keys for default in (list name language name)
                  do (put (or (cdr (assoc key kernel)) default) "kernelspec" key)))
@@ -199,7 +204,8 @@ ORIGINAL is the buffer with the text of IN, or nil for a notebook."
         (if (eq format 'ipynb)
             (progn (ipynb--write-notebook script out)
                    (when source-map (ipynb--insert-text out)))
-          (ipynb--use-language script (or (ipynb--file-language out) (ipynb--script-language script)))
+          (ipynb--use-language script
+                               (or (ipynb--file-language out) (ipynb--script-language script)))
           (setq buffer-file-coding-system 'utf-8-unix
                 ranges (ipynb--insert-script script format))
           (ipynb--write-whole out (buffer-string)))
@@ -261,7 +267,8 @@ An R script is written for knitr's spin, or with PERCENT as a percent script."
 (defun ipynb-export (file &optional source-map)
   "Write this notebook, with its unsaved changes, as the script or Quarto FILE.
 With the prefix argument SOURCE-MAP, also write a map for `ipynb-locate'."
-  (interactive (list (ipynb--read-output-name (expand-file-name (ipynb--name)) (ipynb--script-extension))
+  (interactive (list (ipynb--read-output-name (expand-file-name (ipynb--name))
+                                              (ipynb--script-extension))
                      current-prefix-arg))
   (when (eq (ipynb--file-format file) 'ipynb)
     (user-error "%s would be a notebook; `write-file' makes a copy" file))

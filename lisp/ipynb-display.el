@@ -12,6 +12,7 @@
 
 (require 'ipynb-chunk)
 (require 'ipynb-prose)
+(require 'ipynb-wrap)
 
 (defface ipynb-code-cell '((t :inherit ipynb--tint :extend t))
   "Face for the background of a code cell."
@@ -248,32 +249,6 @@ COUNT is nil, or a string to stand in place of the execution count.")
   (when (eq window (selected-window)) (ipynb--reveal-prose))
   (ipynb--mark-active window))
 
-(defvar-local ipynb--wrap-suspended nil
-  "Whether `word-wrap' is off until the next command.")
-
-(defun ipynb--suspend-word-wrap ()
-  "After typing, turn `word-wrap' off if no line in sight comes near the margin.
-With it on, Emacs lays out the whole window again for every character."
-  (when (and word-wrap (memq this-command '(self-insert-command delete-backward-char))
-             (equal (get-buffer-window-list nil nil t) (list (selected-window)))
-             (<= (window-start) (point) (1- (window-end))))
-    (save-excursion
-      (let ((end (min (window-end) (point-max)))
-            (room (- (window-body-width) 8)))
-        (goto-char (window-start))
-        ;; Bytes are never fewer than columns, and a heading's type is larger.
-        (while (and (< (point) end)
-                    (or (<= #xFDD0 (following-char) #xFDEF)
-                        (< (* (- (position-bytes (pos-eol)) (position-bytes (point)))
-                              (if (eq (following-char) ?#) 2 1))
-                           room)))
-          (forward-line))
-        (when (>= (point) end) (setq word-wrap nil ipynb--wrap-suspended t))))))
-
-(defun ipynb--resume-word-wrap ()
-  "Undo `ipynb--suspend-word-wrap'."
-  (when ipynb--wrap-suspended (setq word-wrap t ipynb--wrap-suspended nil)))
-
 (defun ipynb--display-teardown ()
   "Remove all that was drawn in the current buffer."
   (without-restriction
@@ -290,9 +265,7 @@ With it on, Emacs lays out the whole window again for every character."
   (add-hook 'ipynb--language-changed-hook #'ipynb--redraw nil t)
   (add-hook 'pre-redisplay-functions #'ipynb--before-redisplay nil t)
   (add-hook 'change-major-mode-hook #'ipynb--display-teardown nil t)
-  (add-hook 'post-command-hook #'ipynb--suspend-word-wrap 90 t)
-  (add-hook 'pre-command-hook #'ipynb--resume-word-wrap nil t)
-  (setq-local word-wrap t)
+  (ipynb--wrap-setup)
   (setq-local fringe-indicator-alist (cons '(continuation) fringe-indicator-alist))
   (jit-lock-register #'ipynb--draw t))
 

@@ -19,7 +19,8 @@
 (defvar ipynb--ping-interval 10
   "The seconds between pings.  After two without an answer, a socket is dropped.")
 
-(cl-defstruct (ipynb--hosted (:include ipynb--kernel) (:constructor ipynb--hosted-create) (:copier nil))
+(cl-defstruct (ipynb--hosted (:include ipynb--kernel) (:constructor ipynb--hosted-create)
+                             (:copier nil))
   "A kernel on a server."
   url
   (id nil :documentation "Its id on the server, once it has one.")
@@ -38,13 +39,16 @@
   (pcase status
     ('nil (format "the server at %s cannot be reached: %s" url body))
     ((or 401 403 302 303)
-     (format "the server at %s %s" url (if (gethash url ipynb--tokens) "refused the token" "needs a token")))
+     (format "the server at %s %s" url
+             (if (gethash url ipynb--tokens) "refused the token" "needs a token")))
     ((or 424 502 503 504) (format "the server at %s is not running (HTTP %d)" url status))
-    (_ (let ((words (or (ignore-errors (ipynb--string-or-nil (ipynb--json-get body '("message") 'value)))
-                        (and (memq status '(200 404)) "it is no Jupyter server")))
+    (_ (let ((words
+              (or (ignore-errors (ipynb--string-or-nil (ipynb--json-get body '("message") 'value)))
+                  (and (memq status '(200 404)) "it is no Jupyter server")))
              (token (gethash url ipynb--tokens)))
          (format "the server at %s answered HTTP %d%s" url status
-                 (if words (concat ": " (string-limit (if token (string-replace token "…" words) words) 300))
+                 (if words (concat ": " (string-limit (if token (string-replace token "…" words)
+                                                        words) 300))
                    ""))))))
 
 (defun ipynb--request (url method path data then &optional seconds)
@@ -58,7 +62,8 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
                  (funcall then status
                           (or (and (memq status '(200 201 204))
                                    (condition-case nil
-                                       (let ((value (and (/= status 204) (ipynb--json-get body nil 'value))))
+                                       (let ((value (and (/= status 204)
+                                                         (ipynb--json-get body nil 'value))))
                                          (and (listp value) (or value '(nil))))
                                      (ipynb-module-error nil)))
                               (ipynb--server-trouble url status body))))))
@@ -73,8 +78,9 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
   (if (not (and (eql status 404) (ipynb--hosted-id kernel)))
       (ipynb--kernel-stop kernel (concat "is out of reach: " trouble))
     (setf (ipynb--hosted-lost kernel) t)
-    (ipynb--kernel-stop kernel (format "is no longer on the server at %s; running a cell starts a new one"
-                                       (ipynb--hosted-url kernel)))))
+    (ipynb--kernel-stop kernel
+                        (format "is no longer on the server at %s; running a cell starts a new one"
+                                (ipynb--hosted-url kernel)))))
 
 (defun ipynb--hosted-join (kernel method path data)
   "Connect KERNEL to the one that the server describes for METHOD, PATH and DATA."
@@ -82,10 +88,12 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
                   (lambda (status model)
                     (let-alist (and (consp model) model)
                       (cond ((not (stringp .id))
-                             (ipynb--hosted-fail kernel status (if (stringp model) model "it has no id")))
+                             (ipynb--hosted-fail kernel status
+                                                 (if (stringp model) model "it has no id")))
                             ((ipynb--kernel-live-p kernel)
                              (setf (ipynb--hosted-id kernel) .id
-                                   (ipynb--kernel-name kernel) (or (ipynb--string-or-nil .name) "kernel"))
+                                   (ipynb--kernel-name kernel)
+                                   (or (ipynb--string-or-nil .name) "kernel"))
                              (ipynb--hosted-dial kernel (equal .execution_state "busy")))
                             ;; It was given up while it was being made.
                             ((equal path "kernels")
@@ -102,7 +110,8 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
   (ipynb--request (ipynb--hosted-url kernel) method (ipynb--hosted-path kernel action) nil
                   (lambda (status answer)
                     (when (and (stringp answer) (not (eql status 404)))
-                      (message "Kernel %s was not %s: %s" (ipynb--kernel-name kernel) done answer)))))
+                      (message "Kernel %s was not %s: %s" (ipynb--kernel-name kernel) done
+                               answer)))))
 
 ;;;; The socket
 
@@ -119,14 +128,16 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
                                      (lambda (_) (delete-process process)))
                 (condition-case nil
                     (ipynb--socket-start
-                     process (format "%sapi/%s?session_id=%s" url (ipynb--hosted-path kernel "channels")
-                                     (ipynb--hosted-session kernel))
+                     process
+                     (format "%sapi/%s?session_id=%s" url (ipynb--hosted-path kernel "channels")
+                             (ipynb--hosted-session kernel))
                      (ipynb--credentials url)
                      (lambda () (ipynb--hosted-opened kernel busy))
                      (lambda (bytes binary)
                        (when (ipynb--kernel-live-p kernel)
                          (ipynb--client-feed (ipynb--kernel-client kernel) bytes binary)))
-                     (lambda (status) (ipynb--hosted-dropped kernel status "it closed the WebSocket")))
+                     (lambda (status)
+                       (ipynb--hosted-dropped kernel status "it closed the WebSocket")))
                   (error (delete-process process)
                          (ipynb--hosted-dropped kernel nil "it closed the connection")))))))))
 
@@ -164,9 +175,11 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
   (cond ((not (ipynb--kernel-live-p kernel)))
         ((eq (ipynb--kernel-state kernel) 'starting)
          (ipynb--hosted-fail kernel status
-                             (ipynb--server-trouble (ipynb--hosted-url kernel) status (if status "" reason))))
+                             (ipynb--server-trouble (ipynb--hosted-url kernel) status
+                                                    (if status "" reason))))
         (t (ipynb--kernel-set-state kernel 'reconnecting)
-           (ipynb--kernel-later kernel 'retry (min 5 (* 0.1 (expt 2 (min 6 (ipynb--hosted-attempts kernel)))))
+           (ipynb--kernel-later kernel 'retry
+                                (min 5 (* 0.1 (expt 2 (min 6 (ipynb--hosted-attempts kernel)))))
                                 #'ipynb--hosted-retry))))
 
 (defun ipynb--hosted-retry (kernel)
@@ -218,7 +231,8 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
                                 (ipynb--hosted-id kernel))))
     (ipynb--request (ipynb--hosted-url new) "POST" (ipynb--hosted-path new "restart") nil
                     (lambda (status answer)
-                      (if (stringp answer) (ipynb--hosted-fail new status answer) (ipynb--hosted-dial new))))
+                      (if (stringp answer) (ipynb--hosted-fail new status answer)
+                        (ipynb--hosted-dial new))))
     new))
 
 (cl-defmethod ipynb--kernel-end ((kernel ipynb--hosted) on-request)

@@ -67,7 +67,8 @@ The reason is a string.  It is given up after SECONDS."
                :coding 'binary :sentinel check :plist '(ipynb--dialled t)
                ;; With `gnutls-verify-error', Emacs 30.1 can crash on a bad certificate.
                :tls-parameters (let ((gnutls-verify-error nil))
-                                 (and tls (cons 'gnutls-x509pki (gnutls-boot-parameters :hostname host))))))
+                                 (and tls (cons 'gnutls-x509pki
+                                                (gnutls-boot-parameters :hostname host))))))
       (error (setq failure (error-message-string trouble))))))
 
 (defun ipynb--unchunk (body)
@@ -88,7 +89,8 @@ CLOSED says that no more will come."
               ((string-match "\\`http/1\\.[01] \\([0-9]+\\)" head))
               (status (string-to-number (match-string 1 head)))
               (rest (substring text (+ end 4)))
-              (body (cond ((string-match-p "\ntransfer-encoding: *chunked" head) (ipynb--unchunk rest))
+              (body (cond ((string-match-p "\ntransfer-encoding: *chunked" head)
+                           (ipynb--unchunk rest))
                           ((string-match "\ncontent-length: *\\([0-9]+\\)" head)
                            (and (>= (length rest) (string-to-number (match-string 1 head))) rest))
                           ((or closed (= status 204)) rest))))
@@ -117,18 +119,21 @@ none after SECONDS, with nil and the reason."
                         (when (or response closed)
                           (cancel-timer timer)
                           (funcall finish (car response)
-                                   (or (cdr response) "it closed the connection; is it http or https?")))))))
-         (set-process-filter process (lambda (_process more) (setq text (concat text more)) (funcall hear nil)))
+                                   (or (cdr response)
+                                       "it closed the connection; is it http or https?")))))))
+         (set-process-filter process (lambda (_process more) (setq text (concat text more))
+                                       (funcall hear nil)))
          (set-process-sentinel process (lambda (&rest _) (funcall hear t)))
          ;; The sentinel reports a connection that has closed already.
          (ignore-errors
            (process-send-string
             process
             (concat (encode-coding-string
-                     (format "%s %s HTTP/1.1\r\nHost: %s\r\nConnection: close\r\nContent-Length: %d\r\n%s\r\n"
-                             method (url-filename parts) (nth 2 (split-string url "/")) (length body)
-                             (mapconcat (lambda (header) (format "%s: %s\r\n" (car header) (cdr header)))
-                                        headers))
+                     (format
+                      "%s %s HTTP/1.1\r\nHost: %s\r\nConnection: close\r\nContent-Length: %d\r\n%s\r\n"
+                      method (url-filename parts) (nth 2 (split-string url "/")) (length body)
+                      (mapconcat (lambda (header) (format "%s: %s\r\n" (car header) (cdr header)))
+                                 headers))
                      'utf-8)
                     body))))))))
 

@@ -172,7 +172,8 @@ They are sought in the notebook's folder and then in each above it."
   (and python
        (list (ipynb--spec-create
               :name "python3" :display-name "Python 3 (ipykernel)" :language "python"
-              :argv (list (file-local-name python) "-m" "ipykernel_launcher" "-f" "{connection_file}")
+              :argv (list (file-local-name python) "-m" "ipykernel_launcher" "-f"
+                          "{connection_file}")
               :prefix (ipynb--program-prefix python)))))
 
 (defun ipynb--specs ()

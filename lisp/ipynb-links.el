@@ -26,11 +26,14 @@ If it is nil, they are forgotten with the notebook's buffer."
   "Return the alist of files and links in `ipynb-links-file'."
   (when (and ipynb-links-file (file-exists-p ipynb-links-file))
     (let ((data (with-temp-buffer
-                  (let ((coding-system-for-read 'utf-8-emacs)) (insert-file-contents ipynb-links-file))
+                  (let ((coding-system-for-read 'utf-8-emacs))
+                    (insert-file-contents ipynb-links-file))
                   (ignore-errors (read (current-buffer))))))
-      (if (and (plistp data) (eql (plist-get data :version) 1) (proper-list-p (plist-get data :links)))
+      (if (and (plistp data) (eql (plist-get data :version) 1)
+               (proper-list-p (plist-get data :links)))
           (plist-get data :links)
-        (user-error "%s is damaged, or from a later version; mend or delete it" ipynb-links-file)))))
+        (user-error "%s is damaged, or from a later version; mend or delete it"
+                    ipynb-links-file)))))
 
 (defun ipynb--link-key (notebook)
   "Return the name under which the link of NOTEBOOK is kept, or nil."

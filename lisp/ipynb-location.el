@@ -35,11 +35,13 @@ The groups are the file, the cell, the line and the column.")
   "Go to SPOT in the current notebook, which must have such a cell."
   (let ((position (ipynb--spot-position spot)))
     (unless (and position (or (<= (nth 1 spot) (ipynb-cell-count))
-                              (and (car spot) (equal (car spot) (ipynb--id (ipynb--cell-at position))))))
+                              (and (car spot)
+                                   (equal (car spot) (ipynb--id (ipynb--cell-at position))))))
       (user-error "There is no cell %d; %s has %d" (nth 1 spot) (ipynb--name) (ipynb-cell-count)))
     (ipynb--enter (ipynb--cell-at position) position)))
 
 (declare-function project-root "project")
+(declare-function xref-push-marker-stack "xref")
 
 ;;;###autoload
 (defun ipynb-copy-location ()
@@ -56,7 +58,7 @@ The groups are the file, the cell, the line and the column.")
 
 ;;;###autoload
 (defun ipynb-goto-location (location)
-  "Go to LOCATION, such as \"x.ipynb [cell 3, code]:2:5\" or \"x.ipynb:cell 3:2:5\".
+  "Go to LOCATION, such as \"x.ipynb [cell 3, code]:2:5\" or ruff's form.
 Its file is sought from the current folder, and from the project's root."
   (interactive
    (let ((default (seq-some (lambda (text)
@@ -69,6 +71,7 @@ Its file is sought from the current folder, and from the project's root."
   (let* ((name (match-string 1 location))
          (spot (ipynb--matched-spot location))
          (project (and (not (file-exists-p name)) (project-current))))
+    (require 'xref)
     (xref-push-marker-stack)
     (ipynb--visit (expand-file-name name (and project (project-root project))) spot)))
 

@@ -144,7 +144,8 @@ The edits of one shadow are joined, for each would move the others' lines."
          ;; A diff of the shadow could not be applied to the notebook.
          (eglot-confirm-server-edits
           (if ours
-              (cl-sublis '((diff . summary) (maybe-diff . maybe-summary)) eglot-confirm-server-edits)
+              (cl-sublis '((diff . summary) (maybe-diff . maybe-summary))
+                         eglot-confirm-server-edits)
             eglot-confirm-server-edits)))
     (apply apply (if ours
                      (cl-substitute `(:documentChanges ,(vconcat ours (cdr (assq nil groups))))
@@ -191,7 +192,8 @@ Pylsp looks for a name only in the current document and on disk."
                 (goto-char (point-min))
                 (cl-loop with case-fold-search = nil
                          while (re-search-forward (concat "\\_<" (regexp-quote name) "\\_>") nil t)
-                         when (save-excursion (backward-char) (equal (ipynb--definition-here) definition))
+                         when (save-excursion (backward-char)
+                                              (equal (ipynb--definition-here) definition))
                          return (seq-filter
                                  (lambda (document) (eq (ipynb--edited-shadow document) shadow))
                                  (ipynb--document-edits
@@ -228,7 +230,8 @@ Pylsp looks for a name only in the current document and on disk."
            (bounds (mapcar (lambda (position)
                              (and shadow position
                                   (or (ipynb--to-shadow shadow
-                                                        (min (max position (ipynb--cell-source-start cell))
+                                                        (min (max position
+                                                                  (ipynb--cell-source-start cell))
                                                              (ipynb--cell-source-end cell)))
                                       (ipynb--to-shadow shadow (point)))))
                            (list start end))))

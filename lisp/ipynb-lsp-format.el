@@ -45,7 +45,8 @@
          (encoding (ipynb--lsp-encoding shadow)))
     (jsonrpc-notify server :textDocument/didOpen
                     `(:textDocument ( ,@name :version 0 :text ,text
-                                      :languageId ,(ipynb--in-shadow shadow (ipynb--eglot-language-id)))))
+                                      :languageId ,(ipynb--in-shadow shadow
+                                                     (ipynb--eglot-language-id)))))
     (with-temp-buffer
       (insert text)
       (setq-local eglot-move-to-linepos-function
@@ -77,21 +78,24 @@
                        (cl-count ?\n (buffer-substring-no-properties start position))))
                (range (and (or (> from start) (< to end))
                            (cons (ipynb--line-offset text (funcall line (max from start)))
-                                 (1- (ipynb--line-offset text (1+ (funcall line (min (1- to) end))))))))
+                                 (1- (ipynb--line-offset text
+                                                         (1+ (funcall line (min (1- to) end))))))))
                (new (string-trim-right (ipynb--ask-format shadow text range))))
     (pcase-dolist (`(,name ,magic ,whole-line) hidden)
       (unless (string-match (concat (and whole-line "^[ \t]*") name "$") new)
         (ipynb--refuse-edit "it would change a magic"))
       (setq new (replace-match magic t t new)))
     ;; A last semicolon keeps the cell's value from being shown.
-    (if (and (string-suffix-p ";" (string-trim-right text)) (not (string-suffix-p ";" new)) (not range))
+    (if (and (string-suffix-p ";" (string-trim-right text)) (not (string-suffix-p ";" new))
+             (not range))
         (concat new ";")
       new)))
 
 (defun ipynb--format (start end)
   "Have the servers format the code from START to END, in one step or not at all."
   (ipynb--sync-shadows ipynb--notebook)
-  (let ((shadows (seq-filter (lambda (shadow) (ipynb--shadow-can shadow :documentFormattingProvider))
+  (let ((shadows (seq-filter (lambda (shadow)
+                               (ipynb--shadow-can shadow :documentFormattingProvider))
                              (ipynb--notebook-shadows))))
     (unless shadows (user-error "The language server cannot format"))
     (ipynb--make-edits
@@ -100,7 +104,8 @@
                 nconc (cl-loop for (from . to) in (ipynb--shadow-parts shadow start (1+ end))
                                unless (or (>= from end) (<= to start)
                                           (ipynb--locked-p (ipynb--cell-at from)))
-                               collect (list from to (ipynb--formatted shadow from to start end))))))))
+                               collect (list from to
+                                             (ipynb--formatted shadow from to start end))))))))
 
 (defun ipynb--lsp-format (format &optional start end typed)
   "Call FORMAT with START, END and TYPED, unless this is a notebook.

@@ -24,7 +24,8 @@ RECEIVE gets the answer in the current buffer, unless its text has changed."
      :success-fn (lambda (answer)
                    (when (and (buffer-live-p buffer) (memq shadow ipynb--shadows)
                               (eq tick (buffer-chars-modified-tick buffer)))
-                     (with-current-buffer buffer (without-restriction (funcall receive answer))))))))
+                     (with-current-buffer buffer
+                       (without-restriction (funcall receive answer))))))))
 
 ;;;; Highlights
 
@@ -82,7 +83,8 @@ RECEIVE gets the answer in the current buffer, unless its text has changed."
       (dolist (shadow (ipynb--notebook-shadows))
         (pcase-dolist (`(,start . ,end)
                        (and (ipynb--shadow-can shadow :inlayHintProvider)
-                            (ipynb--shadow-parts shadow (window-start window) (window-end window t))))
+                            (ipynb--shadow-parts shadow (window-start window)
+                                                 (window-end window t))))
           (ipynb--lsp-fetch shadow :textDocument/inlayHint
                             (list :range (ipynb--lsp-range shadow start end))
                             (lambda (hints)

@@ -139,7 +139,8 @@ references."
                (to (ipynb--wire-cell-text new))
                (`(,prefix . ,suffix) (ipynb--common-ends from to))
                (encoding (ipynb--lsp-encoding shadow)))
-    `( :document (,@(ipynb--wire-name new) :version ,(ipynb--wire-version (ipynb--shadow-wire shadow)))
+    `( :document (,@(ipynb--wire-name new)
+                  :version ,(ipynb--wire-version (ipynb--shadow-wire shadow)))
        :changes [( :range ( :start ,(ipynb--wire-point from prefix encoding)
                             :end ,(ipynb--wire-point from (- (length from) suffix) encoding))
                    :text ,(substring to prefix (- (length to) suffix)))])))
@@ -189,8 +190,10 @@ references."
        wire `(:structure ( :array ( :start ,start :deleteCount ,(length gone)
                                     :cells ,(vconcat (mapcar #'ipynb--wire-cell-data come)))
                            :didClose ,(vconcat (mapcar #'ipynb--wire-name
-                                                       (seq-difference gone come #'ipynb--wire-same-p)))
-                           :didOpen ,(ipynb--wire-items wire (seq-difference come gone #'ipynb--wire-same-p))))))))
+                                                       (seq-difference gone come
+                                                                       #'ipynb--wire-same-p)))
+                           :didOpen ,(ipynb--wire-items
+                                      wire (seq-difference come gone #'ipynb--wire-same-p))))))))
 
 (defun ipynb--wire-update (shadow)
   "If SHADOW's server takes notebooks, tell it what has changed."

@@ -31,7 +31,8 @@
     (and (zerop (current-indentation))
          (progn (goto-char (cdr region))
                 (not (re-search-forward "\n[^]) \t\n#}]"
-                                        (ipynb--cell-source-end (ipynb--cell-at (car region))) t))))))
+                                        (ipynb--cell-source-end (ipynb--cell-at (car region)))
+                                        t))))))
 
 (defun ipynb--python-artefact-p (code message region)
   "Whether the report with CODE and MESSAGE, at REGION, is untrue in a notebook."
@@ -48,7 +49,8 @@
         ;; Pyflakes does not look into an `await' that it takes for a mistake.
         (and (string-match "\\([[:alnum:]_]+\\)' imported but unused" message)
              (save-excursion
-               (re-search-forward (format "\\_<await .*\\_<%s\\_>" (match-string 1 message)) nil t)))
+               (re-search-forward (format "\\_<await .*\\_<%s\\_>" (match-string 1 message)) nil
+                                  t)))
         (member code '("W391" "W292" "D100" "C0114" "INP001" "N999"))
         (and (member code '("E301" "E302" "E303" "E305"))
              (string-empty-p (ipynb--source-before (car region))))

@@ -50,8 +50,9 @@ The key of an isolated one is (HANDLE . ORDINAL), and of another its host."
     (dolist (cell (and ipynb-eglot-regions (ipynb--cells)))
       (cl-loop for (host language start end) in (ipynb--cell-regions cell)
                for ordinal from 0
-               for merged = (seq-find (lambda (document) (equal (take 2 document) (list host language)))
-                                      documents)
+               for merged =
+               (seq-find (lambda (document) (equal (take 2 document) (list host language)))
+                         documents)
                do (cond ((ipynb--region-setting host language :isolated)
                          (push (list (cons (ipynb--cell-handle cell) ordinal) language
                                      (vector start end))

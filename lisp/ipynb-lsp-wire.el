@@ -59,7 +59,8 @@ The positions under a cell's URI become those in its shadow."
                  else append
                  (list key (pcase key
                              ((or :data :arguments) item)
-                             ((and (or :uri :targetUri) (guard place)) (ipynb--shadow-uri (car place)))
+                             ((and (or :uri :targetUri) (guard place))
+                              (ipynb--shadow-uri (car place)))
                              (:originSelectionRange (ipynb--shift-lines item lines))
                              (_ (ipynb--shift-lines item inner)))))))))
 
@@ -103,8 +104,9 @@ The positions under a cell's URI become those in its shadow."
                                       (- line))))
         (if (not uri)
             rest
-          `( :textDocument (:uri ,(ipynb--cell-uri (ipynb--wire-uri (ipynb--shadow-wire (car place)))
-                                                   (cdr place)))
+          `( :textDocument (:uri ,(ipynb--cell-uri
+                                   (ipynb--wire-uri (ipynb--shadow-wire (car place)))
+                                   (cdr place)))
              ,@rest))))))
 
 (defvar ipynb--wire-bypass nil
@@ -120,7 +122,8 @@ The positions under a cell's URI become those in its shadow."
                         `(:textDocument
                           ( :uri ,(ipynb--shadow-uri shadow)
                             ,@(and open (list :languageId (ipynb--wire-language-id wire) :version 0
-                                              :text (ipynb--in-shadow shadow (buffer-string)))))))))))
+                                              :text (ipynb--in-shadow shadow
+                                                      (buffer-string)))))))))))
 
 (defvar ipynb--wire-loans nil
   "For each search that is under way, (SERVER ID . SHADOWS).")
@@ -187,7 +190,8 @@ ID, METHOD and PARAMS are its parts."
       (ipynb--wire-lend (cddr loan) nil)
       ;; What is in a cell is in the merged document too.
       (when (vectorp (plist-get message :result))
-        (setq message (plist-put message :result (vconcat (seq-uniq (plist-get message :result)))))))
+        (setq message
+              (plist-put message :result (vconcat (seq-uniq (plist-get message :result)))))))
     message))
 
 (provide 'ipynb-lsp-wire)

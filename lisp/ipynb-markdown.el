@@ -152,7 +152,8 @@ One level may nest.  A regexp would overflow on an image's data."
 
 (defun ipynb--tag-attribute (tag name)
   "Return the value of the attribute NAME in the text of a TAG, or nil."
-  (when (string-match (concat "[ \t\n]" name " *= *\\(?:\"\\(?1:[^\"]*\\)\"\\|'\\(?1:[^']*\\)'\\|\\(?1:[^ \t\n>]+\\)\\)")
+  (when (string-match (concat "[ \t\n]" name
+                              " *= *\\(?:\"\\(?1:[^\"]*\\)\"\\|'\\(?1:[^']*\\)'\\|\\(?1:[^ \t\n>]+\\)\\)")
                       tag)
     (match-string 1 tag)))
 
@@ -183,7 +184,8 @@ One level may nest.  A regexp would overflow on an image's data."
               ((and (equal name "table") (libxml-available-p) (search-forward "</table>" nil t))
                (ipynb--replace-by-lines
                 start (point) (string-lines (ipynb--html (buffer-substring start (point))
-                                                         (ipynb--reading-window ipynb--reading) 1000))))
+                                                         (ipynb--reading-window ipynb--reading)
+                                                         1000))))
               ((and face (search-forward (concat "</" name ">") nil t))
                (let ((to (match-beginning 0)))
                  (when-let* ((target (ipynb--tag-attribute tag "href")))
@@ -203,8 +205,10 @@ One level may nest.  A regexp would overflow on an image's data."
         (underscore (eq (aref opener 0) ?_))
         (mark (substring opener 0 1)))
     (when (and (looking-at-p "[^ \t\n]")
-               (not (and underscore (string-match-p "[[:alnum:]]" (string (or (char-before start) ?\s)))))
-               (ipynb--find-closer (concat "[^ \t\n\\" mark "]\\(" (regexp-quote opener) "\\)\\(?:\\'\\|[^"
+               (not (and underscore
+                         (string-match-p "[[:alnum:]]" (string (or (char-before start) ?\s)))))
+               (ipynb--find-closer (concat "[^ \t\n\\" mark "]\\(" (regexp-quote opener)
+                                           "\\)\\(?:\\'\\|[^"
                                            mark (and underscore "[:alnum:]") "]\\)")))
       (ipynb--enclose start from (match-beginning 1) (match-end 1)
                       (if (equal opener "~~")
@@ -249,7 +253,8 @@ One tall replacement would trap scrolling.  Leave point at END."
     (let* ((from (point))
            (last (or (>= (pos-eol) end) (not (cdr lines))))
            (to (if last end (pos-eol))))
-      (ipynb--span from to 'replace (if last (string-join lines "\n") (and (< from to) (pop lines))))
+      (ipynb--span from to 'replace
+                   (if last (string-join lines "\n") (and (< from to) (pop lines))))
       (goto-char (if last end (1+ to))))))
 
 (defun ipynb--table-cells ()
@@ -274,7 +279,8 @@ One tall replacement would trap scrolling.  Leave point at END."
                         do (forward-line) collect (ipynb--table-cells)))
          (row (lambda (face texts)
                 (cl-loop for align in aligns
-                         for text = (string-replace "\n" " " (ipynb--markdown (or (pop texts) "") nil t))
+                         for text =
+                         (string-replace "\n" " " (ipynb--markdown (or (pop texts) "") nil t))
                          do (when face (add-face-text-property 0 (length text) face t text))
                          collect (list text align 1)))))
     (ipynb--replace-by-lines start (pos-eol)

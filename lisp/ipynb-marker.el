@@ -166,7 +166,8 @@ DELETE is as for `filter-buffer-substring'."
         (goto-char start)
         (insert (ipynb--cell-text
                  type
-                 (if (and known (not (cl-find old (ipynb--cells 1 start) :key #'ipynb--cell-handle)))
+                 (if (and known
+                          (not (cl-find old (ipynb--cells 1 start) :key #'ipynb--cell-handle)))
                      old
                    (ipynb--store-add store type known))
                  source))))

@@ -62,7 +62,8 @@
       (pair-by #'ipynb--same-source-key)
       (pair (lambda (draft next)
               (cl-loop with best = nil and most = 0.5
-                       for j from (- next ipynb--match-candidates) to (+ next ipynb--match-candidates)
+                       for j from (- next ipynb--match-candidates) to
+                       (+ next ipynb--match-candidates)
                        for likeness = (if (free-p j draft)
                                           (ipynb--likeness (words draft) (words (aref old j)))
                                         0)

@@ -64,7 +64,8 @@
          (pairs (if (and rest (string-prefix-p "{" rest))
                     (ignore-error ipynb-module-error
                       (mapcar (lambda (key)
-                                (cons key (ipynb--one-line-json (ipynb--json-get rest (list key) 'pretty))))
+                                (cons key (ipynb--one-line-json (ipynb--json-get rest (list key)
+                                                                                 'pretty))))
                               (ipynb--json-get rest nil 'keys)))
                   (and rest (ipynb--read-pairs rest))))
          (title (if pairs (substring text 0 start) text)))
@@ -72,7 +73,8 @@
       (push (cons "cell_type" (if (equal (match-string 1 title) "raw") "\"raw\"" "\"markdown\""))
             pairs)
       (setq title (replace-match "" t t title)))
-    (if (string-blank-p title) pairs `(("title" . ,(ipynb--json-text (string-trim title))) ,@pairs))))
+    (if (string-blank-p title) pairs
+      `(("title" . ,(ipynb--json-text (string-trim title))) ,@pairs))))
 
 (defun ipynb--percent-body (script lines type verbatim)
   "Return those of LINES of SCRIPT that come before the next mark.
@@ -180,10 +182,12 @@ They are of a cell of TYPE, which may be VERBATIM."
                              (format "language=\"%s\"" name))))))
     (cl-flet ((attempt (body &rest options)
                 (let ((text (list (apply #'ipynb--percent-head script draft options) body)))
-                  (and body (ipynb--survives-p draft text (apply-partially #'ipynb--read-percent script)
-                                               (list (concat comment " %%") "x"))
+                  (and body
+                       (ipynb--survives-p draft text (apply-partially #'ipynb--read-percent script)
+                                          (list (concat comment " %%") "x"))
                        text)))
-              (escape (body) (ipynb--escape-marks comment (ipynb--escaped-mark-regexp script) body)))
+              (escape (body)
+                (ipynb--escape-marks comment (ipynb--escaped-mark-regexp script) body)))
       (or (and magic (apply #'attempt (cdr commented) magic))
           (attempt plain)
           (attempt (escape plain) "verbatim=true")

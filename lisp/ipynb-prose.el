@@ -33,7 +33,8 @@
                  for type = (car (ipynb--store-get store handle (list "attachments" name) 'keys))
                  when type
                  return (ipynb--decode-data
-                         type (ipynb--store-get store handle (list "attachments" name type) 'text))))
+                         type
+                         (ipynb--store-get store handle (list "attachments" name type) 'text))))
     (when-let* ((file (ipynb--local-file source)))
       (let ((file-name-handler-alist nil))
         (when (and (file-regular-p file)

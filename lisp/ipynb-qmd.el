@@ -54,13 +54,15 @@
               (parts (mapcar (lambda (group) (or (match-string group text) "")) '(1 2 3 4)))
               ((equal (ipynb--language-name (nth 2 parts)) (ipynb--script-language script))))
     (pcase-let* ((`(,indent ,fence ,_ ,options) parts)
-                 (body (ipynb--qmd-block lines (concat "\\`" indent fence "`*[ \t]*\\'") "code block"))
+                 (body (ipynb--qmd-block lines (concat "\\`" indent fence "`*[ \t]*\\'")
+                                         "code block"))
                  (tags (and body (string-match ipynb--qmd-tags-regexp (cdar body))
                             (match-string 1 (cdar body))))
                  (tags (and (ipynb--json-value tags) tags)))
       (cons (ipynb--lines-draft
-             'code (mapcar (lambda (line) (cons (car line) (string-remove-prefix indent (cdr line))))
-                           (if tags (cdr body) body))
+             'code
+             (mapcar (lambda (line) (cons (car line) (string-remove-prefix indent (cdr line))))
+                     (if tags (cdr body) body))
              `(,@(and tags `(("tags" . ,tags)))
                ,@(unless (string-blank-p options)
                    `(("chunk_options" . ,(ipynb--json-text (string-trim options)))))))

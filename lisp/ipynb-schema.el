@@ -68,7 +68,8 @@ VALUE is a list of nodes, or a Lisp value; that of a long string is nil."
                                (each array
                                      (by "output_type" ,(and later 'object)
                                          ("stream" . ,(output '("name" string t) '("text" text t)))
-                                         ("error" . ,(output '("ename" string t) '("evalue" string t)
+                                         ("error" . ,(output '("ename" string t)
+                                                             '("evalue" string t)
                                                              '("traceback" (each array string) t)))
                                          ("display_data"
                                           . ,(output `("data" ,bundle t) '("metadata" object t)))
@@ -103,7 +104,8 @@ VALUE is a list of nodes, or a Lisp value; that of a long string is nil."
              ("metadata" (fields t ("signature" string)
                                  ("kernel_info" (fields t ("name" string t) ("language" string t))))
               t)
-             ("worksheets" (each array (fields nil ("metadata" object) ("cells" (each array ,cell) t)))
+             ("worksheets"
+              (each array (fields nil ("metadata" object) ("cells" (each array ,cell) t)))
               t))))
 
 (defun ipynb--unmet-kind (node kind)
@@ -123,7 +125,8 @@ VALUE is a list of nodes, or a Lisp value; that of a long string is nil."
         ('scrolled (need (member value '(t :false "auto")) "true, false or \"auto\""))
         ('natnum (need (natnump value) "a whole number"))
         ('positive (need (and (natnump value) (> value 0)) "a whole number above 0"))
-        ('count (need (or (natnump value) (and (eq is 'scalar) (not value))) "a whole number or null"))
+        ('count
+         (need (or (natnump value) (and (eq is 'scalar) (not value))) "a whole number or null"))
         ('name (need (and (eq is 'string) (string-match-p "\\`.+\n?\\'" (or value "long")))
                      "one line of text"))
         ('id (need (and (stringp value) (string-match-p "\\`[A-Za-z0-9_-]\\{1,64\\}\\'" value))
@@ -157,7 +160,8 @@ PATH is the list of keys and indices that lead to NODE, last first."
                                                    (ipynb--node-key item))
                              (below item 'text)))
                          items))
-        (`(each ,_ ,inner) (cl-loop for item in items for index from 0 nconc (below item inner index)))
+        (`(each ,_ ,inner)
+         (cl-loop for item in items for index from 0 nconc (below item inner index)))
         (`(by ,key ,other . ,choices)
          (let* ((choice (ipynb--node-get node key))
                 (inner (or (cdr (assoc (ipynb--node-atom choice) choices)) other)))
@@ -171,7 +175,8 @@ PATH is the list of keys and indices that lead to NODE, last first."
                                      (required (fault node "The required key %S is missing" key))))
                 (cl-loop for item in items for key = (ipynb--node-key item)
                          nconc (cond ((or (eq open t) (assoc key fields)) nil)
-                                     ((and (eq open 'mime) (string-search "/" key)) (below item 'text))
+                                     ((and (eq open 'mime) (string-search "/" key))
+                                      (below item 'text))
                                      (t (fault item "The key %S is not allowed here" key))))))))))
 
 (defun ipynb--schema-faults (json)

@@ -148,10 +148,11 @@ which is a list of lines."
 (defun ipynb--yaml-string (text)
   "Return TEXT as a YAML scalar."
   (if (and (string-match-p "\\`[A-Za-z][A-Za-z0-9_ ().+-]*\\'" text)
-           (not (string-match-p (rx (or (seq bos (or "y" "n" "yes" "no" "on" "off" "true" "false" "null"))
-                                        " ")
-                                    eos)
-                                (downcase text))))
+           (not (string-match-p
+                 (rx (or (seq bos (or "y" "n" "yes" "no" "on" "off" "true" "false" "null"))
+                         " ")
+                     eos)
+                 (downcase text))))
       text
     (ipynb--json-text text)))
 

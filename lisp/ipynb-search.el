@@ -60,14 +60,16 @@ The matches BEFORE and AFTER it share the summary if they share the line."
                          (and (eq (nth 3 other) 'source) (equal (take 2 other) (take 2 place))
                               (nth 2 other)))))
     (if (not (eq role 'source))
-        (xref-make (concat (propertize (if (eq role 'outputs) "output: " "metadata: ") 'face 'shadow)
+        (xref-make (concat (propertize (if (eq role 'outputs) "output: " "metadata: ") 'face
+                                       'shadow)
                            (string-trim text))
                    hit)
       (cl-flet ((position (column) (ipynb--position cell line (or column most-positive-fixnum))))
         (let* ((start (position column))
                (stop (position (and (equal (take 2 end) (take 2 place)) (nth 2 end))))
                (from (if (funcall beside (car before)) start (position 1)))
-               (summary (buffer-substring-no-properties from (position (funcall beside (car after))))))
+               (summary (buffer-substring-no-properties from
+                                                        (position (funcall beside (car after))))))
           (add-face-text-property (- start from) (- stop from) 'xref-match t summary)
           (xref-make-match summary hit (- stop start)))))))
 

@@ -29,11 +29,13 @@ If it quits or refuses, give up KERNEL."
          (ipynb--ask-later kernel function)
        (condition-case failure
            (let ((inhibit-quit nil))
-             (unless (ipynb--with-notebook (car (ipynb--kernel-notebooks kernel)) (funcall function) t)
+             (unless (ipynb--with-notebook (car (ipynb--kernel-notebooks kernel)) (funcall function)
+                                           t)
                (ipynb--kernel-stop kernel)))
          (quit (ipynb--kernel-stop kernel))
-         (error (ipynb--kernel-stop kernel (format "is not started on %s: %s" (ipynb--hosted-url kernel)
-                                                   (error-message-string failure)))))))))
+         (error (ipynb--kernel-stop kernel
+                                    (format "is not started on %s: %s" (ipynb--hosted-url kernel)
+                                            (error-message-string failure)))))))))
 
 (defun ipynb--parse-specs (answer)
   "Return the kernelspecs in a server's ANSWER, with its default first."
@@ -41,7 +43,8 @@ If it quits or refuses, give up KERNEL."
                  collect (let-alist entry
                            (ipynb--spec-create
                             :name (symbol-name name)
-                            :display-name (or (ipynb--string-or-nil .spec.display_name) (symbol-name name))
+                            :display-name (or (ipynb--string-or-nil .spec.display_name)
+                                              (symbol-name name))
                             :language (or (ipynb--string-or-nil .spec.language) ""))))
         :key (lambda (spec) (if (equal (ipynb--spec-name spec) (alist-get 'default answer))
                                 ""
@@ -56,11 +59,13 @@ If it quits or refuses, give up KERNEL."
      `( :name ,(ipynb--spec-name spec)
         ,@(and (stringp root) (not (file-remote-p default-directory))
                (file-in-directory-p default-directory root)
-               (list :path (file-relative-name (file-truename default-directory) (file-truename root))))
+               (list :path (file-relative-name (file-truename default-directory)
+                                               (file-truename root))))
         ;; A gateway passes these on, and Enterprise Gateway needs some.
         :env ,(cl-loop for setting in process-environment
                        when (string-match "\\`\\(KERNEL_[^=]*\\)=" setting)
-                       collect (cons (intern (match-string 1 setting)) (substring setting (match-end 0))))))))
+                       collect (cons (intern (match-string 1 setting))
+                                     (substring setting (match-end 0))))))))
 
 (defun ipynb--attach-hosted (kernel id)
   "Connect KERNEL to the one with ID on its server."
@@ -75,11 +80,14 @@ SESSIONS tell which notebooks those belong to."
                    for id = (alist-get 'id model)
                    when (stringp id)
                    collect (cons (let-alist model
-                                   (format "Attach to %s %s, %s%s" .name (string-limit id 8) .execution_state
-                                           (mapconcat (lambda (session)
-                                                        (let-alist session
-                                                          (and (equal .kernel.id id) (format ", %s" .path))))
-                                                      sessions)))
+                                   (format
+                                    "Attach to %s %s, %s%s" .name
+                                    (string-limit id 8) .execution_state
+                                    (mapconcat (lambda (session)
+                                                 (let-alist session
+                                                   (and (equal .kernel.id id)
+                                                        (format ", %s" .path))))
+                                               sessions)))
                                  id)))
          (choices (append (mapcar (lambda (spec)
                                     (cons (format "Start %s: %s" (ipynb--spec-name spec)
@@ -90,11 +98,13 @@ SESSIONS tell which notebooks those belong to."
          (default (car (or (rassoc (plist-get (ipynb--link) :kernel) running)
                            (rassq (ignore-error user-error (ipynb--choose-spec specs)) choices)
                            (car choices))))
-         (choice (cdr (assoc (completing-read (format-prompt "Kernel" default) choices nil t nil nil default)
+         (choice (cdr (assoc (completing-read (format-prompt "Kernel" default) choices nil t nil nil
+                                              default)
                              choices))))
     (if (stringp choice)
         (ipynb--attach-hosted kernel choice)
-      (unless (or buffer-read-only (equal (ipynb--spec-name choice) (ipynb--metadata nil "kernelspec" "name")))
+      (unless (or buffer-read-only
+                  (equal (ipynb--spec-name choice) (ipynb--metadata nil "kernelspec" "name")))
         (ipynb--record-spec choice))
       (ipynb--start-hosted kernel choice))))
 
@@ -109,8 +119,9 @@ SESSIONS tell which notebooks those belong to."
            (ipynb--request url "GET" "sessions" nil
                            (lambda (_status sessions)
                              (ipynb--ask-later
-                              kernel (lambda () (ipynb--pick-hosted kernel specs (and (consp models) models)
-                                                                    (and (consp sessions) sessions))))))))
+                              kernel (lambda ()
+                                       (ipynb--pick-hosted kernel specs (and (consp models) models)
+                                                           (and (consp sessions) sessions))))))))
       (ipynb--ask-later
        kernel (lambda ()
                 (let ((ipynb--may-prompt prompt))
@@ -129,7 +140,8 @@ PROMPT allows asking for a token, or for a kernelspec."
        (cond ((not (ipynb--kernel-live-p kernel)))
              ((consp answer)
               (ipynb--find-hosted kernel choice
-                                  (puthash url (ignore-errors (ipynb--parse-specs answer)) ipynb--server-specs)
+                                  (puthash url (ignore-errors (ipynb--parse-specs answer))
+                                           ipynb--server-specs)
                                   prompt))
              ((and prompt (memq status '(401 403 302 303)))
               (ipynb--ask-later
@@ -149,7 +161,8 @@ PROMPT allows questions."
                        (equal (ipynb--hosted-id kernel) choice)))
                 ipynb--kernels)
       (let ((kernel (ipynb--hosted-new
-                     url (or (ipynb--string-or-nil (ipynb--metadata nil "kernelspec" "name")) "kernel"))))
+                     url (or (ipynb--string-or-nil (ipynb--metadata nil "kernelspec" "name"))
+                             "kernel"))))
         (ipynb--call-server kernel choice prompt)
         kernel)))
 
@@ -194,7 +207,8 @@ PROMPT allows questions."
          (url (minibuffer-with-setup-hook
                   (lambda () (use-local-map (define-keymap :parent (current-local-map)
                                               "?" #'self-insert-command)))
-                (ipynb--base-url (completing-read (format-prompt "Server URL" (car urls)) urls nil nil nil
+                (ipynb--base-url (completing-read (format-prompt "Server URL" (car urls)) urls nil
+                                                  nil nil
                                                   'ipynb-server-history (car urls))))))
     (add-to-history 'ipynb-server-history url)
     url))

@@ -204,12 +204,14 @@ It is left running when the notebook is closed."
         (file (expand-file-name file)))
     (unless (file-readable-p file) (user-error "There is no connection file %s" file))
     (ipynb--use-kernel notebook (or (seq-find (lambda (kernel)
-                                                (and (ipynb--zmq-p kernel) (ipynb--kernel-live-p kernel)
+                                                (and (ipynb--zmq-p kernel)
+                                                     (ipynb--kernel-live-p kernel)
                                                      (ipynb--zmq-file kernel)
                                                      (file-equal-p file (ipynb--zmq-file kernel))))
                                               ipynb--kernels)
-                                    (ipynb--zmq-start (ipynb--new-zmq (file-name-directory file) :file file
-                                                                      :name (file-name-base file)))))
+                                    (ipynb--zmq-start
+                                     (ipynb--new-zmq (file-name-directory file) :file file
+                                                     :name (file-name-base file)))))
     nil))
 
 (defun ipynb-share-kernel (buffer)

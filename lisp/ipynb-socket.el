@@ -78,7 +78,8 @@ is binary.  Call CLOSED once, with the status that refused it or with nil."
                       (unless pieces (setq binary (eq (websocket-frame-opcode frame) 'binary)))
                       (push (websocket-frame-payload frame) pieces)
                       (when (websocket-frame-completep frame)
-                        (let ((bytes (if (cdr pieces) (apply #'concat (nreverse pieces)) (car pieces))))
+                        (let ((bytes (if (cdr pieces) (apply #'concat (nreverse pieces))
+                                       (car pieces))))
                           (setq pieces nil)
                           (funcall heard bytes binary))))
         :on-close #'ignore
@@ -91,7 +92,9 @@ is binary.  Call CLOSED once, with the status that refused it or with nil."
     (set-process-sentinel process
                           (lambda (&rest _)
                             (unless (process-live-p process)
-                              (run-at-time 0 nil (lambda () (funcall end (process-get process 'ipynb--status)))))))))
+                              (run-at-time
+                               0 nil
+                               (lambda () (funcall end (process-get process 'ipynb--status)))))))))
 
 (defun ipynb--socket-send (process bytes &optional opcode)
   "Send BYTES on the WebSocket PROCESS, as text or with OPCODE.
@@ -99,7 +102,8 @@ Return nil if it is closed."
   (and (process-live-p process)
        (ignore-errors
          (websocket-send (process-get process 'ipynb--socket)
-                         (make-websocket-frame :opcode (or opcode 'text) :payload bytes :completep t))
+                         (make-websocket-frame :opcode (or opcode 'text) :payload bytes
+                                               :completep t))
          t)))
 
 (defun ipynb--socket-ping (process)

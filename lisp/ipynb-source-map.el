@@ -11,6 +11,7 @@
 ;;; Code:
 
 (require 'project)
+(require 'ipynb-kernelspec)
 (require 'ipynb-location)
 (require 'ipynb-script)
 
@@ -27,7 +28,8 @@
                  (seq-some (lambda (name) (file-exists-p (expand-file-name name folder)))
                            '("_quarto.yml" "_quarto.yaml" ".quarto"))))
          (when-let* ((project (project-current))) (project-root project))
-         (if (and (file-in-directory-p file here) (not (equal here "/"))) here default-directory)))))
+         (if (and (file-in-directory-p file here) (not (equal here "/"))) here
+           default-directory)))))
 
 (defun ipynb--file-hash (file)
   "Return the SHA-256 of the bytes of FILE."
@@ -127,7 +129,8 @@ NAME is that of the original's file, and MAP is this buffer's."
                                               root)))
                  (push (cons (expand-file-name root) sidecar) found))))))))
     (when-let* ((newest (car (sort (reverse found)
-                                   :lessp (lambda (a b) (file-newer-than-file-p (cdr a) (cdr b)))))))
+                                   :lessp (lambda (a b)
+                                            (file-newer-than-file-p (cdr a) (cdr b)))))))
       (cons (car newest) (ipynb--read-json-file (cdr newest))))))
 
 (defun ipynb--insert-text (file)
@@ -147,7 +150,8 @@ It is in UTF-8, unless it has a byte-order mark or names its encoding."
                         (set-buffer-multibyte nil)
                         (insert-file-contents-literally file)
                         (or (car (find-auto-coding file (buffer-size)))
-                            (and (re-search-forward "^#.*?coding[:=] *\\([-[:alnum:]]+\\)" (pos-eol 2) t)
+                            (and (re-search-forward "^#.*?coding[:=] *\\([-[:alnum:]]+\\)"
+                                                    (pos-eol 2) t)
                                  (intern-soft (downcase (match-string 1))))))))
           (or (and named (coding-system-p named) (read-as named))
               (user-error "%s:%d:1: this is not UTF-8, and no other encoding is named" file line))))
@@ -174,7 +178,8 @@ It is in UTF-8, unless it has a byte-order mark or names its encoding."
 (defun ipynb--locate-in-text (mapping root offset)
   "Return (FILE LINE COLUMN) for the byte OFFSET, by MAPPING of ROOT; or nil."
   (let-alist (cl-find-if (lambda (piece)
-                           (let-alist piece (<= .offset_in_concat offset (+ .offset_in_concat .length))))
+                           (let-alist piece
+                             (<= .offset_in_concat offset (+ .offset_in_concat .length))))
                          (let-alist mapping .source_info.Concat.pieces) :from-end t)
     (when-let* ((start .source_info.Original.start_offset)
                 (size (- .source_info.Original.end_offset start))
@@ -201,9 +206,11 @@ It is in UTF-8, unless it has a byte-order mark or names its encoding."
         (condition-case nil
             (if (equal .original_format "jupyter_notebook")
                 (when-let* ((found (ipynb--locate-in-cells .mapping.cells position)))
-                  (ipynb--format-location (file-relative-name (expand-file-name .original_file root))
+                  (ipynb--format-location (file-relative-name (expand-file-name .original_file
+                                                                                root))
                                           (car found) (cdr found)))
-              (when-let* ((found (ipynb--locate-in-text .mapping root (ipynb--byte-offset position))))
+              (when-let*
+                  ((found (ipynb--locate-in-text .mapping root (ipynb--byte-offset position))))
                 (apply #'format "%s:%d:%d" (file-relative-name (car found)) (cdr found))))
           (wrong-type-argument (user-error "The source map of %s is damaged" file)))))))
 

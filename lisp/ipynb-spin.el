@@ -36,9 +36,10 @@ STATE is the same before it."
   (cl-loop with state = (list 0)
            for (line . rest) on lines
            until (or (string-match-p "\\`#['+]" (cdr line))
-                     (and (not whole) (ipynb--blank-line-p line) (<= (car state) 0) (not (cdr state))
-                          (not (string-match-p
-                                "\\`[ \t]" (or (cdr (cl-find-if-not #'ipynb--blank-line-p rest)) "")))))
+                     (and
+                      (not whole) (ipynb--blank-line-p line) (<= (car state) 0) (not (cdr state))
+                      (not (string-match-p
+                            "\\`[ \t]" (or (cdr (cl-find-if-not #'ipynb--blank-line-p rest)) "")))))
            collect line
            do (setq state (ipynb--spin-nesting state (cdr line)))))
 
@@ -67,7 +68,8 @@ FLAGS may hold `raw' and `whole'.  What is not ours is kept as it is."
        (progn (setq lines (nthcdr (length prose) lines))
               (ipynb--lines-draft 'markdown (ipynb--uncomment-lines "#'" prose)))
      (pcase-let* ((`(,flags . ,metadata) (and (string-prefix-p "#+" (cdar lines))
-                                              (ipynb--spin-options (substring (cdr (pop lines)) 2))))
+                                              (ipynb--spin-options (substring (cdr (pop lines))
+                                                                              2))))
                   (body (ipynb--spin-body lines (memq 'whole flags))))
        (setq lines (nthcdr (length body) lines))
        (when (and lines body (ipynb--blank-line-p (car (last body)))) (setq body (butlast body)))
@@ -76,7 +78,8 @@ FLAGS may hold `raw' and `whole'.  What is not ours is kept as it is."
          (ipynb--lines-draft
           'code (ipynb--edit-lines (lambda (texts)
                                      (ipynb--uncomment-magics
-                                      script (ipynb--unescape-marks "#" ipynb--spin-mark-regexp texts)))
+                                      script
+                                      (ipynb--unescape-marks "#" ipynb--spin-mark-regexp texts)))
                                    body)
           metadata))))))
 
@@ -85,18 +88,23 @@ FLAGS may hold `raw' and `whole'.  What is not ours is kept as it is."
   (let ((lines (ipynb--draft-text-lines draft))
         (options (remq nil (list (ipynb--chunk-options draft)
                                  (when-let* ((tags (ipynb--draft-tags draft)))
-                                   (format "tags=c(%s)" (mapconcat #'ipynb--json-text tags ", ")))))))
-    (cl-flet ((head (&rest more) (list (ipynb--comment "#+" (string-join (append options more) ", ")))))
+                                   (format "tags=c(%s)"
+                                           (mapconcat #'ipynb--json-text tags ", ")))))))
+    (cl-flet ((head (&rest more)
+                (list (ipynb--comment "#+" (string-join (append options more) ", ")))))
       (pcase (ipynb--draft-type draft)
         ('markdown (list nil (mapcar (apply-partially #'ipynb--comment "#'") lines)))
-        ('raw (list (head "active=\"\"" "eval=FALSE") (mapcar (apply-partially #'ipynb--comment "#") lines)))
+        ('raw (list (head "active=\"\"" "eval=FALSE")
+                    (mapcar (apply-partially #'ipynb--comment "#") lines)))
         (_ (let* ((body (ipynb--escape-marks "#" ipynb--spin-mark-regexp
                                              (ipynb--comment-magics script lines)))
                   (text (list (and (or options (equal lines '(""))
-                                       (and previous (not (eq (ipynb--draft-type previous) 'markdown))))
+                                       (and previous
+                                            (not (eq (ipynb--draft-type previous) 'markdown))))
                                    (head))
                               body)))
-             (if (ipynb--survives-p draft text (apply-partially #'ipynb--read-spin script) '("#+" "x"))
+             (if (ipynb--survives-p draft text (apply-partially #'ipynb--read-spin script)
+                                    '("#+" "x"))
                  text
                (list (head "whole=TRUE") body))))))))
 

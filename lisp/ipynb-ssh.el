@@ -45,7 +45,8 @@
                                 (split-string-shell-command text)))
       ,@(and hops (list "-J" (mapconcat
                               (lambda (hop)
-                                (concat (tramp-file-name-user hop) (and (tramp-file-name-user hop) "@")
+                                (concat (tramp-file-name-user hop)
+                                        (and (tramp-file-name-user hop) "@")
                                         (string-replace "#" ":" (tramp-file-name-host-port hop))))
                               hops ",")))
       "--" ,(tramp-file-name-host name))))
@@ -71,7 +72,8 @@ rm -f \"$f\"; kill -s KILL 0) >/dev/null 2>&1 & cd %s && exec env %s </dev/null 
          (name (tramp-dissect-file-name (ipynb--zmq-directory kernel)))
          (secret (or (and (not (process-get process 'asked))
                           (auth-source-pick-first-password
-                           :host (tramp-file-name-host-port name) :port (tramp-file-name-method name)
+                           :host (tramp-file-name-host-port name)
+                           :port (tramp-file-name-method name)
                            :user (or (tramp-file-name-user name) t)))
                      (condition-case nil
                          (let ((inhibit-quit nil) (enable-recursive-minibuffers t))
@@ -90,7 +92,8 @@ rm -f \"$f\"; kill -s KILL 0) >/dev/null 2>&1 & cd %s && exec env %s </dev/null 
            (setf (ipynb--ssh-logged-in kernel) t
                  (ipynb--zmq-log kernel) (substring log (match-end 0)))
            (funcall logged-in))
-          ((string-match "[^\r\n]*\\(?:pass\\(?:word\\|phrase\\|code\\)\\|code\\|PIN\\)[^\r\n]*: ?\\'" log)
+          ((string-match
+            "[^\r\n]*\\(?:pass\\(?:word\\|phrase\\|code\\)\\|code\\|PIN\\)[^\r\n]*: ?\\'" log)
            (setf (ipynb--zmq-log kernel) "")
            (ipynb--kernel-later kernel 'password 0 #'ipynb--ssh-answer (match-string 0 log)))
           ((string-search "(yes/no" log)
@@ -103,14 +106,16 @@ rm -f \"$f\"; kill -s KILL 0) >/dev/null 2>&1 & cd %s && exec env %s </dev/null 
          ;; Free ports cannot be picked from afar; a lost one is tried again.
          (connection (if ours
                          (ipynb--new-connection
-                          kernel (let ((first (+ 20000 (% (string-to-number (ipynb--random-hex 2) 16) 12000))))
+                          kernel (let ((first (+ 20000 (% (string-to-number (ipynb--random-hex 2)
+                                                                            16) 12000))))
                                    (number-sequence first (+ first 4))))
                        (ipynb--read-connection (ipynb--zmq-file kernel))))
          (ports (ipynb--pick-ports))
          (command `("ssh" "-T" "-o" "ControlPath=none" "-o" "ExitOnForwardFailure=yes"
                     "-o" "LogLevel=ERROR" "-o" "ServerAliveInterval=15" "-o" "ConnectTimeout=30"
                     ,@(cl-mapcan (lambda (port endpoint)
-                                   (list "-L" (format "127.0.0.1:%d:%s" port (substring endpoint 6))))
+                                   (list "-L"
+                                         (format "127.0.0.1:%d:%s" port (substring endpoint 6))))
                                  ports (append (ipynb--endpoints connection) nil))
                     ,@(ipynb--ssh-login name)
                     ,(concat "exec sh -c " (shell-quote-argument (ipynb--ssh-script kernel) t))))
@@ -123,7 +128,9 @@ rm -f \"$f\"; kill -s KILL 0) >/dev/null 2>&1 & cd %s && exec env %s </dev/null 
                     (ipynb--ssh-hear
                      kernel (lambda ()
                               ;; The key goes by no command line.
-                              (when ours (process-send-string process (concat (ipynb--json connection) "\n")))
+                              (when ours
+                                (process-send-string process
+                                                     (concat (ipynb--json connection) "\n")))
                               (ipynb--zmq-connect kernel (ipynb--with-ports ports connection))))))))
 
 (cl-defmethod ipynb--zmq-signal ((kernel ipynb--ssh) signal)

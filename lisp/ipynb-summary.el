@@ -22,7 +22,8 @@
          (first (car (split-string (string-limit (string-trim-left text "\n+") 70) "\n"))))
     (if (equal first text)
         text
-      (format "%s … (%d line%s, %s)" first lines (if (= lines 1) "" "s") (ipynb--fingerprint text)))))
+      (format "%s … (%d line%s, %s)" first lines (if (= lines 1) "" "s")
+              (ipynb--fingerprint text)))))
 
 (defun ipynb--data-summary (name data)
   "Return a few words for some DATA, a string, which has NAME."

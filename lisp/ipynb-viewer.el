@@ -57,7 +57,8 @@
                    (window (get-buffer-window buffer t))
                    (text (ipynb--with-notebook notebook
                            (and (eq store (ipynb--store))
-                                (mapconcat #'ipynb--render (ipynb--outputs handle :window window)))))
+                                (mapconcat #'ipynb--render
+                                           (ipynb--outputs handle :window window)))))
                    (places (mapcar (lambda (window)
                                      (list window (window-start window) (window-point window)))
                                    (get-buffer-window-list nil nil t)))
@@ -165,7 +166,8 @@
                              (or (nth 2 (assoc type ipynb--image-formats)) "image")))
       (ipynb--open-bytes
        (encode-coding-string (concat "<!DOCTYPE html>\n<meta charset=\"utf-8\">\n"
-                                     (if (equal type "text/html") data (ipynb--chart-page type data)))
+                                     (if (equal type "text/html") data
+                                       (ipynb--chart-page type data)))
                              'utf-8)
        "html"))))
 

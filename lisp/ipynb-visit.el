@@ -36,7 +36,8 @@
 Return what `insert-file-contents' would, or else nil."
   (when (and (zerop (buffer-size)) (not buffer-file-name) (not coding-system-for-read)
              (eq (nth 2 (backtrace-frame 0 #'find-file-noselect-1)) (current-buffer))
-             (eq (major-mode-remap (assoc-default file auto-mode-alist #'string-match-p)) 'ipynb-mode)
+             (eq (major-mode-remap (assoc-default file auto-mode-alist #'string-match-p))
+                 'ipynb-mode)
              (not (find-file-name-handler file 'insert-file-contents))
              (file-regular-p file)
              ;; Any trouble shows again, with its cause, when the mode starts.

@@ -131,7 +131,8 @@
              when (equal path '("value"))
              do (setf (alist-get 'value (ipynb--widget-state widget)) bytes))
     (when (equal (ipynb--widget-get widget '_model_name) "OutputModel")
-      (let ((outputs (ipynb--json-get (ipynb--message-json message) '("data" "state" "outputs") 'raw)))
+      (let ((outputs (ipynb--json-get (ipynb--message-json message) '("data" "state" "outputs")
+                                      'raw)))
         (when (or outputs (not (ipynb--widget-area widget)))
           (ipynb--widget-fill (ipynb--kernel-widgets kernel) widget (or outputs "[]"))))
       (when (assq 'msg_id .data.state)
@@ -160,7 +161,8 @@
         (ipynb--widget-create
          :id id :state (cons (cons '_model_name name) (ipynb--json-get json '("state") 'value))
          :area (and store (cons store (ipynb--add-area
-                                       store (ipynb--json-get json '("state" "outputs") 'raw)))))))))
+                                       store
+                                       (ipynb--json-get json '("state" "outputs") 'raw)))))))))
 
 (defun ipynb--find-widget (id)
   "Return the current notebook's widget with ID, live or stored; or nil."

@@ -185,7 +185,8 @@
       widget (format "[ %-20s]" (if secret (make-string (length value) ?•) value))
       (lambda ()
         (ipynb--widget-set widget 'value
-                           (cond ((ipynb--widget-is widget "Int") (round (read-number prompt value)))
+                           (cond ((ipynb--widget-is widget "Int")
+                                  (round (read-number prompt value)))
                                  (numeric (read-number prompt value))
                                  (secret (read-passwd prompt))
                                  (t (read-string prompt value))))

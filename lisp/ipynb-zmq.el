@@ -61,7 +61,8 @@
     ;; Jupyter names its sockets relative to the folder of the file.
     (let-alist connection
       (if (and (equal .transport "ipc") (stringp .ip) (not (file-name-absolute-p .ip)))
-          `((ip . ,(file-local-name (expand-file-name .ip (file-name-directory file)))) ,@connection)
+          `((ip . ,(file-local-name (expand-file-name .ip (file-name-directory file))))
+            ,@connection)
         connection))))
 
 (defun ipynb--write-connection-file (connection)

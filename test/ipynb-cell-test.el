@@ -45,13 +45,15 @@
                         (should (equal (ipynb-test-saved 'id) '("c3" "c4"))))
   (ipynb-cell-test-step "C-SPC C-c C-n M-<down>"
                         (should (equal (ipynb-test-saved 'id) '("c3" "c1" "c2" "c4")))
-                        (should (equal (mapcar #'ipynb--cell-number (ipynb--selected-cells)) '(2 3))))
+                        (should (equal (mapcar #'ipynb--cell-number (ipynb--selected-cells))
+                                       '(2 3))))
   (ipynb-cell-test-step "C-SPC C-c C-n C-c C-d"
                         (should (equal (ipynb-test-saved 'execution_count) '(3 4 3 4 nil nil))))
   (ipynb-cell-test-step "C-SPC C-c C-n C-c C-l"
                         (should (equal (ipynb-test-saved 'outputs) '(nil nil nil nil))))
   (ipynb-cell-test-step "C-SPC C-c C-n C-c C-t r"
-                        (should (equal (ipynb-test-saved 'cell_type) '("raw" "raw" "markdown" "markdown")))))
+                        (should (equal (ipynb-test-saved 'cell_type)
+                                       '("raw" "raw" "markdown" "markdown")))))
 
 (ert-deftest ipynb-cell-moves-with-point ()
   (ipynb-cell-test-step "C-c C-n C-f M-<up>"
@@ -65,18 +67,22 @@
                         (should (equal (ipynb-cell-tags) '("x")))
                         (should (equal (ipynb-test-output 1) "one\n")))
   (ipynb-cell-test-step "C-c C-n C-c C-n C-e C-f C-c C-s"
-                        (should (equal (nth 3 (ipynb-test-saved 'attachments)) '((p.png (image/png . "AAAA")))))))
+                        (should (equal (nth 3 (ipynb-test-saved 'attachments))
+                                       '((p.png (image/png . "AAAA")))))))
 
 (ert-deftest ipynb-cell-merges-without-loss ()
   (ipynb-cell-test-step "C-c RET"
                         (should (equal (ipynb-cell-source) "a = 1\nb = 2\nc = 3"))
                         (should (equal (ipynb-test-output 1) "one\ntwo\n"))
-                        (should (equal (car (ipynb-test-saved 'metadata)) '((other . 2) (own . 1) (tags "x" "y"))))
+                        (should (equal (car (ipynb-test-saved 'metadata))
+                                       '((other . 2) (own . 1) (tags "x" "y"))))
                         (ipynb-test-refused "drop the attachments" (ipynb-merge-cell)))
   (ipynb-cell-test-step "C-c C-n C-c C-n C-c RET"
-                        (should (equal (ipynb-cell-source) "top\n![](attachment:p.png)\n![](attachment:p-2.png)"))
+                        (should (equal (ipynb-cell-source)
+                                       "top\n![](attachment:p.png)\n![](attachment:p-2.png)"))
                         (should (equal (nth 2 (ipynb-test-saved 'attachments))
-                                       '((p-2.png (image/png . "BBBB")) (p.png (image/png . "AAAA")))))))
+                                       '((p-2.png (image/png . "BBBB"))
+                                         (p.png (image/png . "AAAA")))))))
 
 (ert-deftest ipynb-cell-changes-type-and-back ()
   (ipynb-test-with ipynb-cell-test-cells
@@ -147,7 +153,8 @@
                   (not (get symbol 'derived-mode-parent))
                   (not (seq-some
                         (lambda (key)
-                          (not (string-match-p "menu-bar\\|<return>\\|mouse" (key-description key))))
+                          (not (string-match-p "menu-bar\\|<return>\\|mouse"
+                                               (key-description key))))
                         (mapcan (lambda (map) (where-is-internal symbol (list map))) maps))))
          (push symbol missing))))
     (should-not missing)))

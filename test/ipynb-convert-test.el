@@ -31,7 +31,8 @@
     (should (string-search "\"name\": \"python3\"" (ipynb-test-bytes "back.ipynb")))))
 
 (ert-deftest ipynb-convert-spin-and-qmd-agree-with-jupytext ()
-  (ipynb-test-with (ipynb-test-json '((markdown "# A\n\ntext") "x <- 1" "f <- function() {\n  1\n}\n#+ no chunk"
+  (ipynb-test-with (ipynb-test-json '((markdown "# A\n\ntext") "x <- 1"
+                                      "f <- function() {\n  1\n}\n#+ no chunk"
                                       (markdown "one") (markdown "two") (raw "raw"))
                                     :kernel "ir" :language "R")
     (let ((cells (ipynb-test-cells-of "x.ipynb")))
@@ -49,7 +50,8 @@
 
 (ert-deftest ipynb-convert-keeps-any-text-in-any-format ()
   (let ((state (cl-make-random-state 8))
-        (lines ["" "" " " "x = 1" "  y" "# %%" "#%% a" "%% b" "# # %% [markdown]" "# In[1]:" "```" "````"
+        (lines ["" "" " " "x = 1" "  y" "# %%" "#%% a" "%% b" "# # %% [markdown]" "# In[1]:" "```"
+                "````"
                 "```{python}" "```{{python}}" "~~~" "---" "title: a" "\"\"\"" "'''" "'" "%time a \\"
                 "%%bash" "%%R -i a" "!ls" "# !ls" "a?" "#' roxygen" "#+ chunk" "# #'" "f(" ")" "#"
                 "<!-- #region -->" "<!-- #endregion -->" "<!-- #raw -->" "\\<!-- #endraw -->"
@@ -61,7 +63,9 @@
          (ipynb-test-json
           (cl-loop repeat 6 collect (list (nth (cl-random 4 state) '(code code markdown raw))
                                           (string-join (cl-loop repeat (cl-random 5 state)
-                                                                collect (aref lines (cl-random (length lines) state)))
+                                                                collect (aref lines (cl-random
+                                                                                     (length lines)
+                                                                                     state)))
                                                        "\n")))))
         (dolist (out '("x.py" "x.R" "x.qmd"))
           (ipynb-convert "x.ipynb" out)
@@ -74,9 +78,11 @@
                    '(("a.py" "#!/usr/bin/env python\nimport os\n#%%\na\n\n\n#%% Part x=y [md]\n#b\n\
 # %% [markdown] {\"tags\": [\"t\"]}\n'''\nc\n'''\n"
                       ("code" "import os") ("code" "a") ("markdown" "b") ("markdown" "c" "t"))
-                     ("b.py" "\uFEFF# %%\r\né\r\n\r\n# %% [markdown]\r\n# b\r\n" ("code" "é") ("markdown" "b"))
+                     ("b.py" "\uFEFF# %%\r\né\r\n\r\n# %% [markdown]\r\n# b\r\n" ("code" "é")
+                      ("markdown" "b"))
                      ("c.py" "# coding: latin-1\n# %%\n\351" ("code" "é"))
-                     ("d.cpp" "// %% [markdown]\n// a\n\n// %%\nint b;\n" ("markdown" "a") ("code" "int b;"))
+                     ("d.cpp" "// %% [markdown]\n// a\n\n// %%\nint b;\n" ("markdown" "a")
+                      ("code" "int b;"))
                      ("e.R" "#' ---\n#' title: T\n#' ---\n\n#+ a, echo=FALSE\nf({\n\n1\n})\n#' b\n"
                       ("raw" "---\ntitle: T\n---") ("code" "f({\n\n1\n})") ("markdown" "b"))
                      ("f.qmd" "---\ntitle: T\njupyter: python3\n---\n\n```{mermaid}\na\n```\n\n\
@@ -104,11 +110,13 @@
         (ipynb-convert "x.ipynb" out)
         (ipynb-convert out "closed.ipynb")
         (should (equal (ipynb-test-bytes "closed.ipynb") before)))
-      (ipynb-test-write "x.py" "# %%\nd\n\n# %% [raw]\n# new\n\n# %%\na\n\n# %%\nb = long + line + 1\n
+      (ipynb-test-write "x.py"
+                        "# %%\nd\n\n# %% [raw]\n# new\n\n# %%\na\n\n# %%\nb = long + line + 1\n
 # %% [markdown]\n# changed\n")
       (ipynb-convert "x.py" "x.ipynb")
       (should-not (buffer-modified-p))
-      (should (equal (remove (nth 1 (ipynb-test-saved 'id)) (ipynb-test-saved 'id)) '("c4" "c1" "c2" "c3")))
+      (should (equal (remove (nth 1 (ipynb-test-saved 'id)) (ipynb-test-saved 'id))
+                     '("c4" "c1" "c2" "c3")))
       (should (equal (mapcar #'ipynb-test-output '(1 3 4)) '("3\n" "1\n" "")))
       (should (string-search "i.png" (ipynb-test-bytes)))
       (ipynb-test-validate)
@@ -127,7 +135,8 @@
                      '(("open.qmd" "x.ipynb" "open.qmd:3:1: this code block is never closed")
                        ("latin.py" "x.ipynb" "latin.py:2:1: this is not UTF-8")
                        ("cut.ipynb" "x.py" "cut.ipynb.* line 2") ("good.py" "cut.ipynb" "line 2")
-                       ("none.py" "x.ipynb" "no file none.py") ("good.py" "x.doc" "no known extension")
+                       ("none.py" "x.ipynb" "no file none.py")
+                       ("good.py" "x.doc" "no known extension")
                        ("good.py" "good.py" "itself") ("good.py" "no/x.qmd" "no folder")))
         (ipynb-test-refused cause (ipynb-convert in out)))
       (should (equal (directory-files ".") files))
@@ -153,16 +162,19 @@
     (ipynb-test-write "nb/x.ipynb" (ipynb-test-json ipynb-convert-test-cells))
     (dolist (out '("x.py" "x.R" "x.qmd"))
       (ipynb-convert "nb/x.ipynb" out t)
-      (pcase-dolist (`(,text . ,place) '(("😀" . "[cell 1, markdown]:3:12") ("f(i)" . "[cell 2, code]:4:11")
-                                         ("hi" . "[cell 4, code]:2:6") ("(x)" . "[cell 7, code]:1:6")))
+      (pcase-dolist (`(,text . ,place)
+                     '(("😀" . "[cell 1, markdown]:3:12") ("f(i)" . "[cell 2, code]:4:11")
+                       ("hi" . "[cell 4, code]:2:6") ("(x)" . "[cell 7, code]:1:6")))
         (should (equal (ipynb-convert-test-locate out text) (concat "nb/x.ipynb " place)))))
     (should (equal (ipynb-convert-test-locate "x.qmd" "{python}") "x.qmd:17:4"))
     (let-alist (ipynb-convert-test-sidecar "nb/x.ipynb")
-      (should (equal (list .version .original_file .original_format) '(1 "nb/x.ipynb" "jupyter_notebook")))
+      (should (equal (list .version .original_file .original_format)
+                     '(1 "nb/x.ipynb" "jupyter_notebook")))
       (should (equal (mapcar (lambda (cell)
                                (let-alist cell
                                  (should (equal (encode-coding-string .content 'utf-8)
-                                                (apply #'substring (ipynb-test-bytes "x.qmd") .qmd_byte_range)))
+                                                (apply #'substring
+                                                       (ipynb-test-bytes "x.qmd") .qmd_byte_range)))
                                  (list .cell_index .cell_id .cell_type)))
                              (take 2 .mapping.cells))
                      '((0 "c1" "markdown") (1 "c2" "code")))))
@@ -178,18 +190,21 @@
                                 "# %% [markdown]\n# é \"one\"\n#\n# # two\n\n# %%\nx = 1\n" coding))
       (dolist (out '("a.ipynb" "a.qmd"))
         (ipynb-convert "a.py" out t)
-        (should (equal (mapcar (apply-partially #'ipynb-convert-test-locate out) '("one" "# two" "= 1"))
+        (should (equal (mapcar (apply-partially #'ipynb-convert-test-locate out)
+                               '("one" "# two" "= 1"))
                        '("a.py:2:6" "a.py:4:3" "a.py:7:3"))))
       (should (equal (ipynb-convert-test-locate "a.qmd" "```") "a.qmd:9:1"))
       (let-alist (ipynb-convert-test-sidecar "a.py")
-        (should (equal (list .original_format .mapping.files) '("plain_text" (((id . 0) (path . "a.py"))))))
+        (should (equal (list .original_format .mapping.files)
+                       '("plain_text" (((id . 0) (path . "a.py"))))))
         (should (equal (mapcar (lambda (piece)
                                  (let-alist piece
                                    (should (equal (substring (ipynb-test-bytes "a.py")
                                                              .source_info.Original.start_offset
                                                              .source_info.Original.end_offset)
-                                                  (substring (ipynb-test-bytes "a.qmd") .offset_in_concat
-                                                             (+ .offset_in_concat .length))))
+                                                  (substring
+                                                   (ipynb-test-bytes "a.qmd") .offset_in_concat
+                                                   (+ .offset_in_concat .length))))
                                    .length))
                                .mapping.source_info.Concat.pieces)
                        '(8 0 5 5)))))))

@@ -81,7 +81,8 @@
     (ipynb-eglot-test-with
         '("import asyncio\n%pwd\nfiles = !ls\nif files:\n    !ls \\\n      -l\nlen?\n??len"
           (markdown "text") "%%time\ntimed = (4\n         % 3)\ntext = '''\n%s\n'''"
-          "%%bash\nls -l" "import math\n\nawait asyncio.sleep(timed)\nprint(display, math.pi, text)\ntimed"
+          "%%bash\nls -l"
+          "import math\n\nawait asyncio.sleep(timed)\nprint(display, math.pi, text)\ntimed"
           "print('😀中', oops)")
       (ipynb-eglot)
       (ipynb-lsp-wait-reports '((6 1 13))))))
@@ -154,8 +155,9 @@
                      '(("x.ipynb [cell 1, code]" 1) ("x.ipynb [cell 3, code]" 2)
                        ("x.ipynb [cell 3, code]" 2))))
       (ipynb--lsp-highlight nil)
-      (ipynb-test-wait (member '(3 2 8) (mapcar (lambda (overlay) (ipynb--place (overlay-start overlay)))
-                                                ipynb--highlights)))
+      (ipynb-test-wait (member '(3 2 8)
+                               (mapcar (lambda (overlay) (ipynb--place (overlay-start overlay)))
+                                       ipynb--highlights)))
       (should (equal (cl-loop for (name . place) in (ipynb--lsp-definitions)
                               collect (cons name (car (ipynb--place (marker-position place)))))
                      '(("one" . 1)))))))
@@ -182,7 +184,8 @@
 
 (ert-deftest ipynb-eglot-formats-and-keeps-magics ()
   (dolist (ipynb-lsp-server '(pylsp ruff))
-    (ipynb-eglot-test-with '("%%time\na=1\nif a :\n  !ls  -l\nb  = !ls\nprint( a );" (markdown "a=1")
+    (ipynb-eglot-test-with '("%%time\na=1\nif a :\n  !ls  -l\nb  = !ls\nprint( a );"
+                             (markdown "a=1")
                              "c=1\nd=2\n\n" "e=3")
       (ipynb-eglot)
       (ipynb-goto-cell 3)
@@ -202,9 +205,11 @@
       (ipynb-test-wait (member '(2 2 8) (ipynb-eglot-test-reports)))
       (ipynb-test-goto 2 "import o")
       (eglot-execute (eglot-current-server)
-                     (seq-find (lambda (action) (string-search "Remove unused" (plist-get action :title)))
+                     (seq-find (lambda (action)
+                                 (string-search "Remove unused" (plist-get action :title)))
                                (eglot-code-actions (point) (point))))
-      (should (equal (mapcar #'string-trim (ipynb-test-sources)) '("text" "print(1)" "print(2)"))))))
+      (should (equal (mapcar #'string-trim (ipynb-test-sources))
+                     '("text" "print(1)" "print(2)"))))))
 
 (ert-deftest ipynb-eglot-serves-c++-and-isolated-regions ()
   (let ((ipynb-eglot-regions '(((* . "python") :enabled t) ((magic . *) :enabled nil)))
@@ -256,13 +261,15 @@
   (dolist (ipynb-lsp-server ipynb-eglot-test-pythons)
     (ipynb-eglot-test-with '("from only_here import rare_name\nrare_name")
       (ipynb-test-call "python" "-m" "venv" "--without-pip" "env")
-      (ipynb-test-write (concat (car (file-expand-wildcards "env/lib/*/site-packages")) "/only_here.py")
+      (ipynb-test-write (concat (car (file-expand-wildcards "env/lib/*/site-packages"))
+                                "/only_here.py")
                         "rare_name = 1\n")
       (ipynb-eglot)
       (ipynb-test-goto 1 "\nrare")
       (ipynb-test-wait (seq-some (lambda (item)
                                    (string-suffix-p "only_here.py"
-                                                    (xref-location-group (xref-item-location item))))
+                                                    (xref-location-group
+                                                     (xref-item-location item))))
                                  (xref-backend-definitions 'ipynb "rare_name"))))))
 
 (ert-deftest ipynb-eglot-survives-a-restart-a-revert-a-rename-and-a-new-language ()
@@ -288,7 +295,8 @@
       (let ((python (eglot-current-server)))
         (ipynb-test-kernelspec "cling" :language "c++" :argv ["false"])
         (ipynb-set-kernel "cling")
-        (should (equal (ipynb--eglot-server-name (ipynb-test-wait (eglot-current-server))) "clangd"))
+        (should (equal (ipynb--eglot-server-name (ipynb-test-wait (eglot-current-server)))
+                       "clangd"))
         (ignore-errors (eglot-shutdown python))))))
 
 (ert-deftest ipynb-eglot-follows-the-order-of-cells ()
@@ -331,7 +339,8 @@
           (should-not (ipynb--shadow-pushed (ipynb--main-shadow)))
           (save-window-excursion (flymake-show-project-diagnostics))
           (with-current-buffer (seq-find (lambda (buffer)
-                                           (string-prefix-p "*Flymake diagnostics" (buffer-name buffer)))
+                                           (string-prefix-p "*Flymake diagnostics"
+                                                            (buffer-name buffer)))
                                          (buffer-list))
             (should (string-match-p "x.ipynb .*Undefined name .bb" (buffer-string)))
             (kill-buffer)))

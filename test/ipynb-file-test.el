@@ -261,9 +261,11 @@
 (ert-deftest ipynb-file-is-json-in-any-mode-that-takes-the-visit ()
   (ipynb-test-in-folder
     (let ((json (ipynb-test-json '("one"))))
-      (ipynb-test-write ".dir-locals.el" "((auto-mode-alist . ((\"\\\\.ipynb\\\\'\" . text-mode))))")
+      (ipynb-test-write ".dir-locals.el"
+                        "((auto-mode-alist . ((\"\\\\.ipynb\\\\'\" . text-mode))))")
       (ipynb-test-visit json)
-      (should (equal (list major-mode (buffer-string) (buffer-modified-p)) (list 'text-mode json nil)))
+      (should (equal (list major-mode (buffer-string) (buffer-modified-p))
+                     (list 'text-mode json nil)))
       (with-temp-buffer
         (insert-file-contents "x.ipynb" t)
         (should (equal (buffer-string) json))))))

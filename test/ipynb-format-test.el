@@ -107,7 +107,8 @@ An X is typed at the start of its first cell.  SOURCES are its cells'."
       (should (eq (stringp (nth 1 (ipynb-test-saved 'id))) (= minor 5))))))
 
 (ert-deftest ipynb-format-writes-new-values-in-the-files-style ()
-  (ipynb-test-with "{\"nbformat\": 4, \"cells\": [{\"source\": \"\\u00e9\", \"cell_type\": \"raw\", \"metadata\": {}}]}"
+  (ipynb-test-with
+      "{\"nbformat\": 4, \"cells\": [{\"source\": \"\\u00e9\", \"cell_type\": \"raw\", \"metadata\": {}}]}"
     (ipynb-insert-cell-below 'raw)
     (insert "😀\n")
     (should (string-suffix-p

@@ -14,12 +14,14 @@
 (defun ipynb-install-test-emacs (form &rest environment)
   "Return the output of FORM in an Emacs whose home is here, with ENVIRONMENT."
   (let ((process-environment `(,@environment ,(concat "HOME=" (expand-file-name "a home"))
-                                             ,(concat "XDG_CACHE_HOME=" (expand-file-name "a cache"))
+                                             ,(concat "XDG_CACHE_HOME="
+                                                      (expand-file-name "a cache"))
                                              ,@process-environment)))
     (make-directory "a home" t)
     (ipynb-test-call (ipynb-test-emacs) "-Q" "--batch" "--eval"
                      (prin1-to-string `(progn (require 'package)
-                                              (setq package-archives nil native-comp-jit-compilation nil)
+                                              (setq package-archives nil native-comp-jit-compilation
+                                                    nil)
                                               (package-initialize)
                                               ,form)))))
 
@@ -35,7 +37,8 @@
                          (ipynb-run-all)
                          (while (ipynb-busy-p) (accept-process-output nil 0.01))
                          (require 'eglot)
-                         (setq eglot-server-programs '((python-mode "pylsp")) jsonrpc-default-request-timeout 60)
+                         (setq eglot-server-programs '((python-mode "pylsp"))
+                               jsonrpc-default-request-timeout 60)
                          (ipynb-eglot)
                          (xref-find-definitions "six")
                          (message "At %s" (ipynb-location))
@@ -44,24 +47,34 @@
     (should (equal (ipynb--with-file "x.ipynb" (ipynb-test-output 2)) "42\n"))
     (and (string-search "Building the module" output) t)))
 
+(defun ipynb-install-test-complaints (form)
+  "Return the warnings and errors from FORM, but for those on generated files."
+  (seq-filter (lambda (line)
+                (and (string-match-p "Warning\\|Error" line)
+                     (not (string-match-p "-\\(?:pkg\\|autoloads\\)\\.el:1:1" line))))
+              (string-lines (ipynb-install-test-emacs form))))
+
 (defun ipynb-install-test-package ()
   "Return the folder of the installed package."
   (car (directory-files "a home/.emacs.d/elpa" t "\\`ipynb-mode")))
 
 (ert-deftest ipynb-install-from-the-tarball-into-a-read-only-folder ()
   (ipynb-test-in-folder
-    (ipynb-test-call "make" "-C" ipynb-test-root "package" (concat "BUILD=" (expand-file-name "build")))
-    (should-not (string-match-p "Warning\\|Error" (ipynb-install-test-emacs
-                                                   `(package-install-file ,(car (file-expand-wildcards "build/*.tar" t))))))
+    (ipynb-test-call "make" "-C" ipynb-test-root "package"
+                     (concat "BUILD=" (expand-file-name "build")))
+    (should-not (ipynb-install-test-complaints
+                 `(package-install-file ,(car (file-expand-wildcards "build/*.tar" t)))))
     (let* ((package (ipynb-install-test-package))
            (listing (lambda () (directory-files-recursively package "" t)))
            (before (funcall listing))
            (json (ipynb-test-json '("1"))))
       (ipynb-test-write "x.ipynb" json)
-      (pcase-dolist (`(,setting ,lack) '(("CC=no-such-cc" "no-such-cc") ("PKG_CONFIG_LIBDIR=/none" "jansson, libzmq")))
+      (pcase-dolist (`(,setting ,lack) '(("CC=no-such-cc" "no-such-cc")
+                                         ("PKG_CONFIG_LIBDIR=/none" "jansson, libzmq")))
         (should (string-match-p
                  (concat "without " lack ".*\n  apt .*\n  dnf .*\n  pacman .*\n.*brew install")
-                 (ipynb-install-test-emacs `(progn (find-file "x.ipynb") (cl-assert (equal (buffer-string) ,json)))
+                 (ipynb-install-test-emacs `(progn (find-file "x.ipynb")
+                                                   (cl-assert (equal (buffer-string) ,json)))
                                            setting))))
       (ipynb-test-call "chmod" "-R" "a-w" package)
       (unwind-protect
@@ -70,25 +83,31 @@
                  ;; Root may write anywhere, so see that nothing was.
                  (should (equal (funcall listing) before)))
         (ipynb-test-call "chmod" "-R" "u+w" package))
-      (should (string-search "Remote kernels" (ipynb-install-test-emacs '(progn (info "ipynb-mode") (princ (buffer-string))))))
-      (should (string-search "Usage" (ipynb-test-call (expand-file-name "ipynb-batch" package) "--help")))
+      (should (string-search "Remote kernels" (ipynb-install-test-emacs
+                                               '(progn (info "ipynb-mode")
+                                                       (princ (buffer-string))))))
+      (should (string-search "Usage"
+                             (ipynb-test-call (expand-file-name "ipynb-batch" package) "--help")))
       (write-region "// An upgrade.\n" nil (expand-file-name "module/base/buf.c" package) t 'silent)
-      (should (string-search "Building the module" (ipynb-install-test-emacs '(find-file "x.ipynb") "CFLAGS=-O0"))))))
+      (should (string-search "Building the module"
+                             (ipynb-install-test-emacs '(find-file "x.ipynb") "CFLAGS=-O0"))))))
 
 (ert-deftest ipynb-install-from-git ()
   (ipynb-test-in-folder
     (make-directory "origin")
-    (dolist (name '("lisp" "module" "tree-sitter-ipynb" "doc" "test" "fixtures" ".elpaignore" ".gitignore"))
+    (dolist (name '("lisp" "module" "tree-sitter-ipynb" "doc" "test" "fixtures" ".elpaignore"
+                    ".gitignore"))
       (ipynb-test-call "cp" "-R" (ipynb-test-file name) "origin/"))
     (ipynb-test-call "sh" "-c" "cd origin && git init -q && git add . \
 && git -c user.name=a -c user.email=a@b commit -qm a")
-    (let ((spec `(:url ,(concat "file://" (expand-file-name "origin")) :vc-backend Git :lisp-dir "lisp"
+    (let ((spec `(:url ,(concat "file://" (expand-file-name "origin")) :vc-backend Git
+                       :lisp-dir "lisp"
                        :doc "doc/ipynb-mode.texi"))
           (process-environment (cons "CFLAGS=-O0" process-environment)))
       (dolist (form `((package-vc-install '(ipynb-mode ,@spec))
                       (use-package ipynb-mode :vc (,@spec :rev :newest) :defer t)))
         (delete-directory "a home" t)
-        (should-not (string-match-p "Warning\\|Error" (ipynb-install-test-emacs form)))
+        (should-not (ipynb-install-test-complaints form))
         (should (file-exists-p (expand-file-name "ipynb-mode.info" (ipynb-install-test-package))))
         (ipynb-install-test-main-job)))))
 

@@ -12,12 +12,14 @@
 (require 'org)
 (require 'project)
 (require 'server)
+(require 'xref)
 (require 'ipynb-checker)
 (require 'ipynb-compare)
 (require 'ipynb-test-support)
 
 (defconst ipynb-location-test-cells
-  (list '(markdown "# Title\n\"é\"\t😀 needle here") (ipynb-test-printed "import os\nprint(1)" "haystack")
+  (list '(markdown "# Title\n\"é\"\t😀 needle here")
+        (ipynb-test-printed "import os\nprint(1)" "haystack")
         "x = 1\ny = missing")
   "A notebook with escapes before a word to seek.")
 
@@ -35,7 +37,8 @@
 
 (defun ipynb-location-test-commit ()
   "Make the current folder a repository, with all its files committed."
-  (ipynb-test-call "sh" "-c" "git init -q && git add . && git -c user.name=a -c user.email=a@b commit -qm a"))
+  (ipynb-test-call "sh" "-c"
+                   "git init -q && git add . && git -c user.name=a -c user.email=a@b commit -qm a"))
 
 (ert-deftest ipynb-location-is-copied-followed-and-linked ()
   (ipynb-test-in-folder
@@ -101,7 +104,8 @@ x.ipynb [cell 2, code]\n  output: \"haystack\"\n"))
       (ipynb-toggle-json)
       (should (equal (ipynb-location) "x.ipynb [cell 3, code]:2:9"))
       (should (equal (ipynb-locate "x.ipynb" line column) "x.ipynb [cell 1, markdown]:2:7"))
-      (should (equal (ipynb-test-call (ipynb-test-emacs) "-Q" "--batch" "-L" (ipynb-test-file "lisp")
+      (should (equal (ipynb-test-call (ipynb-test-emacs) "-Q" "--batch" "-L"
+                                      (ipynb-test-file "lisp")
                                       "-l" "ipynb-mode" (format "+%d:%d" line column) "x.ipynb"
                                       "--eval" "(princ (ipynb-location))")
                      "x.ipynb [cell 1, markdown]:2:7"))
@@ -111,7 +115,8 @@ x.ipynb [cell 2, code]\n  output: \"haystack\"\n"))
 (ert-deftest ipynb-location-leads-from-any-checker-to-cells ()
   (ipynb-test-with ipynb-location-test-cells
     (let ((buffer (ipynb-run-checker "pyflakes")))
-      (should (string-search "x.ipynb [cell 3, code]:2:5: undefined name" (ipynb-location-test-finish buffer)))
+      (should (string-search "x.ipynb [cell 3, code]:2:5: undefined name"
+                             (ipynb-location-test-finish buffer)))
       (should (equal (ipynb-location-test-next) "x.ipynb [cell 2, code]:1:1"))
       (ipynb-location-test-finish (ipynb-run-checker "python {}"))
       (should (equal (ipynb-location-test-next) "x.ipynb [cell 3, code]:2:1"))

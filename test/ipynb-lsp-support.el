@@ -35,7 +35,8 @@
      (ert-info ((symbol-name ipynb-lsp-server) :prefix "Server: ")
        (ipynb-test-in-folder
          (ipynb-test-write "a b é/helper.py" "def triple(x):\n    return 3 * x\n")
-         (ipynb-test-write "a b é/.ruff.toml" "lint.select = ['F', 'E30', 'E402', 'W391', 'B018']\n")
+         (ipynb-test-write "a b é/.ruff.toml"
+                           "lint.select = ['F', 'E30', 'E402', 'W391', 'B018']\n")
          (ipynb-test-visit ,cells "a b é/x.ipynb")
          (let ((notebook (current-buffer)))
            (unwind-protect (progn ,@body)

@@ -38,12 +38,14 @@
       (pcase (plist-get message :method)
         ("textDocument/didOpen" (open (list textDocument)) (list (plist-get textDocument :uri)))
         ("textDocument/didChange" (patch textDocument contentChanges) order)
-        ("notebookDocument/didOpen" (open cellTextDocuments) (names (plist-get notebookDocument :cells)))
+        ("notebookDocument/didOpen" (open cellTextDocuments)
+         (names (plist-get notebookDocument :cells)))
         ("notebookDocument/didChange"
          (map-let (:structure :textContent) (plist-get change :cells)
            (seq-doseq (item (plist-get structure :didClose)) (remhash (plist-get item :uri) texts))
            (open (plist-get structure :didOpen))
-           (seq-doseq (item textContent) (patch (plist-get item :document) (plist-get item :changes)))
+           (seq-doseq (item textContent)
+             (patch (plist-get item :document) (plist-get item :changes)))
            (map-let (:start :deleteCount :cells) (plist-get structure :array)
              (if start
                  (append (take start order) (names cells) (nthcdr (+ start deleteCount) order))
@@ -112,7 +114,8 @@
             (save-buffer)
             (should (latest "notebookDocument/didSave"))
             (ipynb-toggle-json)
-            (should (length= (plist-get (latest "notebookDocument/didClose") :cellTextDocuments) 2))))
+            (should (length= (plist-get (latest "notebookDocument/didClose") :cellTextDocuments)
+                             2))))
         (ignore-errors (eglot-shutdown server))))))
 
 ;;; ipynb-lsp-wire-test.el ends here

@@ -32,8 +32,9 @@
       (should (or (equal text wanted) (string-match-p (concat "\\`" wanted "\\'") text))))))
 
 (ert-deftest ipynb-output-has-a-table-that-users-extend ()
-  (let ((ipynb-renderers `(("x/y" . ,(lambda (type output) (upcase (ipynb-output-data output type))))
-                           ,@ipynb-renderers)))
+  (let ((ipynb-renderers
+         `(("x/y" . ,(lambda (type output) (upcase (ipynb-output-data output type))))
+           ,@ipynb-renderers)))
     (should (equal (ipynb-output-test-shows '((text/plain . "no") (x/y . "yes"))) "YES\n"))))
 
 (ert-deftest ipynb-output-that-is-broken-spoils-nothing ()
@@ -54,7 +55,8 @@ pandas.DataFrame({'k': ['a', 'a'], 'j': [1, 2], '中': [1.5, 100]}).set_index(['
                    '("          中 " " k  j        " "─────────────"
                      " a  1    1.5 " "    2  100.0 ")))
     (should (equal (string-lines (ipynb-test-drawn 2 'chunk))
-                   '("shape: (1, 2)" " name     n " "  str   i64 " "────────────" "  \"x\"  1000 ")))
+                   '("shape: (1, 2)" " name     n " "  str   i64 " "────────────"
+                     "  \"x\"  1000 ")))
     (should (string-match-p "\\`\\(?:.*…\n\\)\\{3\\}\\'" (ipynb-test-drawn 3 'chunk)))
     (ipynb-goto-cell 3)
     (ipynb-show-output)
@@ -82,9 +84,11 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
     (let* ((temporary-file-directory default-directory)
            (opened nil)
            (browse-url-browser-function
-            (lambda (url &rest _) (push (ipynb-test-bytes (string-remove-prefix "file://" url)) opened))))
+            (lambda (url &rest _)
+              (push (ipynb-test-bytes (string-remove-prefix "file://" url)) opened))))
       (ipynb-open-output)
-      (should (string-match-p "Plotly.newPlot('chart', {\n  \"t\": \"\\\\u003c/script>" (pop opened)))
+      (should (string-match-p "Plotly.newPlot('chart', {\n  \"t\": \"\\\\u003c/script>"
+                              (pop opened)))
       (ipynb-test-goto-output 1 "PNG")
       (ipynb-test-keys "RET")
       (should (equal opened (list (ipynb-test-bytes "plot.png")))))))
@@ -123,7 +127,8 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
   (ipynb-test-with '((markdown "# A ") "")
     (end-of-line)
     (cl-letf (((symbol-function 'gui-get-selection)
-               (lambda (_ type) (if (eq type 'TARGETS) [image/png] (base64-decode-string (ipynb-test-plot))))))
+               (lambda (_ type)
+                 (if (eq type 'TARGETS) [image/png] (base64-decode-string (ipynb-test-plot))))))
       (yank-media))
     (should (equal (ipynb-cell-source) "# A ![image.png](attachment:image.png)"))
     (ipynb-test-validate)

@@ -26,7 +26,8 @@
          (process (make-process :name "server" :noquery t :connection-type 'pipe
                                 :command `("python" "-m" ,module "--ip=127.0.0.1"
                                            ,(format "--port=%d" port) ,@options))))
-    (ipynb-test-wait (ignore-errors (delete-process (open-network-stream "probe" nil "127.0.0.1" port)) t))
+    (ipynb-test-wait (ignore-errors (delete-process (open-network-stream "probe" nil "127.0.0.1"
+                                                                         port)) t))
     (cons process port)))
 
 (defun ipynb-server-test-stop (server)
@@ -68,7 +69,8 @@
 (defun ipynb-server-test-connect (&rest arguments)
   "Call `ipynb-connect-server' with ARGUMENTS, and wait until that has worked."
   (apply #'ipynb-connect-server arguments)
-  (ipynb-test-wait (not (eq (ipynb--kernel-state (ipynb--notebook-kernel ipynb--notebook)) 'starting)))
+  (ipynb-test-wait (not (eq (ipynb--kernel-state (ipynb--notebook-kernel ipynb--notebook))
+                            'starting)))
   (should (ipynb--hosted-p (ipynb--current-kernel))))
 
 (defun ipynb-server-test-value (code)
@@ -81,21 +83,29 @@
   (string-trim (ipynb-cell-output-text)))
 
 (dolist (name '(ipynb-run-saves-counts-and-outputs ipynb-run-streams-while-the-user-types-and-undoes
-                                                   ipynb-run-interrupts ipynb-run-python-equals-nbclient ipynb-run-r-equals-nbclient
-                                                   ipynb-run-redraws-progress-and-joins-colours ipynb-run-follows-cells-that-move-or-go
-                                                   ipynb-run-stops-at-a-failure-and-finds-it ipynb-run-commands-choose-their-cells
-                                                   ipynb-run-asks-for-input ipynb-run-obeys-payloads-and-closes-unknown-comms
-                                                   ipynb-run-keeps-floods-and-draws-little-of-them ipynb-widget-controls-reach-the-kernel
+                                                   ipynb-run-interrupts
+                                                   ipynb-run-python-equals-nbclient
+                                                   ipynb-run-r-equals-nbclient
+                                                   ipynb-run-redraws-progress-and-joins-colours
+                                                   ipynb-run-follows-cells-that-move-or-go
+                                                   ipynb-run-stops-at-a-failure-and-finds-it
+                                                   ipynb-run-commands-choose-their-cells
+                                                   ipynb-run-asks-for-input
+                                                   ipynb-run-obeys-payloads-and-closes-unknown-comms
+                                                   ipynb-run-keeps-floods-and-draws-little-of-them
+                                                   ipynb-widget-controls-reach-the-kernel
                                                    ipynb-widget-output-captures-and-gives-back
-                                                   ipynb-inspect-lists-variables-outside-the-history ipynb-inspect-completes-from-the-kernel))
+                                                   ipynb-inspect-lists-variables-outside-the-history
+                                                   ipynb-inspect-completes-from-the-kernel))
   (let ((copy (intern (format "ipynb-server-%s" (substring (symbol-name name) 6)))))
     (ert-set-test
      copy (make-ert-test
            :name copy
            :body (lambda ()
                    (ipynb-server-test-tidily
-                    (let ((ipynb-mode-hook (lambda () (ipynb-server-test-connect (ipynb-server-test-url)))))
-                      (funcall (ert-test-body (ert-get-test name))))))))))
+                     (let ((ipynb-mode-hook (lambda ()
+                                              (ipynb-server-test-connect (ipynb-server-test-url)))))
+                       (funcall (ert-test-body (ert-get-test name))))))))))
 
 (ert-deftest ipynb-server-takes-urls-as-pasted ()
   (let ((ipynb--tokens (make-hash-table :test #'equal)))
@@ -113,7 +123,8 @@
     (ipynb-test-refused "no spaces" (ipynb--base-url "a/?token=b%0D%0Ac"))))
 
 (ert-deftest ipynb-server-reads-chunked-answers ()
-  (let ((text "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n{\"\r\n4\r\n\":1}\r\n0\r\n\r\n"))
+  (let ((text
+         "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n{\"\r\n4\r\n\":1}\r\n0\r\n\r\n"))
     (should (equal (ipynb--parse-response text nil) '(200 . "{\"\":1}")))
     (dotimes (size (- (length text) 3))
       (should-not (ipynb--parse-response (substring text 0 size) nil)))))
@@ -126,7 +137,8 @@
                    (cl-letf (((symbol-function 'completing-read)
                               (lambda (_prompt choices &rest _)
                                 (push (all-completions "" choices) offers)
-                                (car (all-completions (if (cdr offers) wanted (ipynb-server-test-url))
+                                (car (all-completions (if (cdr offers) wanted
+                                                        (ipynb-server-test-url))
                                                       choices)))))
                      (ipynb-server-test-url)
                      (call-interactively #'ipynb-connect-server)
@@ -138,8 +150,10 @@
        (connect "Attach to python3"))
      (should (equal (ipynb-server-test-value "x") "5"))
      (let* (buffers
-            (ipynb--comm-targets `(("t" . ,(lambda (_ message) (setq buffers (ipynb--message-buffers message)))))))
-       (ipynb-server-test-value "import comm; c = comm.create_comm(target_name='t', buffers=[b'\\0\\xff', b'z' * 70000])")
+            (ipynb--comm-targets
+             `(("t" . ,(lambda (_ message) (setq buffers (ipynb--message-buffers message)))))))
+       (ipynb-server-test-value
+        "import comm; c = comm.create_comm(target_name='t', buffers=[b'\\0\\xff', b'z' * 70000])")
        (should (equal buffers (list "\0\377" (make-string 70000 ?z)))))
      (ipynb-set-kernel "ir")
      (should (equal (ipynb-server-test-value "cat(class(1))") "numeric"))
@@ -173,7 +187,8 @@
                    :filter relay :sentinel close
                    :log (lambda (_proxy near _text)
                           (let ((far (make-network-process
-                                      :name "far" :host "127.0.0.1" :service (cdr ipynb-server-test-shared)
+                                      :name "far" :host "127.0.0.1"
+                                      :service (cdr ipynb-server-test-shared)
                                       :coding 'binary :noquery t :filter relay :sentinel close
                                       :plist (list 'peer near))))
                             (process-put near 'peer far)
@@ -185,7 +200,8 @@
 
 (defun ipynb-server-test-gated ()
   "Return a cell that counts its runs, prints, awaits a file, and prints more."
-  (format "import asyncio, os\nos.chdir(%S)\nruns = globals().get('runs', 0) + 1\nprint('before', flush=True)
+  (format
+   "import asyncio, os\nos.chdir(%S)\nruns = globals().get('runs', 0) + 1\nprint('before', flush=True)
 while not os.path.exists('go'): await asyncio.sleep(0.01)
 for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-directory))
 
@@ -197,16 +213,22 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
                                   (ipynb-run-all)
                                   (ipynb-test-wait (equal (ipynb-test-output 1) "before\n"))
                                   (ipynb-server-test-cut 'cut)
-                                  (ipynb-test-wait (string-search "reconnecting 1/2" (ipynb--mode-line)))
-                                  (ipynb-test-wait (eql 0 (alist-get 'connections (car (ipynb-server-test-ask "GET" "kernels")))))
+                                  (ipynb-test-wait (string-search "reconnecting 1/2"
+                                                                  (ipynb--mode-line)))
+                                  (ipynb-test-wait
+                                   (eql 0 (alist-get 'connections
+                                                     (car (ipynb-server-test-ask "GET"
+                                                                                 "kernels")))))
                                   (when finish-meanwhile
                                     (ipynb-test-write "go" "")
                                     (ipynb-test-wait (file-exists-p "done")))
                                   (setq ipynb-server-test-flow t)
-                                  (ipynb-test-wait (not (string-search "reconnecting" (ipynb--mode-line))))
+                                  (ipynb-test-wait (not (string-search "reconnecting"
+                                                                       (ipynb--mode-line))))
                                   (ipynb-test-write "go" "")
                                   (ipynb-test-wait (not (ipynb-busy-p)))
-                                  (should (equal (mapcar #'ipynb-test-output '(1 2)) '("before\n0\n1\n2\n" "1\n"))))))
+                                  (should (equal (mapcar #'ipynb-test-output '(1 2))
+                                                 '("before\n0\n1\n2\n" "1\n"))))))
 
 (ert-deftest ipynb-server-ends-a-run-whose-reply-was-swallowed ()
   (let ((ipynb--ping-interval 0.5))
@@ -217,10 +239,12 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
                                   (ipynb-test-wait (equal (ipynb-test-output 1) "before\n"))
                                   (setq ipynb-server-test-flow 'silent)
                                   (ipynb-test-write "go" "")
-                                  (ipynb-test-wait (string-search "reconnecting" (ipynb--mode-line)))
+                                  (ipynb-test-wait (string-search "reconnecting"
+                                                                  (ipynb--mode-line)))
                                   (ipynb-server-test-cut t)
                                   (ipynb-test-wait (not (ipynb-busy-p)))
-                                  (should (string-match-p "may be missing.*\n.*not known" (ipynb-test-output 1)))
+                                  (should (string-match-p "may be missing.*\n.*not known"
+                                                          (ipynb-test-output 1)))
                                   (should (equal (ipynb-test-output 2) ""))
                                   (should (equal (ipynb-server-test-value "runs") "1")))))
 
@@ -228,31 +252,44 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
   (ipynb-server-test-with-proxy '("x = globals().get('x', 0) + 1\nx")
                                 (let ((ipynb-links-file (expand-file-name "state/links.eld"))
                                       (port (url-port (url-generic-parse-url url))))
-                                  (ipynb-test-write "authinfo" (format "machine 127.0.0.1 port %d login lab password %s\n"
-                                                                       port ipynb-server-test-token))
+                                  (ipynb-test-write
+                                   "authinfo"
+                                   (format "machine 127.0.0.1 port %d login lab password %s\n"
+                                           port ipynb-server-test-token))
                                   (let ((other (start-process
-                                                "emacs" (generate-new-buffer "other") (ipynb-test-emacs) "-Q" "--batch" "-L" (ipynb-test-file "lisp")
+                                                "emacs" (generate-new-buffer "other")
+                                                (ipynb-test-emacs) "-Q" "--batch" "-L"
+                                                (ipynb-test-file "lisp")
                                                 "-l" "ipynb-mode" "--eval"
                                                 (prin1-to-string
-                                                 `(progn (setq load-path ',load-path ipynb-links-file ,ipynb-links-file
-                                                               auth-sources '(,(expand-file-name "authinfo")))
+                                                 `(progn (setq load-path ',load-path
+                                                               ipynb-links-file ,ipynb-links-file
+                                                               auth-sources
+                                                               '(,(expand-file-name "authinfo")))
                                                          (find-file "x.ipynb")
                                                          (ipynb-connect-server ,url)
                                                          (ipynb-run-all)
-                                                         (while (ipynb-busy-p) (accept-process-output nil 0.01))
+                                                         (while (ipynb-busy-p)
+                                                           (accept-process-output nil 0.01))
                                                          (princ (ipynb-cell-output-text)))))))
                                     (ipynb-test-wait (not (process-live-p other)))
-                                    (should (string-prefix-p "1\n" (ipynb-test-buffer-text (process-buffer other)))))
+                                    (should (string-prefix-p "1\n" (ipynb-test-buffer-text
+                                                                    (process-buffer other)))))
                                   (ipynb-test-says "needs a token" (ipynb-test-run-all))
-                                  (cl-letf (((symbol-function 'read-passwd) (lambda (&rest _) ipynb-server-test-token)))
+                                  (cl-letf (((symbol-function 'read-passwd)
+                                             (lambda (&rest _) ipynb-server-test-token)))
                                     (ipynb-run-all t)
                                     (ipynb-test-wait (equal (ipynb-test-output 1) "2\n")))
-                                  (dolist (text (list (ipynb-test-save) (ipynb-test-bytes ipynb-links-file) (ipynb-test-buffer-text "*Messages*")
-                                                      (format "%S" (mapcar #'process-name (process-list)))))
+                                  (dolist (text (list (ipynb-test-save)
+                                                      (ipynb-test-bytes ipynb-links-file)
+                                                      (ipynb-test-buffer-text "*Messages*")
+                                                      (format "%S" (mapcar #'process-name
+                                                                           (process-list)))))
                                     (should-not (string-search ipynb-server-test-token text)))
                                   (ipynb-disconnect)
                                   (should-not (ipynb--read-links))
-                                  (should (equal (ipynb-server-test-value "'x' in dir()") "False")))))
+                                  (should (equal (ipynb-server-test-value "'x' in dir()")
+                                                 "False")))))
 
 ;;;; Trouble
 
@@ -261,9 +298,14 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
                                 (ipynb-test-run-all)
                                 (pcase-dolist (`(,words . ,arguments)
                                                `(("refused the token" ,url "wrong")
-                                                 ("it is not running" ,(format "127.0.0.1:%d" (car (ipynb--pick-ports))))
-                                                 ("no Jupyter server" ,(concat url "nothing/") ,ipynb-server-test-token)
-                                                 ("no longer on the server" ,url ,ipynb-server-test-token ,(string-join '("0" "1" "2" "3" "4") "-"))))
+                                                 ("it is not running"
+                                                  ,(format "127.0.0.1:%d"
+                                                           (car (ipynb--pick-ports))))
+                                                 ("no Jupyter server" ,(concat url "nothing/")
+                                                  ,ipynb-server-test-token)
+                                                 ("no longer on the server" ,url
+                                                  ,ipynb-server-test-token
+                                                  ,(string-join '("0" "1" "2" "3" "4") "-"))))
                                   (ert-with-message-capture messages
                                     (apply #'ipynb-connect-server arguments)
                                     (should (string-search "starting" (ipynb--mode-line)))
@@ -272,30 +314,37 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
                                 (let ((pid (ipynb-test-kernel-pid)))
                                   (ipynb-server-test-connect url)
                                   (ipynb-test-wait (not (ipynb-test-alive-p pid))))
-                                (should (string-search "died" (ipynb-server-test-value "import os; os._exit(1)")))
+                                (should (string-search
+                                         "died" (ipynb-server-test-value "import os; os._exit(1)")))
                                 (should (equal (ipynb-server-test-value "1 + 1") "2"))
                                 (ipynb-server-test-cut 'cut)
-                                (ipynb-server-test-ask "DELETE" (ipynb--hosted-path (ipynb--current-kernel)))
+                                (ipynb-server-test-ask "DELETE"
+                                                       (ipynb--hosted-path (ipynb--current-kernel)))
                                 (ert-with-message-capture messages
                                   (setq ipynb-server-test-flow t)
-                                  (ipynb-test-wait (string-search "no longer on the server" messages)))
+                                  (ipynb-test-wait (string-search "no longer on the server"
+                                                                  messages)))
                                 (should (equal (ipynb-server-test-value "2 + 2") "4"))
-                                (ipynb-test-visit (ipynb-test-json '("1") :kernel "julia-1" :language "julia") "j.ipynb")
+                                (ipynb-test-visit (ipynb-test-json '("1") :kernel "julia-1"
+                                                                   :language "julia") "j.ipynb")
                                 (ipynb-connect-server url)
                                 (ipynb-test-says "No kernel named julia-1" (ipynb-test-run-all))))
 
 (ert-deftest ipynb-server-verifies-certificates ()
   (ipynb-test-with '("")
-    (ipynb-test-call "openssl" "req" "-x509" "-newkey" "rsa:2048" "-nodes" "-keyout" "key" "-out" "cert"
+    (ipynb-test-call "openssl" "req" "-x509" "-newkey" "rsa:2048" "-nodes" "-keyout" "key" "-out"
+                     "cert"
                      "-subj" "/CN=test" "-addext" "subjectAltName=DNS:localhost")
-    (let* ((server (ipynb-server-test-start "jupyter_server" "--allow-root" "--IdentityProvider.token="
+    (let* ((server (ipynb-server-test-start "jupyter_server" "--allow-root"
+                                            "--IdentityProvider.token="
                                             (concat "--certfile=" (expand-file-name "cert"))
                                             (concat "--keyfile=" (expand-file-name "key"))))
            (trusted (list (expand-file-name "cert")))
            (auth-sources nil))
       (unwind-protect
           (progn
-            (pcase-dolist (`(,host . ,files) `(("localhost" . ,gnutls-trustfiles) ("127.0.0.1" . ,trusted)))
+            (pcase-dolist (`(,host . ,files)
+                           `(("localhost" . ,gnutls-trustfiles) ("127.0.0.1" . ,trusted)))
               (let ((gnutls-trustfiles files))
                 (ert-with-message-capture messages
                   (ipynb-connect-server (format "https://%s:%d" host (cdr server)))
@@ -312,13 +361,16 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
         (ipynb-test-with '("print(1, flush=True)\nimport time; time.sleep(600)")
           (ipynb-connect-server (format "127.0.0.1:%d" (cdr server)) "wrong")
           (ipynb-test-says "refused the token" (ipynb-test-run-all))
-          (cl-letf (((symbol-function 'completing-read) (lambda (&rest arguments) (nth 6 arguments))))
-            (ipynb-server-test-connect (format "127.0.0.1:%d" (cdr server)) ipynb-server-test-token t))
+          (cl-letf (((symbol-function 'completing-read)
+                     (lambda (&rest arguments) (nth 6 arguments))))
+            (ipynb-server-test-connect (format "127.0.0.1:%d" (cdr server)) ipynb-server-test-token
+                                       t))
           (ipynb-run-all)
           (ipynb-test-wait (equal (ipynb-test-output 1) "1\n"))
           (ipynb-interrupt)
           (ipynb-test-wait (not (ipynb-busy-p)))
-          (should (equal (ipynb-server-test-value "import os; os.environ['KERNEL_USERNAME']") "'me'"))
+          (should (equal (ipynb-server-test-value "import os; os.environ['KERNEL_USERNAME']")
+                         "'me'"))
           (ipynb-restart)
           (should (equal (ipynb-server-test-value "'os' in dir()") "False")))
       (ipynb-server-test-stop server))))

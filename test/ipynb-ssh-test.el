@@ -27,11 +27,16 @@
            (auth-sources nil)
            server)
       (push (list "-F" (concat here "config")) (cadr (assq 'tramp-login-args method)))
-      (dolist (key '("host" "key")) (ipynb-test-call "ssh-keygen" "-q" "-t" "ed25519" "-N" "" "-f" key))
+      (dolist (key '("host" "key"))
+        (ipynb-test-call "ssh-keygen" "-q" "-t" "ed25519" "-N" "" "-f" key))
       (ipynb-test-write "known" (format "[127.0.0.1]:%d %s" port (ipynb-test-bytes "host.pub")))
-      (ipynb-test-write "config" (format "IdentityFile %skey\nIdentitiesOnly yes\nUserKnownHostsFile %sknown\n" here here))
-      (ipynb-test-write "sshd" (format "ListenAddress 127.0.0.1:%d\nHostKey %shost\nAuthorizedKeysFile %skey.pub
-StrictModes no\nPidFile none\nPasswordAuthentication no\nSetEnv IPYTHONDIR=%sipython\n" port here here here))
+      (ipynb-test-write
+       "config"
+       (format "IdentityFile %skey\nIdentitiesOnly yes\nUserKnownHostsFile %sknown\n" here here))
+      (ipynb-test-write
+       "sshd" (format "ListenAddress 127.0.0.1:%d\nHostKey %shost\nAuthorizedKeysFile %skey.pub
+StrictModes no\nPidFile none\nPasswordAuthentication no\nSetEnv IPYTHONDIR=%sipython\n" port here
+here here))
       (make-directory "a b é")
       (make-symbolic-link (ipynb-test-file ".venv") "a b é/.venv")
       ;; As root, sshd wants the folder that the system's service would make.
@@ -39,12 +44,14 @@ StrictModes no\nPidFile none\nPasswordAuthentication no\nSetEnv IPYTHONDIR=%sipy
       (setq server (start-process "sshd" nil "/usr/sbin/sshd" "-D" "-e" "-f" (concat here "sshd")))
       (unwind-protect
           (let ((remote (format "/test:127.0.0.1#%d:%sa b é/" port here)))
-            (ipynb-test-wait (ignore-errors (delete-process (open-network-stream "probe" nil "127.0.0.1" port)) t))
+            (ipynb-test-wait
+             (ignore-errors (delete-process (open-network-stream "probe" nil "127.0.0.1" port)) t))
             (with-temp-buffer
               (setq default-directory remote)
               (funcall function)))
         (dolist (buffer (buffer-list))
-          (when (and (buffer-live-p buffer) (string-prefix-p "/test:" (or (buffer-file-name buffer) "")))
+          (when (and (buffer-live-p buffer)
+                     (string-prefix-p "/test:" (or (buffer-file-name buffer) "")))
             (with-current-buffer buffer (set-buffer-modified-p nil) (kill-buffer))))
         (ipynb-test-wait (not ipynb--kernels))
         (tramp-cleanup-all-connections)
@@ -60,7 +67,8 @@ StrictModes no\nPidFile none\nPasswordAuthentication no\nSetEnv IPYTHONDIR=%sipy
 (defun ipynb-ssh-test-gone-p (facts)
   "Whether none of the processes and files in FACTS is left."
   (let ((default-directory "/"))
-    (not (seq-some (lambda (fact) (if (stringp fact) (file-exists-p fact) (ipynb-test-alive-p fact))) facts))))
+    (not (seq-some (lambda (fact)
+                     (if (stringp fact) (file-exists-p fact) (ipynb-test-alive-p fact))) facts))))
 
 (ert-deftest ipynb-ssh-runs-interrupts-restarts-and-leaves-nothing ()
   (ipynb-ssh-test-call
@@ -77,7 +85,8 @@ import time; time.sleep(600)"))
        (should (= (file-modes (nth 3 facts)) #o600))
        (ipynb-test-keys "C-c C-n C-c C-c")
        (ipynb-test-wait (equal (ipynb-test-output 2)
-                               (format "%s %s.venv/bin/python True\n" (directory-file-name folder) folder)))
+                               (format "%s %s.venv/bin/python True\n" (directory-file-name folder)
+                                       folder)))
        (ipynb-interrupt)
        (ipynb-test-wait (not (ipynb-busy-p)))
        (should (string-search "KeyboardInterrupt" (ipynb-test-output 2)))
@@ -106,7 +115,8 @@ import time; time.sleep(600)"))
      (let ((default-directory (file-local-name default-directory)))
        (ipynb-test-call "ssh-keygen" "-q" "-p" "-N" "open sesame" "-f" "../key"))
      (let (prompts)
-       (cl-letf (((symbol-function 'read-passwd) (lambda (prompt &rest _) (push prompt prompts) "open sesame")))
+       (cl-letf (((symbol-function 'read-passwd)
+                  (lambda (prompt &rest _) (push prompt prompts) "open sesame")))
          (ipynb-test-run-all))
        (should (string-search "passphrase" (car prompts))))
      (should (equal (ipynb-test-output 1) "42\n")))))
@@ -126,7 +136,8 @@ import time; time.sleep(600)"))
                (ipynb-lsp-wait-reports '((2 1 8)))
                (ipynb-test-goto 2 "tri")
                (should (equal (xref-location-group
-                               (xref-item-location (car (last (xref-backend-definitions 'ipynb "triple")))))
+                               (xref-item-location
+                                (car (last (xref-backend-definitions 'ipynb "triple")))))
                               (expand-file-name "helper.py")))
                (ipynb-test-answering t (eglot-rename "thrice"))
                (should (equal (nth 1 (ipynb-test-sources)) "thrice(missing)")))

@@ -49,7 +49,8 @@
                                (ipynb-test-cells-of out) (apply-partially #'take 2))
                        faults)))
         (when (and valid (equal language "python")
-                   (ipynb--with-file file (not (cl-find 'other (ipynb--cells) :key #'ipynb--cell-type))))
+                   (ipynb--with-file file
+                     (not (cl-find 'other (ipynb--cells) :key #'ipynb--cell-type))))
           (ipynb--with-file file
             (setq buffer-file-coding-system 'utf-8-unix)
             (ipynb--write-whole (concat name ".ipynb")))
@@ -58,10 +59,12 @@
     (let ((theirs (apply #'ipynb-test-oracle "jupytext_cells" (seq-mapcat #'cdr python))))
       (pcase-dolist (`(,file . ,scripts) python)
         (dolist (script scripts)
-          (cl-callf2 append (ipynb-peers-difference (concat file " as " script) (ipynb-test-cells-of script)
-                                                    (pop theirs) #'ipynb-peers-loosely)
-                     faults))))
-    (message "peers: %d checked, %d converted, %d beside jupytext" (length files) converted (length python))
+          (cl-callf2 append
+              (ipynb-peers-difference (concat file " as " script) (ipynb-test-cells-of script)
+                                      (pop theirs) #'ipynb-peers-loosely)
+              faults))))
+    (message "peers: %d checked, %d converted, %d beside jupytext" (length files) converted
+             (length python))
     (if python faults (cons "There is no valid Python notebook" faults))))
 
 (defun ipynb-peers-run ()

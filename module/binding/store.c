@@ -1,4 +1,5 @@
 // The notebook store, for Lisp.
+#include "base/base64.h"
 #include "base/random.h"
 #include "binding/lisp.h"
 #include "text/document.h"
@@ -191,33 +192,6 @@ static Value keys_of(Env env, Span json) {
   return LISP_CALL(env, "nreverse", keys);
 }
 
-// Not libsodium's decoder, which takes constant time and so far more.
-static Value take_base64(Env env, Buf *text) {
-  static const char digits[] =
-      "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  unsigned char values[256] = {0};
-  for (size_t i = 0; digits[i]; i++)
-    values[(unsigned char)digits[i]] = (unsigned char)(i + 1);
-  size_t size = 0;
-  unsigned bits = 0;
-  unsigned count = 0;
-  for (size_t i = 0; i < text->size && text->data[i] != '='; i++) {
-    unsigned value = values[(unsigned char)text->data[i]];
-    if (!value && !json_is_space(text->data[i])) {
-      lisp_error(env, "the data is not base64");
-      break;
-    }
-    if (value) {
-      bits = bits << 6 | (value - 1);
-      count += 6;
-    }
-    if (count >= 8)
-      text->data[size++] = (char)(bits >> (count -= 8));
-  }
-  text->size = size;
-  return lisp_take_bytes(env, text);
-}
-
 static Value present(Env env, Span json, Value how) {
   enum { VALUE, RAW, PRETTY, TEXT, KEYS, BINARY, FORMS };
   static const char *const forms[] = {"value", "raw",  "pretty",
@@ -238,8 +212,11 @@ static Value present(Env env, Span json, Value how) {
     text.size = 0;
     json_write(&text, json, &pretty, 0);
   }
-  return form == BINARY ? take_base64(env, &text)
-                        : lisp_take_text(env, &text, TEXT_BYTES);
+  if (form != BINARY)
+    return lisp_take_text(env, &text, TEXT_BYTES);
+  if (!base64_decode(&text))
+    lisp_error(env, "the data is not base64");
+  return lisp_take_bytes(env, &text);
 }
 
 static Span follow(Env env, Span json, Value path) {

@@ -26,9 +26,11 @@
   "Print the row for WORK and BESIDE, which took OURS and THEIRS, with its TARGET.
 They are seconds, unless UNIT is given."
   (let ((ratio (/ ours (float theirs))))
-    (cl-flet ((figure (value) (if unit (format "%.1f %s" value unit) (format "%.2f ms" (* 1000 value)))))
+    (cl-flet ((figure (value)
+                (if unit (format "%.1f %s" value unit) (format "%.2f ms" (* 1000 value)))))
       (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | %5.2f | %7s |%s" work (figure ours) beside
-                       (figure theirs) ratio (or target "") (if (and target (> ratio target)) " missed" "")))))
+                       (figure theirs) ratio (or target "")
+                       (if (and target (> ratio target)) " missed" "")))))
 
 (defmacro ipynb-bench-time (&rest body)
   "Return the seconds that BODY and a redisplay take."
@@ -106,7 +108,8 @@ They are seconds, unless UNIT is given."
 
 (defun ipynb-bench-memory ()
   "Measure the memory that opening takes."
-  (cl-flet ((resident () (garbage-collect) (/ (alist-get 'rss (process-attributes (emacs-pid))) 976.5625)))
+  (cl-flet ((resident () (garbage-collect)
+              (/ (alist-get 'rss (process-attributes (emacs-pid))) 976.5625)))
     (let ((before (resident)))
       (find-file "big.ipynb")
       (redisplay t)
@@ -121,7 +124,9 @@ They are seconds, unless UNIT is given."
                       (lambda () (ipynb-bench-open name)) (lambda () (ipynb-bench-parse name))))
   (ipynb-bench-pair "open many" "jupytext's conversion" nil 3 (lambda () (ipynb-bench-open "many"))
                     (lambda () (ipynb-bench-time
-                                (cl-assert (zerop (call-process "jupytext" nil nil nil "--to" "py:percent" "-o" "peer.py" "many.ipynb")))))))
+                                (cl-assert (zerop (call-process "jupytext" nil nil nil "--to"
+                                                                "py:percent" "-o" "peer.py"
+                                                                "many.ipynb")))))))
 
 (defun ipynb-bench-saving ()
   "Measure saving."
@@ -130,18 +135,20 @@ They are seconds, unless UNIT is given."
                       (with-current-buffer bytes
                         (set-buffer-multibyte nil)
                         (insert-file-contents-literally "big.ipynb"))
-                      (pcase-dolist (`(,beside ,target ,unsynced) '(("write-region" 2 t) ("write-region, synced" nil nil)))
+                      (pcase-dolist (`(,beside ,target ,unsynced)
+                                     '(("write-region" 2 t) ("write-region, synced" nil nil)))
                         (ipynb-bench-pair "save big" beside target 9 #'ipynb-bench-save
                                           (lambda ()
                                             (with-current-buffer bytes
                                               (let ((write-region-inhibit-fsync unsynced)
                                                     (coding-system-for-write 'no-conversion))
-                                                (ipynb-bench-time (write-region nil nil "peer.json" nil 'silent)))))))
+                                                (ipynb-bench-time (write-region nil nil "peer.json"
+                                                                                nil 'silent)))))))
                       (kill-buffer bytes)))
   (ipynb-bench-with "many"
-                    (ipynb-bench-pair "save many" "nbformat.write" 0.2 3
-                                      (lambda () (cl-loop repeat 5 collect (ipynb-bench-save)))
-                                      (lambda () (ipynb-bench-peer "write" "many.ipynb" "3")))))
+    (ipynb-bench-pair "save many" "nbformat.write" 0.2 3
+                      (lambda () (cl-loop repeat 5 collect (ipynb-bench-save)))
+                      (lambda () (ipynb-bench-peer "write" "many.ipynb" "3")))))
 
 (defun ipynb-bench-scaling ()
   "Measure opening and saving at ten times the size."
@@ -152,9 +159,10 @@ They are seconds, unless UNIT is given."
       (ipynb-bench-with name
                         (let ((once (current-buffer)))
                           (ipynb-bench-with tenfold
-                                            (ipynb-bench-pair (concat "save 10 x " name) (concat "save " name) 12 5
-                                                              (apply-partially #'ipynb-bench-save (current-buffer))
-                                                              (apply-partially #'ipynb-bench-save once))))))))
+                                            (ipynb-bench-pair
+                                             (concat "save 10 x " name) (concat "save " name) 12 5
+                                             (apply-partially #'ipynb-bench-save (current-buffer))
+                                             (apply-partially #'ipynb-bench-save once))))))))
 
 ;;;; Keys
 
@@ -181,7 +189,8 @@ They are seconds, unless UNIT is given."
     (ipynb-bench-with "small"
                       (let ((notebook (current-buffer))
                             (line (buffer-substring-no-properties (pos-bol -1) (pos-eol -1)))
-                            (code (mapconcat #'ipynb--source (seq-filter #'ipynb--code-p (ipynb--cells)) "\n\n\n"))
+                            (code (mapconcat #'ipynb--source
+                                             (seq-filter #'ipynb--code-p (ipynb--cells)) "\n\n\n"))
                             (server (ipynb-eglot)))
                         (find-file "peer-small.py")
                         (insert code)
@@ -189,11 +198,14 @@ They are seconds, unless UNIT is given."
                         (end-of-line 3)
                         (cl-assert (eglot-managed-p))
                         (pcase-let ((`(,ours ,theirs) (ipynb-bench-turns
-                                                       15 (apply-partially #'ipynb-bench-typing notebook)
-                                                       (apply-partially #'ipynb-bench-typing (current-buffer)))))
+                                                       15 (apply-partially #'ipynb-bench-typing
+                                                                           notebook)
+                                                       (apply-partially #'ipynb-bench-typing
+                                                                        (current-buffer)))))
                           (pcase-dolist (`(,name . ,share) '(("median" . 0.5) ("99th %" . 0.99)))
                             (ipynb-bench-row (concat "keystroke with Eglot, " name) "python-mode"
-                                             (ipynb-bench-rank ours share) (ipynb-bench-rank theirs share) 1.25)))
+                                             (ipynb-bench-rank ours share)
+                                             (ipynb-bench-rank theirs share) 1.25)))
                         (ipynb-bench-close)
                         (ignore-errors (eglot-shutdown server))))))
 
@@ -206,16 +218,22 @@ They are seconds, unless UNIT is given."
                                                        `(("keystroke" . ipynb-bench-typing)
                                                          ("cell insertion" . ,(lambda (buffer)
                                                                                 (cl-loop repeat 10
-                                                                                         nconc (ipynb-bench-keys buffer (list (kbd "C-c C-b"))
-                                                                                                                 (kbd "C-c DEL")))))
+                                                                                         nconc
+                                                                                         (ipynb-bench-keys buffer (list (kbd "C-c C-b"))
+                                                                                                           (kbd "C-c DEL")))))
                                                          ("page down" . ,(lambda (buffer)
                                                                            (switch-to-buffer buffer)
                                                                            (ipynb--redraw)
                                                                            (ipynb-goto-cell 20)
-                                                                           (ipynb-bench-keys buffer (make-list 12 (kbd "C-v")))))))
-                                          (ipynb-bench-pair (concat name " in many") "in small" 1.25 5
-                                                            (apply-partially action (get-buffer "copy-many.ipynb"))
-                                                            (apply-partially action small)))))))
+                                                                           (ipynb-bench-keys
+                                                                            buffer (make-list
+                                                                                    12
+                                                                                    (kbd
+                                                                                     "C-v")))))))
+                                          (ipynb-bench-pair
+                                           (concat name " in many") "in small" 1.25 5
+                                           (apply-partially action (get-buffer "copy-many.ipynb"))
+                                           (apply-partially action small)))))))
 
 ;;;; Kernels
 
@@ -235,7 +253,9 @@ They are seconds, unless UNIT is given."
                     (ipynb-bench-pair "kernel start" "jupyter_client" 1.1 7
                                       (lambda ()
                                         (prog1 (ipynb-bench-time
-                                                (ipynb-bench-wait (apply-partially #'ipynb--kernel-ready-p (ipynb--ensure-kernel))))
+                                                (ipynb-bench-wait
+                                                 (apply-partially #'ipynb--kernel-ready-p
+                                                                  (ipynb--ensure-kernel))))
                                           (ipynb-shutdown)
                                           (ipynb-bench-wait (lambda () (not ipynb--kernels)))))
                                       (lambda () (ipynb-bench-peer "start")))
@@ -243,18 +263,22 @@ They are seconds, unless UNIT is given."
                     (insert "1 + 1")
                     (ipynb-bench-run-cell)
                     (dolist (undrawn '(nil t))
-                      (ipynb-bench-pair (if undrawn "round trip, less redisplay" "round trip") "jupyter_client" (and (not undrawn) 1.1) 5
-                                        (lambda () (cl-loop repeat 40 collect (ipynb-bench-run-cell undrawn)))
-                                        (lambda ()
-                                          (prog1 (ipynb-bench-peer "round_trip" (ipynb--zmq-file (ipynb--current-kernel)) "40")
-                                            (ipynb-bench-run-cell)))))
+                      (ipynb-bench-pair
+                       (if undrawn "round trip, less redisplay" "round trip") "jupyter_client"
+                       (and (not undrawn) 1.1) 5
+                       (lambda () (cl-loop repeat 40 collect (ipynb-bench-run-cell undrawn)))
+                       (lambda ()
+                         (prog1 (ipynb-bench-peer "round_trip"
+                                                  (ipynb--zmq-file (ipynb--current-kernel)) "40")
+                           (ipynb-bench-run-cell)))))
                     (ipynb-insert-cell-below)
                     (insert "for i in range(1_000_000): print(i)")
                     (ipynb-bench-pair "longest pause, 10^6 lines" "a frame" 3 5
                                       (lambda ()
                                         (ipynb-run-cell)
                                         (cl-loop while (ipynb-busy-p)
-                                                 maximize (ipynb-bench-time (accept-process-output nil 0.001))))
+                                                 maximize (ipynb-bench-time
+                                                            (accept-process-output nil 0.001))))
                                       (lambda () 0.016))))
 
 (defun ipynb-bench-run ()
@@ -269,7 +293,8 @@ They are seconds, unless UNIT is given."
            (blink-cursor-mode -1)
            ;; This loads the libraries and the fonts.
            (ipynb-bench-with "small" (ipynb-bench-save))
-           (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median" "beside" "median")
+           (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median"
+                            "beside" "median")
            (dolist (name '(memory opening saving keystrokes size kernels scaling))
              (when (string-match-p (or (getenv "ROWS") "") (symbol-name name))
                (funcall (intern (format "ipynb-bench-%s" name)))))

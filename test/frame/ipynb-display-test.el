@@ -74,4 +74,13 @@
     (redisplay t)
     (should (eq (get-text-property (point-min) 'face) 'font-lock-keyword-face))))
 
+(ert-deftest ipynb-display-wraps-at-words-while-typing-only-if-that-shows ()
+  (pcase-dolist (`(,words ,wraps) '((2 nil) (40 t)))
+    (ipynb-test-with `("" (markdown ,(string-join (make-list words "word") " ")))
+      (redisplay t)
+      (ipynb-test-keys "a")
+      (should (eq word-wrap wraps))
+      (ipynb-test-keys "C-b")
+      (should word-wrap))))
+
 ;;; ipynb-display-test.el ends here

@@ -89,9 +89,19 @@ def plot(n): print('n is', n); plt.figure(figsize=(2, 1)); plt.plot([0, n], [0, 
                    (position (posn-at-x-y (* 18 (frame-char-width)) (+ y 3))))
         (execute-kbd-macro (vector (list 'mouse-1 position)))
         ;; The track starts in column 11, with a character for each value.
-        (ipynb-test-wait (and (string-search (format "n is %d\n" (- (cdr (posn-string position)) 11))
-                                             (ipynb-test-drawn 1 'chunk))
-                              (ipynb-image-test-images 1))))
+        (ipynb-test-wait
+         (and (string-search (format "n is %d\n" (- (cdr (posn-string position)) 11))
+                             (ipynb-test-drawn 1 'chunk))
+              (ipynb-image-test-images 1))))
       (should-not (equal (ipynb-image-test-images 1) old)))))
+
+(ert-deftest ipynb-image-shows-a-long-data-url ()
+  (ipynb-test-with `("" (markdown ,(format "![](data:image/svg+xml;base64,%s)"
+                                           (base64-encode-string
+                                            (format "<svg width='9' height='9'>%s</svg>"
+                                                    (make-string 1000000 ?\s))
+                                            t))))
+    (should (seq-some (lambda (span) (and (stringp (nth 3 span)) (ipynb--images-in (nth 3 span))))
+                      (ipynb--prose-spans (ipynb--nth-cell 2) t)))))
 
 ;;; ipynb-image-test.el ends here
