@@ -275,7 +275,7 @@ One tall replacement would trap scrolling.  Leave point at END."
                                         ((string-prefix-p ":" rule) 'center)
                                         (t 'right)))
                                 (ipynb--table-cells))))
-         (body (cl-loop while (looking-at-p ".*\n.*|")
+         (body (cl-loop while (looking-at-p ".*\n[^|\n]*|")
                         do (forward-line) collect (ipynb--table-cells)))
          (row (lambda (face texts)
                 (cl-loop for align in aligns
@@ -303,7 +303,7 @@ One tall replacement would trap scrolling.  Leave point at END."
   (let ((start (point)))
     (cond
      ((looking-at "[ \t]*\\(```+\\|~~~+\\)[^`\n]*$") (ipynb--read-fence))
-     ((looking-at-p ".*|.*\n[ \t]*|?[ \t]*:?-+:?[ \t]*|[-:| \t]*$") (ipynb--read-table))
+     ((looking-at-p "[^|\n]*|.*\n[ \t]*|?[ \t]*:?-+:?[ \t]*|[-:| \t]*$") (ipynb--read-table))
      ((looking-at " \\{0,3\\}\\(#\\{1,6\\}\\)[ \t]+")
       (ipynb--span start (match-end 0) 'replace "")
       (ipynb--span start (pos-eol) 'face (ipynb--heading-face (length (match-string 1))))
