@@ -165,6 +165,8 @@
 
 (defun ipynb--write-notebook (script file)
   "Put SCRIPT in the notebook FILE, through its buffer if that is visited."
+  (when (and (not (ipynb--script-drafts script)) (file-exists-p file))
+    (user-error "The text has no cells, so it would empty %s" file))
   (let ((buffer (find-buffer-visiting file)))
     (cond ((and buffer (buffer-local-value 'ipynb--notebook buffer))
            (with-current-buffer buffer

@@ -70,9 +70,9 @@
 
 (defun ipynb--qmd-region (lines)
   "If LINES start with a cell between comments, return (DRAFT . SIZE)."
-  (when (string-match "\\`<!-- #\\(region\\|raw\\) -->\\'" (cdar lines))
+  (when (string-match "\\`<!-- #\\(region\\|raw\\) --> *\\'" (cdar lines))
     (let* ((name (match-string 1 (cdar lines)))
-           (body (ipynb--qmd-block lines (format "\\`<!-- #end%s -->\\'" name) "cell")))
+           (body (ipynb--qmd-block lines (format "\\`<!-- #end%s --> *\\'" name) "cell")))
       (cons (ipynb--lines-draft
              (if (equal name "raw") 'raw 'markdown)
              (mapcar (lambda (line) (cons (car line) (ipynb--qmd-escape (cdr line) nil))) body))

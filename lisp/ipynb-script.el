@@ -208,7 +208,8 @@ Return the lines after it.  What is not about Jupyter becomes a raw cell."
              (push (cons (match-string 1 text) (ipynb--read-yaml-string (match-string 2 text)))
                    (ipynb--script-kernel script)))
             ((string-match-p ": *\\'" text) (setq section nil))))
-    (when (and (cddr rest) (not (equal (mapcar #'cdr rest) '("---" "engine: jupyter" "---"))))
+    (when (and (cddr rest) (not (equal (mapcar (lambda (line) (string-trim (cdr line))) rest)
+                                       '("---" "engine: jupyter" "---"))))
       (setf (ipynb--script-drafts script) (list (ipynb--lines-draft 'raw (nreverse rest)))))
     (nthcdr (length block) lines)))
 

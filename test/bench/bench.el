@@ -146,9 +146,9 @@ They are seconds, unless UNIT is given."
                                                                                 nil 'silent)))))))
                       (kill-buffer bytes)))
   (ipynb-bench-with "many"
-    (ipynb-bench-pair "save many" "nbformat.write" 0.2 3
-                      (lambda () (cl-loop repeat 5 collect (ipynb-bench-save)))
-                      (lambda () (ipynb-bench-peer "write" "many.ipynb" "3")))))
+                    (ipynb-bench-pair "save many" "nbformat.write" 0.2 3
+                                      (lambda () (cl-loop repeat 5 collect (ipynb-bench-save)))
+                                      (lambda () (ipynb-bench-peer "write" "many.ipynb" "3")))))
 
 (defun ipynb-bench-scaling ()
   "Measure opening and saving at ten times the size."
@@ -276,9 +276,13 @@ They are seconds, unless UNIT is given."
                     (ipynb-bench-pair "longest pause, 10^6 lines" "a frame" 3 5
                                       (lambda ()
                                         (ipynb-run-cell)
-                                        (cl-loop while (ipynb-busy-p)
-                                                 maximize (ipynb-bench-time
-                                                            (accept-process-output nil 0.001))))
+                                        (cl-loop with tick while (ipynb-busy-p)
+                                                 for start = (float-time)
+                                                 ;; As in the command loop, only news is redisplayed.
+                                                 do (accept-process-output nil 0.001)
+                                                 (unless (eq tick (setq tick (ipynb--notebook-revision ipynb--notebook)))
+                                                   (redisplay t))
+                                                 maximize (- (float-time) start)))
                                       (lambda () 0.016))))
 
 (defun ipynb-bench-run ()
