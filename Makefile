@@ -27,7 +27,7 @@ packages-run packages-test packages-lint: packages-%:
 
 $(VENV)/stamp: .ci/requirements.txt
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install -q --disable-pip-version-check -r $<
+	$(VENV)/bin/python -m pip install -q --disable-pip-version-check --no-deps -r $<
 	touch $@
 
 run: packages-run

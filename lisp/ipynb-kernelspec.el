@@ -61,7 +61,8 @@ They are sought in the notebook's folder and then in each above it."
       (progn (unless (equal host (car ipynb--remote-environment))
                (setq ipynb--remote-environment
                      (cons host (string-lines (with-output-to-string
-                                                (process-file "env" nil standard-output))))))
+                                                ;; TRAMP would take its prompt for the end of the output.
+                                                (process-file "env" nil standard-output nil "PS1=" "env"))))))
              (cdr ipynb--remote-environment))
     process-environment))
 

@@ -66,7 +66,7 @@ Return nil without calling it if no server has the text at point."
 
 (defun ipynb--shadow-uri (shadow)
   "Return the URI of SHADOW."
-  (eglot-path-to-uri (buffer-file-name (ipynb--shadow-buffer shadow))))
+  (eglot-path-to-uri (buffer-file-name (ipynb--shadow-buffer shadow)) :truenamep t))
 
 (defun ipynb--shadow-document (shadow)
   "Return the identifier of SHADOW's document, once its server is up to date."

@@ -93,9 +93,10 @@ If that fails, put the old contents back."
       (rename-file copy file t))))
 
 (defun ipynb--write-cells (file)
-  "Write the notebook to FILE, which exists.
+  "Write the notebook, or its raw JSON, to FILE, which exists.
 The module does that itself unless Emacs has something to add."
-  (if (or (not (ipynb--plain-coding-p (or coding-system-for-write buffer-file-coding-system)))
+  (if (or (not ipynb--notebook)
+          (not (ipynb--plain-coding-p (or coding-system-for-write buffer-file-coding-system)))
           (find-file-name-handler file 'write-region)
           buffer-file-format
           (default-value 'write-region-annotate-functions)

@@ -11,15 +11,18 @@ C_ALL = $(C_SOURCE) $(wildcard test/c/*.[ch] test/fuzz/*.[ch])
 
 # Tests see no kernel but their own, and write nothing in the user's home.
 IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
-  CONDA_PREFIX= JUPYTER_DATA_DIR=$(BUILD)/jupyter IPYTHONDIR=$(BUILD)/ipython \
+  CONDA_PREFIX= JUPYTER_DATA_DIR=$(BUILD)/jupyter$* IPYTHONDIR=$(BUILD)/ipython$* \
   XDG_CACHE_HOME=$(BUILD)/cache
 ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
-.PHONY: test test-c test-lisp test-frame test-corpus test-ruff test-peers bench fuzz fuzz-library lint
+.PHONY: test test-c test-lisp test-frame test-corpus test-ruff test-peers bench fuzz \
+  fuzz-library lint lint-c lint-rest
 
 test: packages-test
-	$(MAKE) test-c fuzz test-lisp test-frame
+	$(MAKE) -j2 $(VENV)/stamp module lisp test-c fuzz
+	$(MAKE) -j2 test-lisp-1 test-lisp-2
+	$(MAKE) test-frame
 
 # $(call library,NAME,FLAGS) builds the C library with clang in $(BUILD)/NAME.
 library = $(MAKE) -s -j$(JOBS) -C module library OUT=$(BUILD)/$(1) CC=clang \
@@ -64,6 +67,9 @@ fuzz-%: fuzz-library
 test-lisp: $(VENV)/stamp module lisp
 	TESTS="$(TESTS)" $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
+test-lisp-%: $(VENV)/stamp module lisp
+	SHARE=$*/2 $(ERT) --batch -f ipynb-test-run-batch </dev/null
+
 test-frame: $(VENV)/stamp module lisp
 	TESTS="$(TESTS)" xvfb-run -a -s "-noreset -screen 0 1200x1000x24" \
 	  env $(ERT) -g 100x40 -f ipynb-test-run-in-frame
@@ -88,11 +94,16 @@ bench: packages-test
 	  --eval '(setq native-comp-jit-compilation nil)' -L $(CURDIR)/lisp -l ./bench.elc -f ipynb-bench-run
 
 lint: packages-lint $(VENV)/stamp module
+	$(MAKE) -j2 lint-c lint-rest
+
+lint-c:
 	clang-format --dry-run --Werror $(C_ALL)
-	$(MAKE) -s -j$(JOBS) -C module OUT=$(BUILD)/strict CFLAGS="-O2 -Werror"
+	$(MAKE) -s -C module OUT=$(BUILD)/strict CFLAGS="-O2 -Werror"
 	printf '%s\n' $(filter %.c,$(C_ALL)) | xargs -P$(JOBS) -I{} \
 	  clang-tidy --quiet {} -- $(C_FLAGS) -I$(BUILD) -Itree-sitter-ipynb/src \
 	  -fno-caret-diagnostics
+
+lint-rest: lisp
 	$(BATCH) -L test -l test/lint.el -f ipynb-lint-run
 	cp doc/ipynb-mode.texi $(BUILD)/committed.texi
 	$(MAKE) manual

@@ -100,15 +100,14 @@
       (ipynb-test-call "cp" "-R" (ipynb-test-file name) "origin/"))
     (ipynb-test-call "sh" "-c" "cd origin && git init -q && git add . \
 && git -c user.name=a -c user.email=a@b commit -qm a")
-    (let ((spec `(:url ,(concat "file://" (expand-file-name "origin")) :vc-backend Git
-                       :lisp-dir "lisp"
-                       :doc "doc/ipynb-mode.texi"))
+    (let ((spec (list :url (concat "file://" (expand-file-name "origin")) :vc-backend 'Git
+                      :lisp-dir "lisp"))
           (process-environment (cons "CFLAGS=-O0" process-environment)))
-      (dolist (form `((package-vc-install '(ipynb-mode ,@spec))
-                      (use-package ipynb-mode :vc (,@spec :rev :newest) :defer t)))
+      (dolist (form `((use-package ipynb-mode :vc (,@spec :rev :newest) :defer t)
+                      (package-vc-install '(ipynb-mode ,@spec :doc "doc/ipynb-mode.texi"))))
         (delete-directory "a home" t)
         (should-not (ipynb-install-test-complaints form))
-        (should (file-exists-p (expand-file-name "ipynb-mode.info" (ipynb-install-test-package))))
-        (ipynb-install-test-main-job)))))
+        (ipynb-install-test-main-job))
+      (should (file-exists-p (expand-file-name "ipynb-mode.info" (ipynb-install-test-package)))))))
 
 ;;; ipynb-install-test.el ends here

@@ -62,6 +62,7 @@ here here))
   (ipynb-goto-cell 1)
   (ipynb-run-cell)
   (ipynb-test-wait (not (ipynb-busy-p)))
+  (should (string-prefix-p "(" (ipynb-test-output 1)))
   (cons (ipynb-test-kernel-pid) (car (read-from-string (ipynb-test-output 1)))))
 
 (defun ipynb-ssh-test-gone-p (facts)

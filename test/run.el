@@ -6,7 +6,8 @@
 
 ;; The tests in test/ run in batch; those in test/frame/ need a graphical
 ;; frame.  A skipped test counts as a failure.  The environment variable
-;; TESTS is a regexp for the names of those to run.
+;; TESTS is a regexp for the names of those to run.  SHARE, such as 1/2, runs
+;; every second one of them, so that two Emacsen can work side by side.
 
 ;;; Code:
 
@@ -18,7 +19,10 @@
   (dolist (file (directory-files (ipynb-test-file directory) t "-test\\.el\\'"))
     (load file nil t))
   (let* ((ert-batch-backtrace-right-margin 160)
-         (stats (ert-run-tests-batch (or (getenv "TESTS") t)))
+         (share (mapcar #'string-to-number (split-string (or (getenv "SHARE") "1/1") "/")))
+         (tests (cl-loop for test in (ert-select-tests (or (getenv "TESTS") t) t) for i from 0
+                         when (= (% i (cadr share)) (1- (car share))) collect test))
+         (stats (ert-run-tests-batch `(member ,@tests)))
          (passed (ert-stats-completed-expected stats))
          (failed (- (ert-stats-total stats) passed)))
     (message "%d passed, %d failed" passed failed)
