@@ -22,7 +22,7 @@
          (share (mapcar #'string-to-number (split-string (or (getenv "SHARE") "1/1") "/")))
          (tests (cl-loop for test in (ert-select-tests (or (getenv "TESTS") t) t) for i from 0
                          when (= (% i (cadr share)) (1- (car share))) collect test))
-         (stats (ert-run-tests-batch `(member ,@tests)))
+         (stats (ert-run-tests-batch `(member ,@(mapcar #'ert-test-name tests))))
          (passed (ert-stats-completed-expected stats))
          (failed (- (ert-stats-total stats) passed)))
     (message "%d passed, %d failed" passed failed)
