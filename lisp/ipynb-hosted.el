@@ -109,6 +109,7 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
   "Ask for METHOD on the ACTION of KERNEL, and say so if it is not DONE."
   (ipynb--request (ipynb--hosted-url kernel) method (ipynb--hosted-path kernel action) nil
                   (lambda (status answer)
+                    (when (equal method "DELETE") (ipynb--kernel-release kernel))
                     (when (and (stringp answer) (not (eql status 404)))
                       (message "Kernel %s was not %s: %s" (ipynb--kernel-name kernel) done
                                answer)))))
@@ -237,8 +238,10 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
 
 (cl-defmethod ipynb--kernel-end ((kernel ipynb--hosted) on-request)
   "Have the server shut KERNEL down if that is ON-REQUEST; else leave it running."
-  (when (and on-request (ipynb--hosted-id kernel)) (ipynb--hosted-delete kernel))
-  nil)
+  (when (and on-request (ipynb--hosted-id kernel))
+    ;; It is released on the answer, which an exiting Emacs then waits for.
+    (ipynb--hosted-delete kernel)
+    t))
 
 (cl-defmethod ipynb--kernel-release :after ((kernel ipynb--hosted))
   "Close the socket of KERNEL."

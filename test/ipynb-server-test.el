@@ -375,4 +375,18 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
           (should (equal (ipynb-server-test-value "'os' in dir()") "False")))
       (ipynb-server-test-stop server))))
 
+(ert-deftest ipynb-server-shuts-a-kernel-down-just-before-emacs-exits ()
+  (ipynb-server-test-tidily
+    (ipynb-test-with '("6 * 7")
+      (should (equal (ipynb-test-other-emacs
+                      `(progn (setq load-path ',load-path ipynb-links-file nil)
+                              (find-file "x.ipynb")
+                              (ipynb-connect-server ,(ipynb-server-test-url))
+                              (ipynb-run-all)
+                              (while (ipynb-busy-p) (accept-process-output nil 0.01))
+                              (princ (ipynb-cell-output-text))
+                              (ipynb-shutdown)))
+                     '(0 . "42\n")))
+      (ipynb-test-wait (not (ipynb-server-test-ask "GET" "kernels"))))))
+
 ;;; ipynb-server-test.el ends here
