@@ -124,31 +124,31 @@ They are seconds, unless UNIT is given."
                       (lambda () (ipynb-bench-open name)) (lambda () (ipynb-bench-parse name))))
   (ipynb-bench-pair "open many" "jupytext's conversion" nil 3 (lambda () (ipynb-bench-open "many"))
                     (lambda () (ipynb-bench-time
-                                (cl-assert (zerop (call-process "jupytext" nil nil nil "--to"
-                                                                "py:percent" "-o" "peer.py"
-                                                                "many.ipynb")))))))
+                                 (cl-assert (zerop (call-process "jupytext" nil nil nil "--to"
+                                                                 "py:percent" "-o" "peer.py"
+                                                                 "many.ipynb")))))))
 
 (defun ipynb-bench-saving ()
   "Measure saving."
   (ipynb-bench-with "big"
-                    (let ((bytes (generate-new-buffer " bytes")))
-                      (with-current-buffer bytes
-                        (set-buffer-multibyte nil)
-                        (insert-file-contents-literally "big.ipynb"))
-                      (pcase-dolist (`(,beside ,target ,unsynced)
-                                     '(("write-region" 2 t) ("write-region, synced" nil nil)))
-                        (ipynb-bench-pair "save big" beside target 9 #'ipynb-bench-save
-                                          (lambda ()
-                                            (with-current-buffer bytes
-                                              (let ((write-region-inhibit-fsync unsynced)
-                                                    (coding-system-for-write 'no-conversion))
-                                                (ipynb-bench-time (write-region nil nil "peer.json"
-                                                                                nil 'silent)))))))
-                      (kill-buffer bytes)))
+    (let ((bytes (generate-new-buffer " bytes")))
+      (with-current-buffer bytes
+        (set-buffer-multibyte nil)
+        (insert-file-contents-literally "big.ipynb"))
+      (pcase-dolist (`(,beside ,target ,unsynced)
+                     '(("write-region" 2 t) ("write-region, synced" nil nil)))
+        (ipynb-bench-pair "save big" beside target 9 #'ipynb-bench-save
+                          (lambda ()
+                            (with-current-buffer bytes
+                              (let ((write-region-inhibit-fsync unsynced)
+                                    (coding-system-for-write 'no-conversion))
+                                (ipynb-bench-time (write-region nil nil "peer.json"
+                                                                nil 'silent)))))))
+      (kill-buffer bytes)))
   (ipynb-bench-with "many"
-                    (ipynb-bench-pair "save many" "nbformat.write" 0.2 3
-                                      (lambda () (cl-loop repeat 5 collect (ipynb-bench-save)))
-                                      (lambda () (ipynb-bench-peer "write" "many.ipynb" "3")))))
+    (ipynb-bench-pair "save many" "nbformat.write" 0.2 3
+                      (lambda () (cl-loop repeat 5 collect (ipynb-bench-save)))
+                      (lambda () (ipynb-bench-peer "write" "many.ipynb" "3")))))
 
 (defun ipynb-bench-scaling ()
   "Measure opening and saving at ten times the size."
@@ -157,12 +157,12 @@ They are seconds, unless UNIT is given."
       (ipynb-bench-pair (concat "open 10 x " name) (concat "open " name) 12 5
                         (lambda () (ipynb-bench-open tenfold)) (lambda () (ipynb-bench-open name)))
       (ipynb-bench-with name
-                        (let ((once (current-buffer)))
-                          (ipynb-bench-with tenfold
-                                            (ipynb-bench-pair
-                                             (concat "save 10 x " name) (concat "save " name) 12 5
-                                             (apply-partially #'ipynb-bench-save (current-buffer))
-                                             (apply-partially #'ipynb-bench-save once))))))))
+        (let ((once (current-buffer)))
+          (ipynb-bench-with tenfold
+            (ipynb-bench-pair
+             (concat "save 10 x " name) (concat "save " name) 12 5
+             (apply-partially #'ipynb-bench-save (current-buffer))
+             (apply-partially #'ipynb-bench-save once))))))))
 
 ;;;; Keys
 
@@ -187,53 +187,53 @@ They are seconds, unless UNIT is given."
         (eglot-sync-connect t)
         (project-find-functions nil))
     (ipynb-bench-with "small"
-                      (let ((notebook (current-buffer))
-                            (line (buffer-substring-no-properties (pos-bol -1) (pos-eol -1)))
-                            (code (mapconcat #'ipynb--source
-                                             (seq-filter #'ipynb--code-p (ipynb--cells)) "\n\n\n"))
-                            (server (ipynb-eglot)))
-                        (find-file "peer-small.py")
-                        (insert code)
-                        (search-backward line)
-                        (end-of-line 3)
-                        (cl-assert (eglot-managed-p))
-                        (pcase-let ((`(,ours ,theirs) (ipynb-bench-turns
-                                                       15 (apply-partially #'ipynb-bench-typing
-                                                                           notebook)
-                                                       (apply-partially #'ipynb-bench-typing
-                                                                        (current-buffer)))))
-                          (pcase-dolist (`(,name . ,share) '(("median" . 0.5) ("99th %" . 0.99)))
-                            (ipynb-bench-row (concat "keystroke with Eglot, " name) "python-mode"
-                                             (ipynb-bench-rank ours share)
-                                             (ipynb-bench-rank theirs share) 1.25)))
-                        (ipynb-bench-close)
-                        (ignore-errors (eglot-shutdown server))))))
+      (let ((notebook (current-buffer))
+            (line (buffer-substring-no-properties (pos-bol -1) (pos-eol -1)))
+            (code (mapconcat #'ipynb--source
+                             (seq-filter #'ipynb--code-p (ipynb--cells)) "\n\n\n"))
+            (server (ipynb-eglot)))
+        (find-file "peer-small.py")
+        (insert code)
+        (search-backward line)
+        (end-of-line 3)
+        (cl-assert (eglot-managed-p))
+        (pcase-let ((`(,ours ,theirs) (ipynb-bench-turns
+                                       15 (apply-partially #'ipynb-bench-typing
+                                                           notebook)
+                                       (apply-partially #'ipynb-bench-typing
+                                                        (current-buffer)))))
+          (pcase-dolist (`(,name . ,share) '(("median" . 0.5) ("99th %" . 0.99)))
+            (ipynb-bench-row (concat "keystroke with Eglot, " name) "python-mode"
+                             (ipynb-bench-rank ours share)
+                             (ipynb-bench-rank theirs share) 1.25)))
+        (ipynb-bench-close)
+        (ignore-errors (eglot-shutdown server))))))
 
 (defun ipynb-bench-size ()
   "Measure editing in many cells beside the same in few."
   (ipynb-bench-with "small"
-                    (let ((small (current-buffer)))
-                      (ipynb-bench-with "many"
-                                        (pcase-dolist (`(,name . ,action)
-                                                       `(("keystroke" . ipynb-bench-typing)
-                                                         ("cell insertion" . ,(lambda (buffer)
-                                                                                (cl-loop repeat 10
-                                                                                         nconc
-                                                                                         (ipynb-bench-keys buffer (list (kbd "C-c C-b"))
-                                                                                                           (kbd "C-c DEL")))))
-                                                         ("page down" . ,(lambda (buffer)
-                                                                           (switch-to-buffer buffer)
-                                                                           (ipynb--redraw)
-                                                                           (ipynb-goto-cell 20)
-                                                                           (ipynb-bench-keys
-                                                                            buffer (make-list
-                                                                                    12
-                                                                                    (kbd
-                                                                                     "C-v")))))))
-                                          (ipynb-bench-pair
-                                           (concat name " in many") "in small" 1.25 5
-                                           (apply-partially action (get-buffer "copy-many.ipynb"))
-                                           (apply-partially action small)))))))
+    (let ((small (current-buffer)))
+      (ipynb-bench-with "many"
+        (pcase-dolist (`(,name . ,action)
+                       `(("keystroke" . ipynb-bench-typing)
+                         ("cell insertion" . ,(lambda (buffer)
+                                                (cl-loop repeat 10
+                                                         nconc
+                                                         (ipynb-bench-keys buffer (list (kbd "C-c C-b"))
+                                                                           (kbd "C-c DEL")))))
+                         ("page down" . ,(lambda (buffer)
+                                           (switch-to-buffer buffer)
+                                           (ipynb--redraw)
+                                           (ipynb-goto-cell 20)
+                                           (ipynb-bench-keys
+                                            buffer (make-list
+                                                    12
+                                                    (kbd
+                                                     "C-v")))))))
+          (ipynb-bench-pair
+           (concat name " in many") "in small" 1.25 5
+           (apply-partially action (get-buffer "copy-many.ipynb"))
+           (apply-partially action small)))))))
 
 ;;;; Kernels
 
@@ -242,48 +242,55 @@ They are seconds, unless UNIT is given."
   (let* ((start (float-time))
          (end nil)
          (whole (ipynb-bench-time
-                 (ipynb-run-cell)
-                 (ipynb-bench-wait (lambda () (not (ipynb-busy-p))))
-                 (setq end (float-time)))))
+                  (ipynb-run-cell)
+                  (ipynb-bench-wait (lambda () (not (ipynb-busy-p))))
+                  (setq end (float-time)))))
     (if undrawn (- end start) whole)))
+
+(defun ipynb-bench-longest-pause ()
+  "Run the cell at point, and return the longest time that Emacs took no key."
+  (ipynb-run-cell)
+  (cl-loop with shown while (ipynb-busy-p)
+           for start = (float-time)
+           do (accept-process-output nil 0.001)
+           ;; As in the command loop, only news is redisplayed.
+           (unless (eq shown (setq shown (ipynb--notebook-revision ipynb--notebook)))
+             (redisplay t))
+           maximize (- (float-time) start)))
 
 (defun ipynb-bench-kernels ()
   "Measure starting a kernel, running a cell, and a flood of output."
   (ipynb-bench-with "small"
-                    (ipynb-bench-pair "kernel start" "jupyter_client" 1.1 7
-                                      (lambda ()
-                                        (prog1 (ipynb-bench-time
-                                                (ipynb-bench-wait
-                                                 (apply-partially #'ipynb--kernel-ready-p
-                                                                  (ipynb--ensure-kernel))))
-                                          (ipynb-shutdown)
-                                          (ipynb-bench-wait (lambda () (not ipynb--kernels)))))
-                                      (lambda () (ipynb-bench-peer "start")))
-                    (ipynb-insert-cell-below)
-                    (insert "1 + 1")
-                    (ipynb-bench-run-cell)
-                    (dolist (undrawn '(nil t))
-                      (ipynb-bench-pair
-                       (if undrawn "round trip, less redisplay" "round trip") "jupyter_client"
-                       (and (not undrawn) 1.1) 5
-                       (lambda () (cl-loop repeat 40 collect (ipynb-bench-run-cell undrawn)))
-                       (lambda ()
-                         (prog1 (ipynb-bench-peer "round_trip"
-                                                  (ipynb--zmq-file (ipynb--current-kernel)) "40")
-                           (ipynb-bench-run-cell)))))
-                    (ipynb-insert-cell-below)
-                    (insert "for i in range(1_000_000): print(i)")
-                    (ipynb-bench-pair "longest pause, 10^6 lines" "a frame" 3 5
-                                      (lambda ()
-                                        (ipynb-run-cell)
-                                        (cl-loop with tick while (ipynb-busy-p)
-                                                 for start = (float-time)
-                                                 ;; As in the command loop, only news is redisplayed.
-                                                 do (accept-process-output nil 0.001)
-                                                 (unless (eq tick (setq tick (ipynb--notebook-revision ipynb--notebook)))
-                                                   (redisplay t))
-                                                 maximize (- (float-time) start)))
-                                      (lambda () 0.016))))
+    (ipynb-bench-pair "kernel start" "jupyter_client" 1.1 7
+                      (lambda ()
+                        (prog1 (ipynb-bench-time
+                                 (ipynb-bench-wait
+                                  (apply-partially #'ipynb--kernel-ready-p
+                                                   (ipynb--ensure-kernel))))
+                          (ipynb-shutdown)
+                          (ipynb-bench-wait (lambda () (not ipynb--kernels)))))
+                      (lambda () (ipynb-bench-peer "start")))
+    (ipynb-insert-cell-below)
+    (insert "1 + 1")
+    (ipynb-bench-run-cell)
+    (dolist (undrawn '(nil t))
+      (ipynb-bench-pair
+       (if undrawn "round trip, less redisplay" "round trip") "jupyter_client"
+       (and (not undrawn) 1.1) 5
+       (lambda () (cl-loop repeat 40 collect (ipynb-bench-run-cell undrawn)))
+       (lambda ()
+         (prog1 (ipynb-bench-peer "round_trip"
+                                  (ipynb--zmq-file (ipynb--current-kernel)) "40")
+           (ipynb-bench-run-cell)))))
+    (ipynb-insert-cell-below)
+    (insert "for i in range(1_000_000): print(i)")
+    (pcase-let ((`(,pause ,collection)
+                 (mapcar #'ipynb-bench-rank
+                         (ipynb-bench-turns
+                          5 #'ipynb-bench-longest-pause
+                          (lambda () (ipynb-bench-time (garbage-collect)))))))
+      (ipynb-bench-row "longest pause, 1M lines" "a frame" pause 0.016 3)
+      (ipynb-bench-row "longest pause, 1M lines" "a garbage collection" pause collection nil))))
 
 (defun ipynb-bench-run ()
   "Print the table, and exit."
