@@ -33,11 +33,7 @@
 (defun ipynb-attach-image (file)
   "Attach the image in FILE to this Markdown cell, and refer to it at point."
   (interactive "fAttach image: ")
-  (ipynb--attach (with-temp-buffer
-                   (set-buffer-multibyte nil)
-                   (insert-file-contents-literally file)
-                   (buffer-string))
-                 (file-name-base file)))
+  (ipynb--attach (ipynb--file-bytes file) (file-name-base file)))
 
 (defun ipynb--yank-image (_type bytes)
   "Attach the image in BYTES, from the clipboard."

@@ -44,10 +44,14 @@
     (apply #'insert texts))
   (ipynb--enter (ipynb--cell-at position)))
 
+(defun ipynb--check-type (type)
+  "Refuse unless a cell can be given TYPE."
+  (unless (memq type '(code markdown raw))
+    (user-error "A cell's type is code, markdown or raw, not %s" type)))
+
 (defun ipynb--new-cell-text (type &optional source)
   "Return the text of a new cell of TYPE, with SOURCE."
-  (unless (memq type '(code markdown raw))
-    (user-error "A cell's type is code, markdown or raw, not %s" type))
+  (ipynb--check-type type)
   (ipynb--cell-text type (ipynb--store-add (ipynb--store) type nil) (or source "")))
 
 (defun ipynb--edge (side)

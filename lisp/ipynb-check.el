@@ -192,8 +192,8 @@ PLACE is from `ipynb--map-to-place'."
   "Return the line of JSON that tells a program of FINDING in FILE."
   (pcase-let (((cl-struct ipynb--finding severity message details cell line column) finding))
     (cl-flet ((text (text)
-                (replace-regexp-in-string (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF)))
-                                          "\uFFFD" (string-to-multibyte text))))
+                (replace-regexp-in-string ipynb--not-unicode-regexp "\uFFFD"
+                                          (string-to-multibyte text))))
       (concat (ipynb--json-text
                `( :severity ,(symbol-name severity) :message ,(text message)
                   :details ,(vconcat (mapcar #'text details))

@@ -120,16 +120,13 @@
 
 (defun ipynb--adopt-kernel (script)
   "Make the notebook name the kernel of SCRIPT, or at least its language."
-  (let* ((kernel (ipynb--script-kernel script))
-         (name (cdr (assoc "name" kernel)))
-         (language (ipynb--script-language script)))
+  (let ((kernelspec (ipynb--script-kernelspec script)))
     (cl-flet ((put (value &rest path)
                 (ipynb--set-member nil (cons "metadata" path) (ipynb--json value))))
-      (when (and name (not (equal name (ipynb--metadata nil "kernelspec" "name"))))
-        (cl-loop for key in ipynb--kernel-keys for default in (list name language name)
-                 do (put (or (cdr (assoc key kernel)) default) "kernelspec" key)))
+      (unless (equal (cdr (assoc "name" kernelspec)) (ipynb--metadata nil "kernelspec" "name"))
+        (pcase-dolist (`(,key . ,value) kernelspec) (put value "kernelspec" key)))
       (unless (or (ipynb--metadata nil "kernelspec") (ipynb--metadata nil "language_info"))
-        (put language "language_info" "name"))
+        (put (ipynb--script-language script) "language_info" "name"))
       (unless (member (ipynb--script-executable script)
                       (list nil (ipynb--metadata nil "jupytext" "executable")))
         (put (ipynb--script-executable script) "jupytext" "executable")))))
@@ -192,8 +189,7 @@
 ORIGINAL is the buffer with the text of IN, or nil for a notebook."
   (ipynb--check-output out)
   (let ((drafts (ipynb--script-drafts script))
-        (root (and source-map (ipynb--map-root (expand-file-name in))))
-        mapping)
+        (root (and source-map (ipynb--map-root (expand-file-name in)))))
     (when source-map
       (when (and original (not (eq (coding-system-type
                                     (buffer-local-value 'buffer-file-coding-system original))
@@ -212,13 +208,13 @@ ORIGINAL is the buffer with the text of IN, or nil for a notebook."
                 ranges (ipynb--insert-script script format))
           (ipynb--write-whole out (buffer-string)))
         (when source-map
-          (setq mapping
-                (if (not original)
-                    (ipynb--cells-mapping drafts ranges)
-                  (ipynb--with-map (map (and (eq format 'ipynb) (buffer-string)))
-                    (ipynb--map-ranges map drafts ranges)
-                    (ipynb--text-mapping drafts original (file-relative-name in root) map))))
-          (ipynb--write-sidecar root in out mapping))))))
+          (ipynb--write-sidecar
+           root in out
+           (if (not original)
+               (ipynb--cells-mapping drafts ranges)
+             (ipynb--with-map (map (and (eq format 'ipynb) (buffer-string)))
+               (ipynb--map-ranges map drafts ranges)
+               (ipynb--text-mapping drafts original (file-relative-name in root) map)))))))))
 
 (defun ipynb--output-format (file percent)
   "Return the format for FILE.  PERCENT prefers a percent script to spin."

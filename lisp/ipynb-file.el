@@ -4,9 +4,9 @@
 
 ;;; Commentary:
 
-;; Emacs reads and decodes the file as it does any other; this file then
-;; turns the JSON in the buffer into cells.  Whatever writes the whole
-;; buffer, a save or an auto-save or a diff, gets JSON again.
+;; This file turns a notebook's JSON into cells, whether Emacs has read it
+;; into the buffer or ipynb-visit.el has read it directly.  Whatever writes
+;; the whole buffer, a save or an auto-save or a diff, gets JSON again.
 ;;
 ;; A buffer that leaves the mode shows its JSON.  The notebook is parked
 ;; meanwhile, so that coming back to unchanged JSON loses nothing, not even

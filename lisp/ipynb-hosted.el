@@ -34,11 +34,15 @@
 
 ;;;; Requests
 
+(defun ipynb--wants-token-p (status)
+  "Whether the HTTP STATUS is a refusal, or leads to a page for logging in."
+  (memq status '(401 403 302 303)))
+
 (defun ipynb--server-trouble (url status body)
   "Return what a response from the server at URL, with STATUS and BODY, means."
   (pcase status
     ('nil (format "the server at %s cannot be reached: %s" url body))
-    ((or 401 403 302 303)
+    ((pred ipynb--wants-token-p)
      (format "the server at %s %s" url
              (if (gethash url ipynb--tokens) "refused the token" "needs a token")))
     ((or 424 502 503 504) (format "the server at %s is not running (HTTP %d)" url status))
@@ -74,7 +78,7 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
 
 (defun ipynb--hosted-fail (kernel status trouble)
   "Give up KERNEL, for which the server has answered with STATUS and TROUBLE."
-  (when (memq status '(401 403 302 303)) (remhash (ipynb--hosted-url kernel) ipynb--tokens))
+  (when (ipynb--wants-token-p status) (remhash (ipynb--hosted-url kernel) ipynb--tokens))
   (if (not (and (eql status 404) (ipynb--hosted-id kernel)))
       (ipynb--kernel-stop kernel (concat "is out of reach: " trouble))
     (setf (ipynb--hosted-lost kernel) t)
@@ -103,13 +107,14 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
 (defun ipynb--hosted-delete (kernel)
   "Have the server shut KERNEL down."
   (setf (ipynb--hosted-lost kernel) t)
-  (ipynb--hosted-order kernel "DELETE" nil "shut down"))
+  (ipynb--hosted-order kernel "DELETE" nil "shut down" #'ipynb--kernel-release))
 
-(defun ipynb--hosted-order (kernel method action done)
-  "Ask for METHOD on the ACTION of KERNEL, and say so if it is not DONE."
+(defun ipynb--hosted-order (kernel method action done &optional then)
+  "Ask for METHOD on the ACTION of KERNEL, and say so if it is not DONE.
+THEN is called with KERNEL once the request is over, however it went."
   (ipynb--request (ipynb--hosted-url kernel) method (ipynb--hosted-path kernel action) nil
                   (lambda (status answer)
-                    (when (equal method "DELETE") (ipynb--kernel-release kernel))
+                    (when then (funcall then kernel))
                     (when (and (stringp answer) (not (eql status 404)))
                       (message "Kernel %s was not %s: %s" (ipynb--kernel-name kernel) done
                                answer)))))

@@ -48,7 +48,7 @@ CALLBACK gets the reply if that comes in time."
 
 (defun ipynb--sendable (code)
   "Return CODE with a stand-in for each character that is not Unicode."
-  (replace-regexp-in-string (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF))) "?" code))
+  (replace-regexp-in-string ipynb--not-unicode-regexp "?" code))
 
 ;;;; Names
 

@@ -127,10 +127,7 @@ They are sought in the notebook's folder and then in each above it."
 
 (defun ipynb--read-json-file (file)
   "Return the object in FILE as an alist, or signal an error that names it."
-  (let ((text (with-temp-buffer
-                (set-buffer-multibyte nil)
-                (insert-file-contents-literally file)
-                (string-remove-prefix "\357\273\277" (buffer-string)))))
+  (let ((text (string-remove-prefix "\357\273\277" (ipynb--file-bytes file))))
     (condition-case failure
         (and (ipynb--json-get text nil 'keys) (ipynb--json-get text nil 'value))
       (ipynb-module-error

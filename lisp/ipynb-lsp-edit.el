@@ -18,12 +18,6 @@
   "Refuse a server's edit, for REASON."
   (user-error "The server's edit is refused: %s" reason))
 
-(defun ipynb--trim-edit (start end text)
-  "Return the least (START END TEXT) that does as much in the current buffer."
-  (pcase-let ((`(,prefix . ,suffix)
-               (ipynb--common-ends (buffer-substring-no-properties start end) text)))
-    (list (+ start prefix) (- end suffix) (substring text prefix (- (length text) suffix)))))
-
 (defun ipynb--shadow-edits (edit)
   "Return a server's EDIT of the current shadow as a list of (START END TEXT).
 One that keeps the number of lines gives one for each line that it changes."

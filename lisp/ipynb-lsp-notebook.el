@@ -103,7 +103,7 @@ references."
        :text (if (and start (not (ipynb--wire-raw wire)))
                  (ipynb--in-shadow shadow
                    (buffer-substring-no-properties start (+ start (length source))))
-               (replace-regexp-in-string (rx (any ?\r (#xD800 . #xDFFF) (#x110000 . #x3FFFFF)))
+               (replace-regexp-in-string (rx (or "\r" (regexp ipynb--not-unicode-regexp)))
                                          " " source))))))
 
 (defun ipynb--wire-read (shadow)

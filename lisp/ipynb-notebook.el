@@ -190,6 +190,9 @@ is left behind, and `ipynb--index' builds it anew."
 (defconst ipynb--escape-offset (- #x110000 #xFDD0)
   "What is added to a marker character that belongs to a source.")
 
+(defconst ipynb--not-unicode-regexp (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF)))
+  "Matches a character that other programs cannot be given, such as a raw byte.")
+
 (defun ipynb--shift-characters (text regexp offset)
   "Return TEXT with OFFSET added to each character that matches REGEXP."
   (if (string-match-p regexp text)
@@ -222,14 +225,19 @@ is left behind, and `ipynb--index' builds it anew."
         (cons prefix (1- (abs (compare-strings (reverse (substring old prefix)) nil nil
                                                (reverse (substring new prefix)) nil nil))))))))
 
-(defun ipynb--replace-text (start end text)
-  "Make the text from START to END read TEXT, by one smallest replacement."
+(defun ipynb--trim-edit (start end text)
+  "Return the least (START END TEXT) that does as much in the current buffer."
   (pcase-let ((`(,prefix . ,suffix)
                (ipynb--common-ends (buffer-substring-no-properties start end) text)))
+    (list (+ start prefix) (- end suffix) (substring text prefix (- (length text) suffix)))))
+
+(defun ipynb--replace-text (start end text)
+  "Make the text from START to END read TEXT, by one smallest replacement."
+  (pcase-let ((`(,from ,to ,new) (ipynb--trim-edit start end text)))
     (save-excursion
-      (delete-region (+ start prefix) (- end suffix))
-      (goto-char (+ start prefix))
-      (insert (substring text prefix (- (length text) suffix))))))
+      (delete-region from to)
+      (goto-char from)
+      (insert new))))
 
 ;;;; The store
 
@@ -247,6 +255,13 @@ A nil HANDLE means the notebook's own metadata."
   (encode-coding-string (json-serialize value :false-object :false)
                         'utf-8-unix t))
 
+(defun ipynb--file-bytes (file)
+  "Return the contents of FILE as a unibyte string."
+  (with-temp-buffer
+    (set-buffer-multibyte nil)
+    (insert-file-contents-literally file)
+    (buffer-string)))
+
 (defun ipynb--cell-changed (notebook handle)
   "Tell NOTEBOOK's displays that cell HANDLE changed outside the text."
   (ipynb--with-notebook notebook
@@ -254,7 +269,7 @@ A nil HANDLE means the notebook's own metadata."
 
 (defun ipynb--check-unicode (number source)
   "Refuse unless SOURCE, of the cell with NUMBER, can be given to other programs."
-  (when (string-match-p (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF))) source)
+  (when (string-match-p ipynb--not-unicode-regexp source)
     (user-error "Cell %d holds bytes that are not Unicode text" number)))
 
 (defun ipynb--store-changed (notebook)

@@ -12,10 +12,14 @@
 (require 'ipynb-save)
 (require 'ipynb-visit)
 
+(defun ipynb--check-input (file)
+  "Refuse unless FILE is there, and is no folder."
+  (when (file-directory-p file) (user-error "%s is a folder" file))
+  (unless (file-exists-p file) (user-error "There is no file %s" file)))
+
 (defun ipynb--insert-json (file)
   "Fill the current, empty buffer with the notebook FILE, decoded as for a visit."
-  (when (file-directory-p file) (user-error "%s is a folder" file))
-  (unless (file-exists-p file) (user-error "There is no file %s" file))
+  (ipynb--check-input file)
   (ipynb--check-size file)
   (insert-file-contents file)
   (setq buffer-file-coding-system

@@ -39,10 +39,7 @@
       (let ((file-name-handler-alist nil))
         (when (and (file-regular-p file)
                    (< (file-attribute-size (file-attributes file)) ipynb--largest-picture))
-          (with-temp-buffer
-            (set-buffer-multibyte nil)
-            (insert-file-contents-literally file)
-            (buffer-string)))))))
+          (ipynb--file-bytes file))))))
 
 (defun ipynb--prose-spans (cell hidden)
   "Return the spans of the Markdown CELL, with images if its markup is HIDDEN."

@@ -37,8 +37,7 @@ while the notebook is open, changing back restores them."
    (list (pcase (car (read-multiple-choice
                       "Cell type" '((?c "code") (?m "markdown") (?r "raw"))))
            (?c 'code) (?m 'markdown) (?r 'raw))))
-  (unless (memq type '(code markdown raw))
-    (user-error "A cell's type is code, markdown or raw, not %s" type))
+  (ipynb--check-type type)
   (let ((cells (cl-remove type (ipynb--selected-cells) :key #'ipynb--cell-type))
         (place (ipynb--place)))
     (mapc #'ipynb--check-editable cells)

@@ -163,20 +163,24 @@ which is a list of lines."
         ((string-match "\\`'\\(.*\\)'\\'" text) (string-replace "''" "'" (match-string 1 text)))
         (t (replace-regexp-in-string " +#.*" "" text))))
 
+(defun ipynb--script-kernelspec (script)
+  "Return an alist with all of `ipynb--kernel-keys', if SCRIPT names a kernel."
+  (when-let* ((kernel (ipynb--script-kernel script))
+              (name (cdr (assoc "name" kernel))))
+    (cl-loop for key in ipynb--kernel-keys
+             for default in (list name (ipynb--script-language script) name)
+             collect (cons key (or (cdr (assoc key kernel)) default)))))
+
 (defun ipynb--header-lines (script otherwise)
   "Return the lines of the header of SCRIPT.
 OTHERWISE is what it holds if SCRIPT names no kernel."
-  (let* ((kernel (ipynb--script-kernel script))
-         (name (cdr (assoc "name" kernel))))
-    `("---"
-      ,@(if (not name)
-            otherwise
+  `("---"
+    ,@(if-let* ((kernelspec (ipynb--script-kernelspec script)))
           `("jupyter:" "  kernelspec:"
-            ,@(cl-loop for key in ipynb--kernel-keys
-                       for default in (list name (ipynb--script-language script) name)
-                       collect (format "    %s: %s" key (ipynb--yaml-string
-                                                         (or (cdr (assoc key kernel)) default))))))
-      "---")))
+            ,@(cl-loop for (key . value) in kernelspec
+                       collect (format "    %s: %s" key (ipynb--yaml-string value))))
+        otherwise)
+    "---"))
 
 (defun ipynb--yaml-block (lines comment)
   "Return the YAML block that LINES start with, behind the sign COMMENT; or nil."

@@ -143,7 +143,7 @@ PROMPT allows asking for a token, or for a kernelspec."
                                   (puthash url (ignore-errors (ipynb--parse-specs answer))
                                            ipynb--server-specs)
                                   prompt))
-             ((and prompt (memq status '(401 403 302 303)))
+             ((and prompt (ipynb--wants-token-p status))
               (ipynb--ask-later
                kernel (lambda ()
                         (if (ipynb--keep-token url (read-passwd (format "Token (%s): " answer)))

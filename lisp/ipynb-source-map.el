@@ -33,10 +33,7 @@
 
 (defun ipynb--file-hash (file)
   "Return the SHA-256 of the bytes of FILE."
-  (with-temp-buffer
-    (set-buffer-multibyte nil)
-    (insert-file-contents-literally file)
-    (secure-hash 'sha256 (current-buffer))))
+  (secure-hash 'sha256 (ipynb--file-bytes file)))
 
 ;;;; Writing
 
@@ -111,33 +108,39 @@ NAME is that of the original's file, and MAP is this buffer's."
 
 ;;;; Reading
 
-(defun ipynb--find-sidecar (file)
-  "Return (ROOT . MAP) for the generated FILE, with MAP as an alist; or nil."
-  (let (found)
+(defun ipynb--roots-with-maps (file)
+  "Return the folders that keep maps, from FILE's and from the current one upward."
+  (let (roots)
     (dolist (start (list (file-name-directory file) default-directory))
       (locate-dominating-file
-       start
-       (lambda (root)
-         (let ((folder (expand-file-name ipynb--maps-directory root)))
-           (dolist (sidecar (and (file-directory-p folder)
-                                 (directory-files-recursively folder "\\.json\\'")))
-             (let-alist (ignore-error user-error (ipynb--read-json-file sidecar))
-               (when (and (stringp .original_file)
-                          (file-equal-p file (expand-file-name
-                                              (or (ipynb--string-or-nil .generated_file)
-                                                  (file-name-with-extension .original_file "qmd"))
-                                              root)))
-                 (push (cons (expand-file-name root) sidecar) found))))))))
-    (when-let* ((newest (car (sort (reverse found)
-                                   :lessp (lambda (a b)
-                                            (file-newer-than-file-p (cdr a) (cdr b)))))))
-      (cons (car newest) (ipynb--read-json-file (cdr newest))))))
+       start (lambda (root)
+               (when (file-directory-p (expand-file-name ipynb--maps-directory root))
+                 (cl-pushnew (expand-file-name root) roots :test #'equal))
+               nil)))
+    (nreverse roots)))
+
+(defun ipynb--find-sidecar (file)
+  "Return (ROOT . MAP) for the generated FILE, with MAP as an alist; or nil.
+Of several maps, it is the newest."
+  (let (newest found)
+    (dolist (root (ipynb--roots-with-maps file) found)
+      (dolist (sidecar (directory-files-recursively (expand-file-name ipynb--maps-directory root)
+                                                    "\\.json\\'"))
+        (let ((map (ignore-error user-error (ipynb--read-json-file sidecar))))
+          (let-alist map
+            (when (and (stringp .original_file)
+                       (file-equal-p file (expand-file-name
+                                           (or (ipynb--string-or-nil .generated_file)
+                                               (file-name-with-extension .original_file "qmd"))
+                                           root))
+                       (or (not newest) (file-newer-than-file-p sidecar newest)))
+              (setq newest sidecar
+                    found (cons root map)))))))))
 
 (defun ipynb--insert-text (file)
   "Fill the current, empty buffer with the script FILE, or refuse with the reason.
 It is in UTF-8, unless it has a byte-order mark or names its encoding."
-  (when (file-directory-p file) (user-error "%s is a folder" file))
-  (unless (file-exists-p file) (user-error "There is no file %s" file))
+  (ipynb--check-input file)
   (cl-flet ((read-as (coding)
               (erase-buffer)
               (let ((coding-system-for-read coding)) (insert-file-contents file))
