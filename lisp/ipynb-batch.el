@@ -10,6 +10,7 @@
 
 ;;; Code:
 
+(require 'ipynb-batch-run)
 (require 'ipynb-check)
 (require 'ipynb-convert)
 
@@ -25,7 +26,8 @@ An existing notebook keeps the outputs and ids of its unchanged cells.
     ("run" ipynb--verb-run 1 1 (("--output" . t) ("--timeout" . t))
      "run FILE [--output OUT] [--timeout S]"
      "Run the cells up to the first that fails, and save the results in OUT or FILE.
---timeout interrupts a cell after S seconds.")
+--timeout interrupts a cell after S seconds.  A signal stops the run, and what
+has finished is saved.  Edits that were made to FILE meanwhile stay.")
     ("check" ipynb--verb-check 1 nil (("--json-errors"))
      "check FILE... [--json-errors]"
      "Report schema faults, duplicate ids, missing attachments, unclosed fences and
@@ -41,16 +43,6 @@ stored errors.  --json-errors prints one JSON object a line.")
 FUNCTION gets an alist of the options and from LEAST to MOST arguments,
 and returns the exit status.  An option is (NAME . TAKES-VALUE).")
 
-(defun ipynb--print (text)
-  "Write TEXT to the standard output, in UTF-8."
-  (send-string-to-terminal (encode-coding-string text 'utf-8-unix t)))
-
-(defun ipynb--complain (format &rest arguments)
-  "Write a line from FORMAT and ARGUMENTS to the standard error."
-  (let ((inhibit-message nil)
-        (locale-coding-system 'utf-8-unix))
-    (message "%s" (apply #'format format arguments))))
-
 (defun ipynb--status-of (function &rest arguments)
   "Return FUNCTION's status for ARGUMENTS, or report its error and return 2."
   (condition-case failure
@@ -61,13 +53,6 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
 (defun ipynb--worst-status (function files)
   "Return the highest status that FUNCTION gives for any of FILES."
   (seq-max (mapcar (apply-partially #'ipynb--status-of function) files)))
-
-(defun ipynb--read-number (text what &optional fraction)
-  "Return the positive number in TEXT, which gives WHAT and may be a FRACTION."
-  (unless (and (string-match-p (if fraction "\\`[0-9]*\\.?[0-9]+\\'" "\\`[0-9]+\\'") text)
-               (> (string-to-number text) 0))
-    (user-error "%s must be a number above 0, not %s" what text))
-  (string-to-number text))
 
 ;;;; Verbs
 
@@ -126,66 +111,10 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
      (ipynb--with-file file
        (ipynb--refuse-old-format file)
        (ipynb-clear-all-outputs)
-       (when (> (ipynb--notebook-revision ipynb--notebook) 0) (ipynb--write-whole file))
+       (when (> (ipynb--notebook-revision ipynb--notebook) 0)
+         (ipynb--write-whole file nil "strip"))
        0))
    files))
-
-(defun ipynb--await-run (cell timeout)
-  "Run CELL, and wait for its end or for TIMEOUT seconds of running.
-Return nil if all is well, and otherwise what went wrong."
-  (let ((kernel (ipynb--ensure-kernel))
-        reason)
-    (cl-flet ((wait (limit)
-                (while (and (ipynb-busy-p)
-                            (not (when-let* ((limit) (run (ipynb--running kernel)))
-                                   (> (- (float-time) (ipynb--run-started run)) limit))))
-                  (accept-process-output nil 0.02))))
-      (let ((ipynb--kernel-state-functions
-             (cons (lambda (_kernel why) (when why (setq reason (concat "the kernel " why))))
-                   ipynb--kernel-state-functions)))
-        (ipynb--run-cells (list cell))
-        (wait timeout)
-        (when (ipynb-busy-p)
-          (ipynb-interrupt)
-          (wait (+ timeout 5))
-          (ipynb-shutdown)
-          (setq reason (format "timed out after %s s" timeout)))))
-    (let ((run (gethash (ipynb--cell-handle cell) (ipynb--notebook-runs ipynb--notebook))))
-      (or reason
-          (and (eq (ipynb--run-status run) 'failed) (not (ipynb--may-fail-p run)) "failed")))))
-
-(defun ipynb--run-with-progress (file timeout)
-  "Run the current notebook, from FILE, with TIMEOUT for a cell; return the status."
-  (cl-loop with cells = (seq-filter (lambda (cell)
-                                      (and (ipynb--code-p cell)
-                                           (not (string-blank-p (ipynb--source cell)))
-                                           (not (member "skip-execution"
-                                                        (ipynb--tags (ipynb--cell-handle cell))))))
-                                    (ipynb--cells))
-           for cell in cells for count from 1
-           for location = (ipynb--format-location file 'code (list (ipynb--cell-number cell)))
-           for failure = (progn (ipynb--complain "%d/%d %s" count (length cells) location)
-                                (ipynb--await-run cell timeout))
-           when failure
-           do (ipynb--complain "%s%s: error: %s" (ipynb--output-text (ipynb--cell-handle cell))
-                               location failure)
-           and return 1
-           finally return 0))
-
-(defun ipynb--verb-run (options file)
-  "Run the notebook FILE, with OPTIONS."
-  (let ((out (expand-file-name (or (cdr (assoc "--output" options)) file)))
-        (timeout (when-let* ((text (cdr (assoc "--timeout" options))))
-                   (ipynb--read-number text "The timeout" t)))
-        (ipynb--allow-stdin nil))
-    (ipynb--with-file file
-      (when (file-equal-p file out) (ipynb--refuse-old-format file))
-      (ipynb--check-output out)
-      (setq default-directory (file-name-directory (expand-file-name file)))
-      (unwind-protect
-          (prog1 (ipynb--run-with-progress file timeout)
-            (ipynb--write-whole out))
-        (ipynb--leave-kernel ipynb--notebook)))))
 
 ;;;; The command line
 
@@ -196,7 +125,8 @@ Return nil if all is well, and otherwise what went wrong."
                        (format "%s\n%s\n\n" (nth 5 verb)
                                (replace-regexp-in-string "^" "  " (nth 6 verb))))
                      verbs)
-          "Exit status: 0 if all is well, 1 for findings or a failed cell, 2 for misuse.\n"))
+          "Exit status: 0 if all is well, 1 for findings or a failed cell, 2 for misuse,\n"
+          "128 and the signal's number for a run that was stopped.\n"))
 
 (defun ipynb--call-verb (verb words)
   "Call VERB, from `ipynb--verbs', with the WORDS after it; return its status."

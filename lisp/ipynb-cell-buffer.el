@@ -11,16 +11,16 @@
 
 ;;; Code:
 
-(require 'ipynb-file)
 (require 'ipynb-keys)
 (require 'ipynb-place)
+(require 'ipynb-revert)
 (require 'ipynb-status)
 
 (defvar ipynb--cell-buffer-hook nil
   "Run in a new cell buffer, after the hooks of its major mode.")
 
 (defvar-local ipynb--edited nil
-  "In a cell buffer, (STORE HANDLE LANGUAGE) for its cell.")
+  "In a cell buffer, (HANDLE LANGUAGE) for its cell.")
 
 (defvar-keymap ipynb-cell-buffer-map
   :doc "The keys of a cell buffer, which come before its modes' own."
@@ -41,8 +41,7 @@
 
 (defun ipynb--edited-cell ()
   "Return the cell of this cell buffer, or nil if it has gone."
-  (and (eq (car ipynb--edited) (ipynb--store))
-       (ipynb--find-cell (nth 1 ipynb--edited))))
+  (ipynb--find-cell (car ipynb--edited)))
 
 (defun ipynb--frame-cell (cell)
   "Narrow this cell buffer to CELL, and name it so."
@@ -67,7 +66,7 @@
   (dolist (buffer (and ipynb--notebook (ipynb--cell-buffers)))
     (unless (with-current-buffer buffer
               (when-let* ((cell (ipynb--edited-cell))
-                          ((equal (ipynb--cell-language cell) (nth 2 ipynb--edited))))
+                          ((equal (ipynb--cell-language cell) (nth 1 ipynb--edited))))
                 (ipynb--frame-cell cell)
                 t))
       (ipynb--close-cell-buffer buffer))))
@@ -109,12 +108,6 @@
     (with-restriction (ipynb--cell-source-start cell) (ipynb--cell-source-end cell)
       (apply function arguments))))
 
-(defun ipynb--widen-for-undo (undo &rest arguments)
-  "Call UNDO with ARGUMENTS; in a cell buffer, on the whole notebook."
-  (if ipynb--edited
-      (without-restriction (apply undo arguments))
-    (apply undo arguments)))
-
 (defun ipynb--after-cell-command ()
   "See that after a command this cell buffer shows its cell, and no more."
   (save-current-buffer
@@ -144,7 +137,7 @@
   (ipynb--attachment-setup)
   (add-hook 'before-change-functions #'ipynb--pass-before-change 100 t)
   (add-hook 'after-change-functions #'ipynb--pass-after-change -100 t)
-  (advice-add 'primitive-undo :around #'ipynb--widen-for-undo)
+  (ipynb--revert-setup)
   (add-hook 'post-command-hook #'ipynb--after-cell-command 100 t)
   (add-hook 'ipynb--entered-hook #'ipynb--follow-point nil t)
   (add-hook 'ipynb--restructured-hook #'ipynb--follow-cells nil t)
@@ -157,7 +150,7 @@
 (defun ipynb--make-cell-buffer (cell)
   "Return a new buffer for CELL of the current notebook."
   (let ((notebook ipynb--notebook)
-        (edited (list (ipynb--store) (ipynb--cell-handle cell) (ipynb--cell-language cell)))
+        (edited (list (ipynb--cell-handle cell) (ipynb--cell-language cell)))
         (mode (ipynb--language-mode (car (ipynb--editing-stretch cell))))
         (read-only buffer-read-only))
     (ipynb--with-notebook notebook
@@ -184,7 +177,7 @@
          (position (point))
          (buffer (or (cl-find (ipynb--cell-handle cell) (ipynb--cell-buffers)
                               :key (lambda (buffer)
-                                     (nth 1 (buffer-local-value 'ipynb--edited buffer))))
+                                     (car (buffer-local-value 'ipynb--edited buffer))))
                      (ipynb--make-cell-buffer cell))))
     (with-current-buffer buffer
       (ipynb--frame-cell cell)

@@ -13,6 +13,7 @@
 (require 'vc)
 (require 'ipynb-match)
 (require 'ipynb-mode)
+(require 'ipynb-script)
 (require 'ipynb-summary)
 
 (defvar-local ipynb--comparison nil
@@ -21,9 +22,11 @@ INSERT is a function that inserts the JSON of the version called NAME.")
 
 (defun ipynb--version ()
   "Return the current notebook as (METADATA CELL...).
-A CELL is (DRAFT . SUMMARIES)."
+A CELL is (DRAFT SUMMARIES HANDLE)."
   (cons (ipynb--store-get (ipynb--store) nil '("metadata") 'pretty)
-        (mapcar (lambda (cell) (cons (ipynb--cell-draft cell) (ipynb--cell-summaries cell)))
+        (mapcar (lambda (cell)
+                  (list (ipynb--cell-draft cell) (ipynb--cell-summaries cell)
+                        (ipynb--cell-handle cell)))
                 (ipynb--cells))))
 
 (defun ipynb--insert-hunks (old new)
@@ -73,12 +76,13 @@ A CELL is (DRAFT . SUMMARIES)."
 Either cell may be nil.  MOVED says that it has changed its place."
   (let* ((a (car old))
          (b (car new))
+         (start (point))
          (before (and a (ipynb--draft-source a)))
          (after (and b (ipynb--draft-source b)))
          (notes (and a b (list (unless (eq (ipynb--draft-type a) (ipynb--draft-type b))
                                  (format "type: %s → %s" (ipynb--draft-type a)
                                          (ipynb--draft-type b)))
-                               (ipynb--outputs-change (cdr old) (cdr new))
+                               (ipynb--outputs-change (cadr old) (cadr new))
                                (ipynb--metadata-change a b))))
          (changed (or (not (equal before after)) (remq nil notes))))
     (when (or moved changed)
@@ -91,7 +95,8 @@ Either cell may be nil.  MOVED says that it has changed its place."
                            (t (format "moved from %d%s" from
                                       (if changed ", and changed"
                                         (concat "  " (ipynb--one-line after)))))))
-             (list (and b (ipynb--draft-id b)) number 1 1) before after notes))))
+             (list (and b (ipynb--draft-id b)) number 1 1) before after notes)
+      (put-text-property start (point) 'ipynb--pair (list from (and b (nth 2 new)) number)))))
 
 (defun ipynb--insert-comparison (old new)
   "Insert the differences between OLD and NEW, from `ipynb--version'."
@@ -111,7 +116,7 @@ Either cell may be nil.  MOVED says that it has changed its place."
                do (when stays (delete-up-to index number))
                (ipynb--insert-cell-change (and index (aref cells index)) (and index (1+ index))
                                           cell number (and index (not stays))))
-      (delete-up-to (length cells) (max 1 (length pairs))))
+      (delete-up-to (length cells) (1+ (length pairs))))
     (unless (equal (car old) (car new))
       (ipynb--insert-section "The notebook's metadata: changed" nil (car old) (car new)))))
 
@@ -147,7 +152,7 @@ Either cell may be nil.  MOVED says that it has changed its place."
                  (eq (get-text-property (point) 'ipynb--spot) spot))
         (setq line (+ (string-to-number (match-string 1)) (how-many "^[ +]" (point) end)))))
     (pop-to-buffer (ipynb--notebook-buffer notebook))
-    (ipynb--go-to-spot (list (car spot) (cadr spot) (max line 1) 1))))
+    (ipynb--go-to-spot (list (car spot) (min (cadr spot) (ipynb-cell-count)) (max line 1) 1))))
 
 (defun ipynb-compare-next (&optional count)
   "Go to the next cell that differs, or COUNT such cells on."
@@ -164,9 +169,83 @@ Either cell may be nil.  MOVED says that it has changed its place."
   (interactive "p" ipynb-compare-mode)
   (ipynb-compare-next (- (or count 1))))
 
+(defun ipynb--restore-cell (json source type handle number)
+  "Make cell HANDLE the one in JSON, with SOURCE and TYPE; nil JSON removes it.
+If the notebook has no such cell, one is put in as cell NUMBER."
+  (let* ((store (ipynb--store))
+         (cells (ipynb--cells))
+         (wishes (mapcar #'ipynb--cell-wish cells))
+         (present (cl-find handle wishes :key #'ipynb--wish-handle))
+         (copy (and json (ipynb--store-add store type json)))
+         (id (and json (ipynb--json-get json '("id") 'raw)))
+         (wish (and json (ipynb--wish-create
+                          :handle (if present handle copy) :type type :source source
+                          :locked (eq (ipynb--metadata copy "editable") :false)))))
+    (when (and id (ipynb--store-get store copy '("id") 'raw)
+               (not (cl-find (ipynb--json-value id)
+                             (cl-remove handle cells :key #'ipynb--cell-handle)
+                             :key #'ipynb--id :test #'equal)))
+      (ipynb--store-set store copy '("id") id t))
+    (ipynb--restructuring
+      (ipynb--set-cells (remq nil (if present
+                                      (cl-substitute wish present wishes)
+                                    `(,@(take (1- number) wishes) ,wish
+                                      ,@(nthcdr (1- number) wishes)))))
+      (when (and present json)
+        (ipynb--put-cells (ipynb--store-extract store (vector copy)) (vector handle))))))
+
+(defun ipynb--restore-all (name insert)
+  "Make the current buffer's notebook the version NAME, whose JSON INSERT inserts."
+  (barf-if-buffer-read-only)
+  (let ((other (with-temp-buffer (funcall insert) (ipynb--parse-buffer name))))
+    (ipynb--take-store other :before (lambda ()
+                                       (ipynb--keep-buffer "restore")
+                                       (ipynb--store-changed ipynb--notebook)))
+    (ipynb--announce-store)))
+
+(defun ipynb--change-compared (function)
+  "Call FUNCTION in the notebook that is compared, as one step; compare again."
+  (let ((comparison ipynb--comparison)
+        (line (line-number-at-pos)))
+    (unless (ipynb--with-notebook (car comparison)
+              (undo-boundary)
+              (apply function (cdr comparison))
+              (undo-boundary)
+              t)
+      (user-error "That notebook has been closed, or shows its JSON"))
+    (apply #'ipynb--show-comparison comparison)
+    (goto-char (point-min))
+    (forward-line (1- line))))
+
+(defun ipynb-compare-restore-cell ()
+  "Make this cell of the notebook what it is in the other version.
+That includes its outputs and metadata.  `undo' in the notebook reverses it."
+  (interactive nil ipynb-compare-mode)
+  (pcase-let ((`(,from ,handle ,number)
+               (or (get-text-property (point) 'ipynb--pair) (user-error "There is no cell here"))))
+    (ipynb--change-compared
+     (lambda (name insert)
+       (pcase-let ((`(,json ,source ,type)
+                    (with-temp-buffer
+                      (funcall insert)
+                      (ipynb--call-as-notebook
+                       name (lambda ()
+                              (when-let* ((cell (and from (ipynb--nth-cell from))))
+                                (list (ipynb--store-get (ipynb--store) (ipynb--cell-handle cell)
+                                                        nil 'raw)
+                                      (ipynb--source cell) (ipynb--cell-type cell))))))))
+         (ipynb--restore-cell json source type handle number))))))
+
+(defun ipynb-compare-restore-all ()
+  "Make the whole notebook the other version.  `undo' there reverses it."
+  (interactive nil ipynb-compare-mode)
+  (ipynb--change-compared #'ipynb--restore-all))
+
 (defvar-keymap ipynb-compare-mode-map
   :doc "The keys of `ipynb-compare-mode'."
   "RET" #'ipynb-compare-visit
+  "r" #'ipynb-compare-restore-cell
+  "R" #'ipynb-compare-restore-all
   "n" #'ipynb-compare-next
   "p" #'ipynb-compare-previous)
 

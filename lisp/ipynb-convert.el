@@ -136,8 +136,7 @@
   (let* ((cells (vconcat (ipynb--cells)))
          (old (mapcar #'ipynb--cell-draft cells))
          (drafts (ipynb--script-drafts script))
-         (place (ipynb--place))
-         (texts
+         (wishes
           (cl-loop for draft in drafts for index across (ipynb--match-drafts old drafts)
                    for cell = (and index (aref cells index))
                    for type = (if cell (ipynb--cell-type cell) (ipynb--draft-type draft))
@@ -147,13 +146,11 @@
                    (when (and cell (not (equal (string-trim-right (ipynb--draft-source draft))
                                                (string-trim-right (ipynb--source cell)))))
                      (ipynb--clear-cells (list cell)))
-                   collect (ipynb--cell-text type handle (ipynb--draft-source draft)))))
+                   collect (ipynb--wish-create
+                            :handle handle :type type :source (ipynb--draft-source draft)
+                            :locked (eq (ipynb--metadata handle "editable") :false)))))
     (ipynb--adopt-kernel script)
-    (unless (equal (apply #'concat texts) (ipynb--whole-text))
-      (ipynb--restructuring
-        (erase-buffer)
-        (mapc #'insert texts)))
-    (ipynb--return-to place)))
+    (ipynb--set-cells wishes)))
 
 (defun ipynb--refuse-old-format (file)
   "Refuse if the current notebook, from FILE, could not be written in its format."
@@ -170,7 +167,7 @@
              (when (buffer-modified-p) (user-error "%s has unsaved changes" (buffer-name)))
              (unless (verify-visited-file-modtime) (revert-buffer t t))
              (undo-boundary)
-             (ipynb--adopt-script script)
+             (atomic-change-group (ipynb--adopt-script script))
              (undo-boundary)
              (save-buffer)))
           (t (with-temp-buffer
@@ -180,7 +177,7 @@
                (ipynb--call-as-notebook file (lambda ()
                                                (ipynb--refuse-old-format file)
                                                (ipynb--adopt-script script)
-                                               (ipynb--write-whole file))))))))
+                                               (ipynb--write-whole file nil "convert"))))))))
 
 ;;;; Commands
 

@@ -251,8 +251,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
 
 (defun ipynb--display-teardown ()
   "Remove all that was drawn in the current buffer."
-  (without-restriction
-    (ipynb--erase (point-min) (point-max) 'header 'body 'chunk 'rest 'number 'prose))
+  (ipynb--redraw)
   (mapc #'delete-overlay ipynb--active-overlays))
 
 (defun ipynb--display-setup ()
@@ -263,6 +262,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
   (add-hook 'after-make-frame-functions #'ipynb--tint-frames)
   (add-hook 'ipynb--cell-changed-functions #'ipynb--redraw-cell nil t)
   (add-hook 'ipynb--language-changed-hook #'ipynb--redraw nil t)
+  (add-hook 'ipynb--cells-replaced-hook #'ipynb--redraw nil t)
   (add-hook 'pre-redisplay-functions #'ipynb--before-redisplay nil t)
   (add-hook 'change-major-mode-hook #'ipynb--display-teardown nil t)
   (ipynb--wrap-setup)

@@ -10,7 +10,6 @@
 ;;; Code:
 
 (require 'eglot)
-(require 'ipynb-notebook)
 
 (defun ipynb--eglot-server-name (server)
   "Return the name that SERVER gives itself, or nil."

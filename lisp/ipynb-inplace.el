@@ -86,7 +86,7 @@
                     (scan-error (signal 'scan-error
                                         (list (nth 1 failure) (+ (nth 2 failure) offset)
                                               (+ (nth 3 failure) offset))))))))
-    (without-restriction (ipynb--replace-text start end text))
+    (without-restriction (ipynb--rewrite-text start end text))
     (when inside (goto-char (+ there offset)))
     value))
 

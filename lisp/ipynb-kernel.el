@@ -106,6 +106,10 @@ After SECONDS it calls FUNCTION with KERNEL and ARGUMENTS."
 Return non-nil if the kernel is to be released later, by this method."
   nil)
 
+(cl-defgeneric ipynb--kernel-ours-p (_kernel)
+  "Whether a kernel ends when Emacs lets go of it."
+  nil)
+
 (cl-defgeneric ipynb--kernel-last-words (_kernel)
   "Return lines that may tell why a kernel has died, each after a newline."
   "")

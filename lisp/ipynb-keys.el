@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-attachment)
+(require 'ipynb-earlier)
 (require 'ipynb-execute)
 (require 'ipynb-inplace)
 (require 'ipynb-inspect)
@@ -25,6 +26,7 @@
 (declare-function ipynb-goto-location "ipynb-location")
 (autoload 'ipynb-compare-file "ipynb-compare" nil t)
 (autoload 'ipynb-compare-revision "ipynb-compare" nil t)
+(autoload 'ipynb-history "ipynb-history" nil t)
 (autoload 'ipynb-convert "ipynb-convert" nil t)
 (autoload 'ipynb-export "ipynb-convert" nil t)
 (autoload 'ipynb-locate "ipynb-source-map")
@@ -108,6 +110,8 @@
   "C-c C-x !" #'ipynb-run-checker
   "C-c C-x v" #'ipynb-compare-revision
   "C-c C-x V" #'ipynb-compare-file
+  "C-c C-x H" #'ipynb-history
+  "C-c C-x z" #'ipynb-restore-output
   "C-c C-x n" #'ipynb-new
   "C-c C-x j" #'ipynb-toggle-json
   "C-c :" #'ipynb-menu)
@@ -252,6 +256,7 @@
      ["Save Image..." ipynb-save-image]
      ["Open Outside Emacs" ipynb-open-output]
      ["Hide or Show" ipynb-toggle-output]
+     ["Restore Earlier" ipynb-restore-output]
      ["Clear" ipynb-clear-output]
      ["Clear All" ipynb-clear-all-outputs])
     ("Other Forms"
@@ -269,6 +274,7 @@
     ["Command Mode" ipynb-command-mode :style toggle :selected ipynb-command-mode]
     ["Start Language Server" ipynb-eglot]
     ["Format Cell" ipynb-format-cell]
+    ["History" ipynb-history]
     ["Show JSON" ipynb-toggle-json]
     ["Check the Installation" ipynb-doctor]))
 

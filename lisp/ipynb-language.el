@@ -116,6 +116,11 @@ are other names.  Any other language is plain text."
           (and kernel (car (ipynb--language-entry kernel)))
           "python"))))
 
+(defun ipynb--follow-language ()
+  "Act on the language that the notebook's metadata now names, if that is new."
+  (let ((old (cl-shiftf (ipynb--notebook-language ipynb--notebook) nil)))
+    (unless (equal old (ipynb--language)) (run-hooks 'ipynb--language-changed-hook))))
+
 (defun ipynb--cell-language (cell)
   "Return the name of CELL's own language."
   (pcase (ipynb--cell-type cell)
@@ -247,6 +252,8 @@ are other names.  Any other language is plain text."
               '(nil nil nil nil
                     (font-lock-fontify-region-function . ipynb--highlight)))
   (setq-local parse-sexp-lookup-properties t)
+  (ipynb--language)
+  (add-hook 'ipynb--cells-replaced-hook #'ipynb--follow-language -10 t)
   (add-hook 'ipynb--language-changed-hook #'font-lock-flush nil t))
 
 (provide 'ipynb-language)

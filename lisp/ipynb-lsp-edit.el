@@ -11,6 +11,7 @@
 
 ;;; Code:
 
+(require 'ipynb-lsp-watch)
 (require 'ipynb-lsp-wire)
 (require 'ipynb-marker)
 
@@ -98,11 +99,17 @@ One that keeps the number of lines gives one for each line that it changes."
       (ipynb--make-edits placed)
       (ipynb--sync-shadows ipynb--notebook))))
 
+(defvar ipynb--closed-edit-function #'ignore
+  "A function that makes the edits that have been placed in the current notebook.
+It returns nil if there are none.")
+
 (defun ipynb--lsp-redirect-edits (apply edits &rest arguments)
   "Call APPLY with EDITS and ARGUMENTS, unless they are for a shadow."
-  (if-let* ((shadow (ipynb--buffer-shadow (current-buffer))))
-      (ipynb--lsp-apply-edits shadow edits)
-    (apply apply edits arguments)))
+  (let ((shadow (ipynb--buffer-shadow (current-buffer))))
+    (cond (shadow (ipynb--lsp-apply-edits shadow edits))
+          ((not ipynb--notebook) (apply apply edits arguments))
+          ((funcall ipynb--closed-edit-function))
+          (t (ipynb--refuse-edit "it is for the file of a notebook, not for its cells")))))
 
 (ipynb--eglot-advise 'edit #'ipynb--lsp-redirect-edits)
 
@@ -111,16 +118,13 @@ One that keeps the number of lines gives one for each line that it changes."
 (defvar ipynb--further-edits nil
   "Document edits that are to be made along with the next workspace edit.")
 
-(defun ipynb--document-edits (edit)
-  "Return the list of document edits in the workspace EDIT."
-  (or (append (plist-get edit :documentChanges) nil)
-      (cl-loop for (key edits) on (plist-get edit :changes) by #'cddr
-               collect `( :textDocument (:uri ,(substring (symbol-name key) 1) :version nil)
-                          :edits ,edits))))
-
 (defun ipynb--edited-shadow (document)
   "Return the shadow that the DOCUMENT edit is for, or nil."
-  (ipynb--uri-shadow (or (plist-get (plist-get document :textDocument) :uri) "")))
+  (ipynb--uri-shadow (or (ipynb--document-uri document) "")))
+
+(defun ipynb--confirm-by-summary ()
+  "Return `eglot-confirm-server-edits' without its diffs, which fit no notebook."
+  (cl-sublis '((diff . summary) (maybe-diff . maybe-summary)) eglot-confirm-server-edits))
 
 (defun ipynb--lsp-workspace-edit (apply &rest arguments)
   "Call APPLY with ARGUMENTS, if notebooks can take the workspace edit in them.
@@ -135,12 +139,7 @@ The edits of one shadow are joined, for each would move the others' lines."
                         when shadow do (ipynb--place-edits shadow edits)
                         and collect `( :textDocument (:uri ,(ipynb--shadow-uri shadow) :version nil)
                                        :edits ,edits)))
-         ;; A diff of the shadow could not be applied to the notebook.
-         (eglot-confirm-server-edits
-          (if ours
-              (cl-sublis '((diff . summary) (maybe-diff . maybe-summary))
-                         eglot-confirm-server-edits)
-            eglot-confirm-server-edits)))
+         (eglot-confirm-server-edits (if ours (ipynb--confirm-by-summary) eglot-confirm-server-edits)))
     (apply apply (if ours
                      (cl-substitute `(:documentChanges ,(vconcat ours (cdr (assq nil groups))))
                                     edit arguments)

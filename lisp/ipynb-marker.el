@@ -19,8 +19,16 @@
   "The `read-only' property of a locked source.")
 
 (defconst ipynb--marker-properties
-  `(ipynb--marker t read-only ,ipynb--marker-refusal syntax-table ,(string-to-syntax "."))
-  "The text properties of markers.")
+  `(read-only ,ipynb--marker-refusal syntax-table ,(string-to-syntax "."))
+  "The text properties of markers, besides `ipynb--marker': their notebook's id.")
+
+(defvar ipynb--owners (make-hash-table :weakness 'value)
+  "The notebooks that are open, by id.")
+
+(defun ipynb--owner (id)
+  "Return the open notebook whose markers have ID, or nil."
+  (let ((notebook (gethash id ipynb--owners)))
+    (and notebook (buffer-live-p (ipynb--notebook-buffer notebook)) notebook)))
 
 (defvar ipynb--restructured-hook nil
   "Run when cells may have come, gone or moved, once the markers are whole.")
@@ -29,11 +37,12 @@
   "Make read-only the markers of a cell, and its source too if LOCKED.
 The cell lies from START to END in STRING or the buffer, with its
 source from SOURCE-START to SOURCE-END."
-  (let ((marker ipynb--marker-properties))
+  (let* ((id (ipynb--notebook-id ipynb--notebook))
+         (marker `(ipynb--marker ,id ,@ipynb--marker-properties)))
     (set-text-properties start (1- source-start) `(front-sticky (read-only) ,@marker) string)
     (set-text-properties (1- source-start) source-start
                          (if locked
-                             `(ipynb--marker t read-only ,ipynb--locked-refusal)
+                             `(ipynb--marker ,id read-only ,ipynb--locked-refusal)
                            `(rear-nonsticky t ,@marker))
                          string)
     (set-text-properties source-end end marker string)
@@ -60,10 +69,10 @@ LOCKED says that the source between them is not to be edited."
     (ipynb--protect 0 source source (length text) locked text)
     (cons (substring text 0 source) (substring text source))))
 
-(defun ipynb--cell-text (type handle source)
-  "Return the buffer text of a cell with TYPE, HANDLE and SOURCE."
-  (let* ((locked (eq (ipynb--metadata handle "editable") :false))
-         (markers (ipynb--markers type handle locked))
+(cl-defun ipynb--cell-text (type handle source &optional
+                                 (locked (eq (ipynb--metadata handle "editable") :false)))
+  "Return the buffer text of a cell with TYPE, HANDLE and SOURCE, LOCKED or not."
+  (let* ((markers (ipynb--markers type handle locked))
          (text (substring-no-properties (ipynb--escape source))))
     (concat (car markers)
             (if locked (propertize text 'read-only ipynb--locked-refusal) text)
@@ -104,19 +113,33 @@ insert markers."
             (while (re-search-forward ipynb--marker-regexp end t)
               (let ((at (1- (point))))
                 (if (and trusted (get-text-property at 'ipynb--marker))
-                    (goto-char (next-single-property-change
-                                at 'ipynb--marker nil end))
-                  (ipynb--disarm at))))))))))
+                    (ipynb--admit-marker at (next-single-property-change
+                                             at 'ipynb--marker nil end))
+                  (ipynb--disarm at start))))))))))
 
-(defun ipynb--disarm (position)
-  "Make plain text of the marker character at POSITION."
-  (let ((end (if (get-text-property position 'ipynb--marker)
-                 (progn (skip-chars-forward "\n" (1+ (point))) (point))
-               (point))))
+(defun ipynb--admit-marker (start end)
+  "Take note of the marker that was inserted from START to END, and go past it."
+  (let ((id (get-text-property start 'ipynb--marker))
+        (own (ipynb--notebook-id ipynb--notebook)))
+    (cond ((eql id own))
+          ((and undo-in-progress (not (ipynb--owner id)))
+           (with-silent-modifications (put-text-property start end 'ipynb--marker own)))
+          (t (setf (ipynb--notebook-foreign ipynb--notebook) t))))
+  (goto-char end))
+
+(defun ipynb--disarm (position from)
+  "Make plain text of the marker character at POSITION, in text inserted at FROM."
+  (let* ((marker (get-text-property position 'ipynb--marker))
+         ;; The newlines of a marker have its properties too.
+         (start (if (and marker (eq (char-before position) ?\n)
+                         (eq (char-after position) #xFDDF))
+                    (1- position)
+                  position))
+         (end (if marker (progn (skip-chars-forward "\n" (1+ (point))) (point)) (point))))
     (goto-char position)
     (insert (+ (char-after) ipynb--escape-offset))
     (delete-char 1)
-    (set-text-properties position end nil)))
+    (set-text-properties (max start from) end nil)))
 
 (defun ipynb--strip-markers (text)
   "Return TEXT from the buffer with a blank line in place of the markers."
@@ -152,8 +175,7 @@ DELETE is as for `filter-buffer-substring'."
          (old (ipynb--cell-handle part))
          (type (or (ipynb--cell-type part)
                    (if (zerop (ipynb-cell-count)) 'code 'raw)))
-         (known (and old (ignore-error ipynb-module-error
-                           (ipynb--store-export store old type ""))))
+         (known (and old (ipynb--store-export store old type "")))
          (text (buffer-substring-no-properties (ipynb--cell-source-start part)
                                                (ipynb--cell-source-end part)))
          (source (ipynb--unescape (ipynb--strip-markers text)))
@@ -175,6 +197,24 @@ DELETE is as for `filter-buffer-substring'."
       (goto-char (min (+ (ipynb--cell-source-start cell) (max offset 0))
                       (ipynb--cell-source-end cell))))))
 
+(defun ipynb--naturalise ()
+  "Replace the cells that came from another notebook's text by copies of them."
+  (dolist (cell (nreverse (ipynb--cells)))
+    (let ((id (get-text-property (ipynb--cell-start cell) 'ipynb--marker))
+          (type (ipynb--cell-type cell)))
+      (unless (memql id (list nil (ipynb--notebook-id ipynb--notebook)))
+        (let* ((source (ipynb--source cell))
+               (json (when-let* ((owner (ipynb--owner id)))
+                       (ignore-error ipynb-module-error
+                         (ipynb--store-export (ipynb--notebook-store owner)
+                                              (ipynb--cell-handle cell) type source))))
+               (text (ipynb--cell-text type (ipynb--store-add (ipynb--store) type json) source)))
+          (save-excursion
+            (goto-char (ipynb--cell-start cell))
+            (delete-region (point) (ipynb--cell-end cell))
+            (insert text))))))
+  (setf (ipynb--notebook-foreign ipynb--notebook) nil))
+
 (defun ipynb--mend ()
   "Put any text that is outside whole cells into cells.
 This is also how typing in an empty notebook makes its first cell."
@@ -182,13 +222,19 @@ This is also how typing in an empty notebook makes its first cell."
   (when (ipynb--notebook-restructured ipynb--notebook)
     (without-restriction
       (let ((inhibit-read-only t))
+        (when (ipynb--notebook-foreign ipynb--notebook) (ipynb--naturalise))
         (while-let ((part (ipynb--index-damage (ipynb--index) (ipynb--store))))
-          (ipynb--mend-part part))))
+          (let ((handle (ipynb--cell-handle part)))
+            ;; An undo history from an earlier visit has cells that are no more.
+            (if (and handle (not (ipynb--store-holds-p (ipynb--store) handle)))
+                (ipynb--store-revive (ipynb--store) handle (ipynb--cell-type part))
+              (ipynb--mend-part part))))))
     (setf (ipynb--notebook-restructured ipynb--notebook) nil)
     (run-hooks 'ipynb--restructured-hook)))
 
 (defun ipynb--marker-setup ()
   "Make the current buffer keep its index and its markers."
+  (advice-add 'primitive-undo :around #'ipynb--around-undo)
   (add-hook 'before-change-functions #'ipynb--index-before-change 100 t)
   (add-hook 'after-change-functions #'ipynb--disarm-insertion -100 t)
   (add-hook 'after-change-functions #'ipynb--index-after-change -99 t)

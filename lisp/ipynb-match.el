@@ -9,7 +9,18 @@
 
 ;;; Code:
 
-(require 'ipynb-script)
+(require 'ipynb-notebook)
+
+(cl-defstruct (ipynb--draft (:constructor ipynb--draft-create) (:copier nil))
+  "A cell that is in no notebook."
+  type source id
+  (metadata nil :documentation "An alist of keys, as strings, and their JSON.")
+  (lines nil :documentation "Its lines as they were read, with nil for a made-up position."))
+
+(defun ipynb--sketch (cell)
+  "Return a draft of CELL that has only what pairing needs."
+  (ipynb--draft-create :type (ipynb--cell-type cell) :source (ipynb--source cell)
+                       :id (ipynb--id cell)))
 
 (defconst ipynb--match-candidates 100
   "How many cells each cell is compared with for shared words.")
@@ -30,8 +41,10 @@
   (/ (* 2.0 (cl-loop for word being the hash-keys of a count (gethash word b)))
      (max 1 (+ (hash-table-count a) (hash-table-count b)))))
 
-(defun ipynb--match-drafts (old new)
-  "Return a vector that has for each of the drafts NEW its index in OLD, or nil."
+(defun ipynb--match-drafts (old new &optional same-first)
+  "Return a vector that has for each of the drafts NEW its index in OLD, or nil.
+With SAME-FIRST an equal source counts before an id, which some tools
+renumber, and cells with different ids do not pair by their place alone."
   (let* ((old (vconcat old))
          (new (vconcat new))
          (pairs (make-vector (length new) nil))
@@ -58,6 +71,10 @@
                        (puthash value (delq j all) table)
                        j)))))
          (words (draft) (with-memoization (gethash draft words) (ipynb--words draft))))
+      (when same-first
+        (pair-by (lambda (draft) (cons (ipynb--draft-id draft) (ipynb--same-source-key draft))))
+        (pair-by (lambda (draft) (and (not (string-blank-p (ipynb--draft-source draft)))
+                                      (ipynb--same-source-key draft)))))
       (pair-by #'ipynb--draft-id)
       (pair-by #'ipynb--same-source-key)
       (pair (lambda (draft next)
@@ -69,7 +86,10 @@
                                         0)
                        when (> likeness most) do (setq best j most likeness)
                        finally return best)))
-      (pair (lambda (draft next) (and (free-p next draft) next))))
+      (pair (lambda (draft next)
+              (and (free-p next draft)
+                   (not (and same-first (ipynb--draft-id draft) (ipynb--draft-id (aref old next))))
+                   next))))
     pairs))
 
 (defun ipynb--in-order (pairs)

@@ -36,6 +36,7 @@
     ("O" "show whole" ipynb-show-output)
     ("w" "copy" ipynb-copy-output)
     ("e" "open outside" ipynb-open-output)
+    ("z" "restore earlier" ipynb-restore-output :transient t)
     ("l" "clear" ipynb-clear-output :transient t)
     ("L" "clear all" ipynb-clear-all-outputs)]
    ["View"
@@ -68,6 +69,7 @@
     ("E" "export" ipynb-export)
     ("!" "run a checker" ipynb-run-checker)
     ("=" "compare" ipynb-compare-revision)
+    ("H" "history" ipynb-history)
     ("y" "copy location" ipynb-copy-location)]])
 
 (provide 'ipynb-menu)

@@ -32,10 +32,7 @@ HANDLE is nil for the notebook itself."
   "Act on the new metadata of cell HANDLE, which was the JSON OLD."
   (ipynb--with-notebook ipynb--notebook
     (if (not handle)
-        (let ((language (ipynb--language)))
-          (setf (ipynb--notebook-language ipynb--notebook) nil)
-          (unless (equal language (ipynb--language))
-            (run-hooks 'ipynb--language-changed-hook)))
+        (ipynb--follow-language)
       (when-let* ((cell (ipynb--find-cell handle)))
         (let ((locked (eq (ipynb--metadata handle "editable") :false)))
           (unless (eq locked (eq (ipynb--json-get old '("editable") 'value) :false))
@@ -43,11 +40,14 @@ HANDLE is nil for the notebook itself."
 
 (defun ipynb--put-member (handle path json verbatim)
   "Put JSON at PATH in cell HANDLE, VERBATIM or not, and record how to undo it."
+  ;; An undo history from an earlier visit may name a cell that is no more.
+  (when handle (ipynb--store-revive (ipynb--store) handle 'code))
   (let* ((key (list (car path)))
-         (old (ipynb--store-get (ipynb--store) handle key 'raw)))
+         (old (ipynb--store-get (ipynb--store) handle key 'raw))
+         (inhibit-quit t))
     (ipynb--store-set (ipynb--store) handle path json verbatim)
-    (when (equal key '("metadata")) (ipynb--follow-metadata handle old))
-    (ipynb--record-change handle #'ipynb--put-member handle key old t)))
+    (ipynb--record-change handle #'ipynb--put-member handle key old t)
+    (when (equal key '("metadata")) (ipynb--follow-metadata handle old))))
 
 (defun ipynb--set-member (handle path json)
   "Put JSON at PATH in cell HANDLE, as an edit.  Nil JSON removes the key."
@@ -76,8 +76,12 @@ HANDLE is nil for the notebook itself."
 
 (defun ipynb--swap-result (handle other)
   "Exchange the results of cell HANDLE and the spare OTHER, and record that."
-  (ipynb--result-swap (ipynb--store) handle other)
-  (ipynb--record-change handle #'ipynb--swap-result handle other))
+  ;; An undo history from an earlier visit names spares that are no more.
+  (when (and (ipynb--store-holds-p (ipynb--store) handle)
+             (ipynb--store-holds-p (ipynb--store) other))
+    (let ((inhibit-quit t))
+      (ipynb--result-swap (ipynb--store) handle other)
+      (ipynb--record-change handle #'ipynb--swap-result handle other))))
 
 (defun ipynb--set-result (handle &rest sources)
   "Give cell HANDLE the outputs of the cells SOURCES, and the first's count."
@@ -173,11 +177,10 @@ The file does not change."
             (interactive)
             (let ((json (buffer-string)))
               (unless (ipynb--with-notebook notebook
-                        (when (eq store (ipynb--store))
-                          (undo-boundary)
-                          (ipynb--set-metadata handle json)
-                          t))
-                (user-error "That notebook has been closed or reverted")))
+                        (undo-boundary)
+                        (ipynb--set-metadata handle json)
+                        t)
+                (user-error "That notebook has been closed, or shows its JSON")))
             (quit-window t))))
     (pop-to-buffer (generate-new-buffer (format "*%s metadata*" (ipynb--name))))
     (save-excursion (insert json "\n"))

@@ -24,16 +24,29 @@
 (require 'ipynb-cell-buffer)
 (require 'ipynb-comm)
 (require 'ipynb-dialog)
+(require 'ipynb-earlier)
 (require 'ipynb-evil)
 (require 'ipynb-location)
 (require 'ipynb-revert)
 (require 'ipynb-traceback)
+(require 'ipynb-whitespace)
+
+(defun ipynb--keep-before-closing ()
+  "Put in the history what would go with the current buffer, if it is a notebook's."
+  (when-let* ((notebook (ipynb--buffer-notebook)))
+    (ipynb--keep-earlier notebook 0)
+    (ipynb--keep-unsaved "close")))
+
+(defun ipynb--keep-before-exit ()
+  "Put in the history what would go with Emacs."
+  (dolist (buffer (buffer-list))
+    (when (buffer-live-p buffer) (with-current-buffer buffer (ipynb--keep-before-closing)))))
 
 (defun ipynb--close ()
   "Release the kernel and the memory of the notebook in this dying buffer."
-  (when-let* ((notebook (or ipynb--notebook (plist-get ipynb--parked :notebook)))
-              ((eq (ipynb--notebook-buffer notebook) (current-buffer))))
+  (when-let* ((notebook (ipynb--buffer-notebook)))
     (ipynb--leave-kernel notebook)
+    (ipynb--keep-before-closing)
     (setq ipynb--notebook nil
           ipynb--parked nil)
     (ipynb--free notebook)))
@@ -43,7 +56,8 @@
 
 ;;;###autoload
 (progn
-  (defvar ipynb--companions '((compile . ipynb-compile) (ol . ipynb-org) (xref . ipynb-xref))
+  (defvar ipynb--companions '((compile . ipynb-compile) (eglot . ipynb-lsp-watch)
+                              (ol . ipynb-org) (xref . ipynb-xref))
     "Libraries that are not loaded yet, and our files that go with them.")
 
   (defun ipynb--load-companions (&optional _file)
@@ -66,13 +80,17 @@
   (use-local-map ipynb-mode-map)
   (add-hook 'kill-buffer-hook #'ipynb--close 100 t)
   (ipynb--marker-setup)
-  (ipynb--file-setup)
+  (add-hook 'kill-emacs-hook #'ipynb--keep-before-exit)
+  (add-hook 'clone-buffer-hook #'ipynb--part-from-original nil t)
+  (ipynb--write-setup)
+  (ipynb--park-setup)
   (ipynb--save-setup)
   (ipynb--revert-setup)
   (ipynb--language-setup)
   (ipynb--display-setup)
   (ipynb--motion-setup)
   (ipynb--inplace-setup)
+  (ipynb--whitespace-setup)
   (ipynb--evil-setup)
   (ipynb--outline-setup)
   (ipynb--place-setup)
@@ -82,7 +100,50 @@
   (ipynb--attachment-setup)
   (ipynb--location-setup)
   (add-to-list 'ipynb--companions '(eglot . ipynb-eglot))
+  (add-to-list 'ipynb--companions '(ediff-util . ipynb-ediff))
   (ipynb--load-companions))
+
+(defun ipynb--start-clone ()
+  "Make this indirect buffer show the notebook of its base buffer."
+  (let ((notebook (or (buffer-local-value 'ipynb--notebook (buffer-base-buffer))
+                      (user-error "An indirect buffer cannot be made a notebook")))
+        (inhibit-message t))
+    (delay-mode-hooks (prog-mode))
+    (setq ipynb--notebook notebook)
+    (ipynb--setup)
+    (run-mode-hooks 'ipynb-mode-hook)))
+
+(defun ipynb--part-from-original ()
+  "Give this copy from `clone-buffer' a notebook of its own."
+  (when (and ipynb--notebook (not (buffer-base-buffer)) (not (ipynb--own-buffer-p)))
+    (let ((json (ipynb--with-notebook ipynb--notebook (ipynb--json-bytes))))
+      (setq ipynb--notebook nil)
+      (ipynb--swap-text (decode-coding-string json 'utf-8-unix t))
+      (ipynb-mode))))
+
+(defun ipynb--start-own ()
+  "Make the JSON in this buffer a notebook, or else leave it whole."
+  (let ((clones (and (ipynb--own-parking) (ipynb--parking-clones ipynb--parked)))
+        (quit nil))
+    (delay-mode-hooks (prog-mode))
+    (unwind-protect
+        (condition-case failure
+            ;; Only building the module, or parsing text, is worth quitting.
+            (let ((inhibit-quit (or inhibit-quit (and ipynb--store-in-hand t))))
+              (ipynb--open (lambda () (ipynb--setup) (setq quit (cl-shiftf quit-flag nil)))))
+          (error (message "%s" (error-message-string failure))))
+      (unless ipynb--notebook
+        (setq delayed-mode-hooks nil)
+        (if (and (ipynb--own-parking) (not (ipynb--parking-refused ipynb--parked)))
+            (let ((inhibit-message t)) (ipynb--json-mode))
+          (fundamental-mode))))
+    (when ipynb--notebook
+      (run-mode-hooks 'ipynb-mode-hook)
+      (dolist (clone (seq-filter #'buffer-live-p clones))
+        (with-current-buffer clone (ipynb--start-clone))))
+    (when quit (setq quit-flag quit))))
+
+(setq ipynb--reopen-function #'ipynb--start-own)
 
 ;; `define-derived-mode' has no way to decline a buffer.
 ;;;###autoload
@@ -93,16 +154,7 @@ says why.
 
 \\{ipynb-mode-map}"
   (interactive)
-  (when (buffer-base-buffer)
-    (user-error "An indirect buffer cannot be made a notebook"))
-  (delay-mode-hooks (prog-mode))
-  (condition-case failure
-      (ipynb--open)
-    (error (setq delayed-mode-hooks nil)
-           (fundamental-mode)
-           (message "%s" (error-message-string failure)))
-    (:success (ipynb--setup)
-              (run-mode-hooks 'ipynb-mode-hook))))
+  (if (buffer-base-buffer) (ipynb--start-clone) (ipynb--start-own)))
 
 (derived-mode-set-parent 'ipynb-mode 'prog-mode)
 
@@ -111,9 +163,9 @@ says why.
   "Switch between the notebook and its raw JSON, with any unsaved changes."
   (interactive)
   (if (not ipynb--notebook)
-      (ipynb-mode)
+      (with-current-buffer (or (buffer-base-buffer) (current-buffer)) (ipynb-mode))
     (pop-to-buffer-same-window (ipynb--notebook-buffer ipynb--notebook))
-    (ipynb--json-mode)
+    (let ((inhibit-quit t)) (ipynb--json-mode))
     (message "%s" (substitute-command-keys "\\[ipynb-toggle-json] shows the notebook again"))))
 
 ;;;###autoload
@@ -144,7 +196,7 @@ KERNEL names its kernel; by default that is \"python3\", if installed."
   (add-hook 'after-load-functions #'ipynb--load-companions)
   (ipynb--load-companions)
   (add-to-list 'auto-mode-alist '("\\.ipynb\\'" . ipynb-mode))
-  (put 'ipynb-file-name-handler 'operations '(insert-file-contents))
+  (put 'ipynb-file-name-handler 'operations '(insert-file-contents write-region))
   (add-to-list 'file-name-handler-alist '("\\.ipynb\\'" . ipynb-file-name-handler))
   ;; What looks like a file's local variables is a cell's text.
   (add-to-list 'inhibit-local-variables-regexps "\\.ipynb\\'")

@@ -295,5 +295,32 @@ Only after nil is there a write to the pipe again.")
 (ipynb--defmodule ipynb--library-versions ()
   "Return a line that names the module's libraries and their versions.")
 
+(ipynb--defmodule ipynb--signals-catch ()
+  "From now on, only note the signals that ask Emacs to stop.")
+
+(ipynb--defmodule ipynb--signal-caught ()
+  "Return the number of the first signal that has been noted, or nil.")
+
+;;;; Two versions of a notebook
+
+(ipynb--defmodule ipynb--store-holds-p (store handle)
+  "Whether STORE has a cell with HANDLE.")
+
+(ipynb--defmodule ipynb--store-revive (store handle type)
+  "Give STORE an empty cell with HANDLE and TYPE, unless it has that handle.")
+
+(ipynb--defmodule ipynb--store-same-p (store handle type source other counterpart)
+  "Whether STORE would write cell HANDLE, given its TYPE and SOURCE, as OTHER has.
+That is, with the bytes that the store OTHER read for its cell COUNTERPART.")
+
+(ipynb--defmodule ipynb--store-extract (store handles)
+  "Return the JSON of STORE's notebook with only the cells in the vector HANDLES.
+They have their present results, and the sources that were read.")
+
+(ipynb--defmodule ipynb--store-adopt (store other handles keep)
+  "Make STORE the notebook that the store OTHER is, and close that.
+The vector HANDLES names the cell of STORE that becomes each of OTHER's.
+Where the vector KEEP is true, a result that is not the file's stays.")
+
 (provide 'ipynb-module)
 ;;; ipynb-module.el ends here

@@ -24,12 +24,18 @@
                                (:copier nil))
   "What a notebook buffer shares with its cell buffers."
   (buffer (current-buffer))
+  (id (string-to-number (ipynb--random-hex 7) 16)
+      :documentation "What tells its markers from those of any other notebook.")
   store
   index
   (tick nil :documentation "The text's tick when INDEX last matched it.")
   (announced nil :documentation "The size before the change that is under way.")
   (restructured nil :documentation "Whether markers may have changed.")
+  (foreign nil :documentation "Whether markers may have come from another notebook.")
   (revision 0 :documentation "Counts the changes to STORE.")
+  (unsaved nil :documentation "Whether STORE has a change that neither file nor undo knows.")
+  (news nil :documentation "The handles that have changed while the buffer showed JSON.")
+  (earlier nil :documentation "What runs have displaced, last first, as (HANDLE . JSON).")
   (runs (make-hash-table) :documentation "The last `ipynb--run' of each handle.")
   (stored (make-hash-table) :documentation "Some handles' sources in STORE.")
   (language nil :documentation "The name of the kernel's language.")
@@ -42,6 +48,15 @@
   "Where a cell is in the buffer.  Any edit outdates the positions."
   number handle type start source-start source-end end
   (line nil :documentation "The buffer's line at which the source starts."))
+
+(cl-defstruct (ipynb--run (:constructor ipynb--run-create) (:copier nil))
+  "One execution of a cell."
+  notebook handle source
+  (status 'queued :documentation "`queued', `running', `ok' or `failed'.")
+  (previous nil :documentation "While it is queued, the cell's run before it.")
+  (merged nil :documentation "The handles that it had before its cell was merged.")
+  (id nil :documentation "The id of its request, once that is sent.")
+  started seconds reply idle)
 
 (defvar-local ipynb--notebook nil
   "The `ipynb--notebook' that this buffer shows, or nil.")
@@ -239,6 +254,13 @@ is left behind, and `ipynb--index' builds it anew."
       (goto-char from)
       (insert new))))
 
+(defun ipynb--rewrite-text (start end text)
+  "Make the text from START to END read TEXT, leaving in place what they share."
+  (pcase-let ((`(,from ,to ,new) (ipynb--trim-edit start end text)))
+    (if (and (< 0 (- to from) 20000) (string-search "\n" new))
+        (replace-region-contents from to (lambda () new) 0.02)
+      (ipynb--replace-text from to new))))
+
 ;;;; The store
 
 (defun ipynb--metadata (handle &rest path)
@@ -249,6 +271,22 @@ A nil HANDLE means the notebook's own metadata."
 (defun ipynb--string-or-nil (value)
   "Return VALUE, from a file or a kernel, if it is a string with some text."
   (and (stringp value) (not (string-empty-p value)) value))
+
+(defun ipynb--id (cell)
+  "Return the id of CELL, or nil."
+  (ipynb--string-or-nil
+   (ipynb--store-get (ipynb--store) (ipynb--cell-handle cell) '("id") 'value)))
+
+(defun ipynb--pending-run (handle)
+  "Return the run of cell HANDLE if that is queued or under way."
+  (let ((run (gethash handle (ipynb--notebook-runs ipynb--notebook))))
+    (and run (memq (ipynb--run-status run) '(queued running)) run)))
+
+(defun ipynb--running-p (handle)
+  "Whether a kernel is working on cell HANDLE, though it may be queued again."
+  (when-let* ((run (ipynb--pending-run handle))
+              (run (if (ipynb--run-id run) run (ipynb--run-previous run))))
+    (eq (ipynb--run-status run) 'running)))
 
 (defun ipynb--json (value)
   "Return VALUE, as `json-serialize' takes it, as JSON in UTF-8."
@@ -264,35 +302,52 @@ A nil HANDLE means the notebook's own metadata."
 
 (defun ipynb--cell-changed (notebook handle)
   "Tell NOTEBOOK's displays that cell HANDLE changed outside the text."
-  (ipynb--with-notebook notebook
-    (run-hook-with-args 'ipynb--cell-changed-functions handle)))
+  (if (ipynb--notebook-shown-p notebook)
+      (ipynb--with-notebook notebook
+        (run-hook-with-args 'ipynb--cell-changed-functions handle))
+    (cl-pushnew handle (ipynb--notebook-news notebook))))
 
 (defun ipynb--check-unicode (number source)
   "Refuse unless SOURCE, of the cell with NUMBER, can be given to other programs."
   (when (string-match-p ipynb--not-unicode-regexp source)
     (user-error "Cell %d holds bytes that are not Unicode text" number)))
 
+(defvar ipynb--store-changed-hook nil
+  "Run in a notebook's buffer, whatever it shows, after `ipynb--store-changed'.")
+
+(defun ipynb--mark-modified ()
+  "Mark the buffer as modified, and lock its file, without any question."
+  (when (and buffer-file-truename
+             (not (buffer-modified-p))
+             (not (file-remote-p buffer-file-truename))
+             (verify-visited-file-modtime)
+             (not (ignore-errors (file-locked-p buffer-file-truename))))
+    (ignore-error file-error (lock-file buffer-file-truename)))
+  ;; Going through nil advances the tick that auto-save watches.
+  (unless (eq (buffer-modified-p) t)
+    (let ((inhibit-modification-hooks t))
+      (restore-buffer-modified-p nil)
+      (restore-buffer-modified-p t))
+    (force-mode-line-update)))
+
 (defun ipynb--store-changed (notebook)
   "Mark NOTEBOOK as modified, by a change that undo cannot reverse.
 This asks nothing, for it is called when a kernel sends output."
   (cl-incf (ipynb--notebook-revision notebook))
-  (ipynb--with-notebook notebook
-    ;; Undoing back to the last save no longer gives what was saved.
-    (when (listp buffer-undo-list)
-      (dolist (entry buffer-undo-list)
-        (when (eq (car-safe entry) t) (setcdr entry -2))))
-    (when (and buffer-file-truename
-               (not (buffer-modified-p))
-               (not (file-remote-p buffer-file-truename))
-               (verify-visited-file-modtime)
-               (not (ignore-errors (file-locked-p buffer-file-truename))))
-      (ignore-error file-error (lock-file buffer-file-truename)))
-    ;; Going through nil advances the tick that auto-save watches.
-    (unless (eq (buffer-modified-p) t)
-      (let ((inhibit-modification-hooks t))
-        (restore-buffer-modified-p nil)
-        (restore-buffer-modified-p t))
-      (force-mode-line-update))))
+  (setf (ipynb--notebook-unsaved notebook) t)
+  (when (buffer-live-p (ipynb--notebook-buffer notebook))
+    (with-current-buffer (ipynb--notebook-buffer notebook)
+      (when ipynb--notebook (ipynb--mark-modified))
+      (run-hooks 'ipynb--store-changed-hook))))
+
+(defun ipynb--around-undo (undo &rest arguments)
+  "Call UNDO with ARGUMENTS, for any package that undoes.
+In a notebook it sees all the text, and leaves unsaved outputs marked."
+  (if-let* ((notebook ipynb--notebook))
+      (prog1 (without-restriction (apply undo arguments))
+        (when (ipynb--notebook-unsaved notebook)
+          (ipynb--with-notebook notebook (ipynb--mark-modified))))
+    (apply undo arguments)))
 
 ;;;; Questions
 

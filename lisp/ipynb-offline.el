@@ -29,12 +29,11 @@
 (defun ipynb--call-as-notebook (name function)
   "Call FUNCTION with the cells of the JSON in the buffer, which is called NAME."
   (let ((store (ipynb--parse-buffer name)))
-    (setq ipynb--notebook (ipynb--notebook-create))
+    (ipynb--show-store store)
     (unwind-protect
-        (progn (let ((inhibit-message t) (message-log-max nil))
-                 (ipynb--show-store store))
+        (progn (setq ipynb--old-format (plist-get (ipynb--store-facts store) :upgraded-from))
                (ipynb--marker-setup)
-               (ipynb--file-setup)
+               (ipynb--write-setup)
                (funcall function))
       (ipynb--free ipynb--notebook)
       (setq ipynb--notebook nil))))
@@ -54,15 +53,17 @@
          (user-error "There is no folder for %s" file))
         ((not (file-writable-p file)) (user-error "%s may not be written" file))))
 
-(defun ipynb--write-whole (file &optional text)
-  "Make FILE hold the string TEXT, or the current notebook; or leave it as it was."
+(defun ipynb--write-whole (file &optional text reason)
+  "Make FILE hold the string TEXT, or the current notebook; or leave it as it was.
+With a REASON, the old file is kept in the history."
   (ipynb--check-output file)
   (ipynb--write-safely (file-truename file)
                        (lambda (copy)
                          (if (not text)
                              (ipynb--write-cells copy)
                            (let ((coding-system-for-write 'utf-8-unix))
-                             (write-region text nil copy nil 'silent))))))
+                             (write-region text nil copy nil 'silent))))
+                       reason))
 
 (provide 'ipynb-offline)
 ;;; ipynb-offline.el ends here

@@ -26,11 +26,6 @@
 (defvar save-place-alist)
 (defvar save-place-abbreviate-file-names)
 
-(defun ipynb--id (cell)
-  "Return the id of CELL, or nil."
-  (ipynb--string-or-nil
-   (ipynb--store-get (ipynb--store) (ipynb--cell-handle cell) '("id") 'value)))
-
 (defun ipynb--spot (position &optional exact)
   "Return the spot for POSITION.  Unless EXACT, it is one in a source."
   (when-let* ((cell (ipynb--cell-at position)))

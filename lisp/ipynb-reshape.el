@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-metadata)
+(require 'ipynb-run)
 
 (defun ipynb--check-editable (cell)
   "Refuse if the source of CELL may not be edited."
@@ -151,7 +152,9 @@ tags, and the attachments that it refers to."
   (let ((handle (ipynb--cell-handle second)))
     (when-let* ((loss (if (ipynb--code-p second)
                           (and (not (ipynb--code-p first))
-                               (ipynb--result-outputs (ipynb--store) handle) "outputs")
+                               (or (ipynb--result-outputs (ipynb--store) handle)
+                                   (ipynb--pending-run handle))
+                               "outputs")
                         (and (ipynb--code-p first)
                              (ipynb--member handle 'keys "attachments") "attachments"))))
       (user-error "Merging would drop the %s of cell %d" loss (ipynb--cell-number second)))))
@@ -160,8 +163,13 @@ tags, and the attachments that it refers to."
   "Merge the cell OTHER into the cell HANDLE just above it."
   (let ((code (ipynb--code-p (ipynb--find-cell other))))
     (unless code (ipynb--merge-attachments handle other))
-    (when (and code (ipynb--result-outputs (ipynb--store) other))
-      (ipynb--set-result handle handle other)))
+    (cond ((not code))
+          ;; The run that it waits for will add its outputs.
+          ((and (ipynb--pending-run other) (not (ipynb--running-p other)))
+           (ipynb--set-result handle handle))
+          ((or (ipynb--result-outputs (ipynb--store) other) (ipynb--running-p other))
+           (ipynb--set-result handle handle other))))
+  (ipynb--move-runs other handle nil)
   (when (ipynb--tags other)
     (ipynb--set-member handle '("metadata" "tags")
                        (ipynb--json (vconcat (seq-union (ipynb--tags handle)

@@ -4,103 +4,110 @@
 
 ;;; Commentary:
 
-;; Reverting keeps the mode, the kernel and each window's place.  If it
-;; discards unsaved work, undo brings that back, outputs and all.
+;; A revert is a change by cell, and one step of undo.  The version that it
+;; displaces goes to the history.  A file that is no notebook is shown as it
+;; is, and the notebook waits until the file has been put right.
 
 ;;; Code:
 
-(require 'ipynb-file)
+(require 'ipynb-save)
 
 (defvar revert-buffer-preserve-modes)
 
-(defun ipynb--undo-revert (store text)
-  "Bring back the notebook that STORE and the buffer TEXT were.  This is for undo."
-  (let ((redo `(apply ipynb--undo-revert ,(ipynb--store)
-                      ,(without-restriction (buffer-string))))
-        (place (ipynb--place)))
-    (let ((buffer-undo-list t))
-      (ipynb--swapping-text
-        (ipynb--install-store store)
-        (erase-buffer)
-        (insert text)
-        (put-text-property (point-min) (point-max) 'fontified nil)))
-    (push redo buffer-undo-list)
-    (ipynb--return-to place)
-    (ipynb--store-changed ipynb--notebook)
-    (run-hooks 'ipynb--loaded-hook)))
+(defvar ipynb--reopen-function #'ignore
+  "The function that shows a buffer's raw text as a notebook.")
 
-(defun ipynb--replace-store (store)
-  "Show STORE in place of the current notebook's, in the same places."
-  (let ((old (ipynb--store))
-        (place (ipynb--place))
-        (undo (and (buffer-modified-p) (listp buffer-undo-list)
-                   `((apply ipynb--undo-revert ,(ipynb--store) ,(buffer-string))
-                     nil ,@buffer-undo-list)))
-        (windows (mapcar (lambda (window)
-                           (list window (ipynb--place (window-start window))
-                                 (ipynb--place (window-point window))))
-                         (get-buffer-window-list nil nil t))))
-    (ipynb--show-store store)
-    (if undo (setq buffer-undo-list undo) (ipynb--store-close old))
-    (pcase-dolist (`(,window ,start ,point) windows)
-      (ipynb--return-to start)
-      (set-window-start window (if (eql (nth 1 start) 1) (pos-bol 0) (point)) t)
-      (ipynb--return-to point)
-      (set-window-point window (point)))
-    (ipynb--return-to place)))
-
-(defun ipynb--show-refused (text reason)
-  "Show TEXT, which is no notebook for REASON, in place of the notebook."
-  (setq ipynb--parked (list :notebook ipynb--notebook :place (ipynb--place)))
-  (remove-hook 'change-major-mode-hook #'ipynb--park t)
-  (fundamental-mode)
-  (ipynb--swapping-text
-    (erase-buffer)
-    (insert text))
-  (goto-char (point-min))
-  (message "%s" reason))
-
-(defun ipynb--reread (file auto-save)
-  "Replace the notebook with the one in FILE, which may be its AUTO-SAVE file."
-  (let ((time (file-attribute-modification-time (file-attributes (file-truename file))))
-        (name (buffer-name))
-        (coding-system-for-read
-         (if auto-save
-             'auto-save-coding
-           (or coding-system-for-read (car buffer-file-coding-system-explicit))))
-        store text reason coding)
+(defun ipynb--read-version (file name)
+  "Return (STORE CODING TEXT REASON) for FILE, which is called NAME.
+If it is no notebook, STORE is nil, and TEXT and REASON say what and why."
+  (if-let* (((not coding-system-for-read))
+            ((not (file-remote-p file)))
+            (store (ipynb--store-read (ipynb--encode-file-name file))))
+      (list store 'utf-8-unix)
     (with-temp-buffer
       (insert-file-contents file)
       (setq buffer-file-coding-system last-coding-system-used)
       (condition-case failure
-          (setq store (ipynb--parse-buffer name))
-        (user-error (setq text (buffer-string)
-                          reason (error-message-string failure))))
-      (setq coding buffer-file-coding-system))
-    (widen)
-    (unless auto-save (setq ipynb--old-format nil))
-    (if store (ipynb--replace-store store) (ipynb--show-refused text reason))
+          (list (ipynb--parse-buffer name) buffer-file-coding-system)
+        (user-error (list nil buffer-file-coding-system (buffer-string)
+                          (error-message-string failure)))))))
+
+(defun ipynb--reread-cells (file auto-save)
+  "Replace the notebook with the one in FILE, which may be its AUTO-SAVE file."
+  (pcase-let* ((time (file-attribute-modification-time (file-attributes (file-truename file))))
+               (`(,store ,coding ,text ,reason)
+                (let ((coding-system-for-read
+                       (if auto-save
+                           'auto-save-coding
+                         (or coding-system-for-read (car buffer-file-coding-system-explicit)))))
+                  (ipynb--read-version file (buffer-name))))
+               (facts (and store (ipynb--store-facts store)))
+               (notebook ipynb--notebook)
+               (keep (apply-partially #'ipynb--keep-buffer "revert"))
+               (unsaved (and auto-save t))
+               (inhibit-quit t))
+    (if (not store)
+        (progn (funcall keep) (ipynb--show-refused text))
+      (ipynb--repair)
+      (undo-boundary)
+      ;; Emacs would ask whether to edit a buffer whose file has changed.
+      (let ((buffer-file-truename nil))
+        (when (ipynb--take-store store :before keep) (setq unsaved t)))
+      (undo-boundary))
     (unless auto-save
-      (setq buffer-file-coding-system coding)
+      (setq buffer-file-coding-system coding
+            ipynb--old-format nil
+            ipynb--kept-as nil)
       (set-visited-file-modtime time))
-    (set-buffer-modified-p auto-save)))
+    (set-buffer-modified-p nil)
+    (setf (ipynb--notebook-unsaved notebook) nil)
+    (when unsaved (ipynb--store-changed notebook))
+    (if (not store)
+        (message "%s" reason)
+      (ipynb--announce-store)
+      (ipynb--report facts))))
+
+(defun ipynb--reread (file auto-save)
+  "Read FILE, which may be an AUTO-SAVE file, into a notebook or its raw text."
+  (if ipynb--notebook
+      (ipynb--reread-cells file auto-save)
+    (let ((refused (and (ipynb--own-parking) (ipynb--parking-refused ipynb--parked))))
+      (when (and (ipynb--own-parking) (or (buffer-modified-p) (not refused)))
+        (ipynb--keep-buffer "revert"))
+      (revert-buffer-insert-file-contents--default-function file auto-save)
+      ;; The file may have been put right.
+      (when refused (funcall ipynb--reopen-function)))))
 
 (defun ipynb--revert (revert &rest arguments)
-  "Call REVERT with ARGUMENTS, having it read a notebook if this is or was one."
-  (cond (ipynb--notebook
-         (let ((revert-buffer-preserve-modes t)
-               (revert-buffer-insert-file-contents-function #'ipynb--reread))
-           (apply revert arguments)))
-        ;; The file was refused, and may have been put right since.
-        ((and ipynb--parked (not (plist-get ipynb--parked :tick)))
-         (let ((revert-buffer-preserve-modes nil)) (apply revert arguments)))
-        (t (apply revert arguments))))
+  "Call REVERT with ARGUMENTS, keeping the mode if this is or was a notebook."
+  (let ((revert-buffer-preserve-modes
+         (or (with-current-buffer (or (buffer-base-buffer) (current-buffer))
+               (and (ipynb--buffer-notebook) t))
+             revert-buffer-preserve-modes)))
+    (apply revert arguments)))
+
+(defun ipynb--half-written-p (file)
+  "Whether FILE ends before its JSON does, as while a program is writing it."
+  (when-let* (((not (ipynb--wrapping file)))
+              (size (file-attribute-size (file-attributes (file-truename file)))))
+    (with-temp-buffer
+      (set-buffer-multibyte nil)
+      (insert-file-contents-literally file nil (max 0 (- size 400)) size)
+      (not (re-search-forward "}[ \t\r\n\0]*\\'\\|^>>>>>>> " nil t)))))
+
+(defun ipynb--unless-half-written (verdict)
+  "Return the VERDICT that the buffer is stale, unless its file is not ready."
+  (and verdict (not (and buffer-file-name (ipynb--half-written-p buffer-file-name))) verdict))
 
 (defun ipynb--revert-setup ()
   "Make `revert-buffer' read the current buffer's file as a notebook."
   (add-function :around (local 'revert-buffer-function) #'ipynb--revert)
+  (when (ipynb--own-buffer-p)
+    (setq-local revert-buffer-insert-file-contents-function #'ipynb--reread)
+    (add-function :filter-return (local 'buffer-stale-function) #'ipynb--unless-half-written))
   ;; A new file name takes the buffer's `revert-buffer-function' away.
   (add-hook 'after-set-visited-file-name-hook #'ipynb--revert-setup nil t))
+(put 'ipynb--revert-setup 'permanent-local-hook t)
 
 (provide 'ipynb-revert)
 ;;; ipynb-revert.el ends here

@@ -12,14 +12,6 @@
 
 (require 'ipynb-session)
 
-(cl-defstruct (ipynb--run (:constructor ipynb--run-create) (:copier nil))
-  "One execution of a cell."
-  notebook store handle source
-  (status 'queued :documentation "`queued', `running', `ok' or `failed'.")
-  (previous nil :documentation "While it is queued, the cell's run before it.")
-  (id nil :documentation "The id of its request, once that is sent.")
-  started seconds reply idle)
-
 (defconst ipynb--redraw-interval 0.03
   "The least time in seconds between two showings of streaming output.")
 
@@ -29,11 +21,22 @@
 (defvar ipynb--run-ended-functions nil
   "Functions to call with a kernel and a run that has ended on it.")
 
+(defvar ipynb--result-displaced-functions nil
+  "Functions to call with a notebook, a handle whose result is to go, and its run.
+That is the run that made the result, or nil.")
+
+(defun ipynb--run-store (run)
+  "Return the store that RUN's output goes to."
+  (ipynb--notebook-store (ipynb--run-notebook run)))
+
 (defun ipynb--run-current-p (run)
-  "Whether RUN's notebook still has the cell that RUN is for."
-  (let ((notebook (ipynb--run-notebook run)))
-    (and (buffer-live-p (ipynb--notebook-buffer notebook))
-         (eq (ipynb--run-store run) (ipynb--notebook-store notebook)))))
+  "Whether RUN's notebook is still open."
+  (buffer-live-p (ipynb--notebook-buffer (ipynb--run-notebook run))))
+
+(defun ipynb--displace-result (notebook handle run)
+  "Clear the result of NOTEBOOK's cell HANDLE, which RUN made unless it is nil."
+  (run-hook-with-args 'ipynb--result-displaced-functions notebook handle run)
+  (ipynb--result-clear (ipynb--notebook-store notebook) handle))
 
 (defun ipynb--run-changed (run &optional stored)
   "Show that the state of RUN has changed, and its result too if STORED."
@@ -93,8 +96,8 @@
 
 (defun ipynb--send-run (kernel run)
   "Send RUN to KERNEL, in place of the cell's old outputs."
-  (let ((store (ipynb--run-store run))
-        (handle (ipynb--run-handle run)))
+  (let ((handle (ipynb--run-handle run))
+        (inhibit-quit t))
     (setf (ipynb--run-id run)
           (ipynb--kernel-send kernel "execute_request"
                               `( :code ,(ipynb--run-source run) :silent :false
@@ -103,10 +106,12 @@
                                  :allow_stdin ,(or ipynb--allow-stdin :false)
                                  :stop_on_error :false))
           (ipynb--run-status run) 'running
-          (ipynb--run-previous run) nil
           (ipynb--run-started run) (float-time))
-    (ipynb--result-clear store handle)
-    (ipynb--client-route (ipynb--kernel-client kernel) (ipynb--run-id run) store handle)
+    (ipynb--client-route (ipynb--kernel-client kernel) (ipynb--run-id run) (ipynb--run-store run)
+                         handle)
+    (unless (ipynb--run-merged run)
+      (ipynb--displace-result (ipynb--run-notebook run) handle (ipynb--run-previous run)))
+    (setf (ipynb--run-previous run) nil)
     (ipynb--run-changed run t)))
 
 (defun ipynb--advance (kernel)
@@ -216,6 +221,7 @@ whether this cell ran to its end.]\n")
          (runs (ipynb--notebook-runs notebook))
          (kernel (and (cl-notevery #'string-blank-p (mapcar #'cdr jobs))
                       (ipynb--ensure-kernel)))
+         (inhibit-quit t)
          new)
     (pcase-dolist (`(,cell . ,source) jobs)
       (let* ((handle (ipynb--cell-handle cell))
@@ -226,16 +232,15 @@ whether this cell ran to its end.]\n")
                (setf (ipynb--run-source old) source))
               ((not (string-blank-p source))
                (push (puthash handle
-                              (ipynb--run-create :notebook notebook :store store
-                                                 :handle handle :source source
-                                                 :previous old)
+                              (ipynb--run-create :notebook notebook :handle handle
+                                                 :source source :previous old)
                               runs)
                      new))
               ;; As in Jupyter, a blank cell is not sent, and is left clear.
               ((or (ipynb--result-count store handle)
                    (ipynb--result-outputs store handle))
                (remhash handle runs)
-               (ipynb--result-clear store handle)
+               (ipynb--displace-result notebook handle old)
                (ipynb--store-changed notebook)))
         (ipynb--cell-changed notebook handle)))
     (when kernel
@@ -254,6 +259,26 @@ whether this cell ran to its end.]\n")
   (when-let* ((kernel (ipynb--notebook-kernel (ipynb--current))))
     (seq-filter (lambda (run) (eq (ipynb--run-notebook run) ipynb--notebook))
                 (ipynb--kernel-queue kernel))))
+
+(defun ipynb--move-runs (from to back)
+  "Give cell TO the pending runs of cell FROM, which has been merged into it.
+With BACK the merge is being undone, and only the runs that it moved go."
+  (let ((runs (ipynb--notebook-runs ipynb--notebook))
+        (moving (seq-filter (lambda (run)
+                              (and (eq (ipynb--run-handle run) from)
+                                   (or (not back) (eq (car (ipynb--run-merged run)) to))))
+                            (ipynb--pending-runs))))
+    (dolist (run moving)
+      (if back (pop (ipynb--run-merged run)) (push from (ipynb--run-merged run)))
+      (when (eq (gethash from runs) run) (remhash from runs))
+      (setf (ipynb--run-handle run) to
+            (gethash to runs) run)
+      (when (ipynb--run-id run)
+        (ipynb--client-route (ipynb--kernel-client (ipynb--notebook-kernel ipynb--notebook))
+                             (ipynb--run-id run) (ipynb--store) to))
+      (ipynb--run-changed run))
+    (when (and moving (listp buffer-undo-list))
+      (push `(apply ipynb--move-runs ,to ,from ,(not back)) buffer-undo-list))))
 
 (defun ipynb-busy-p ()
   "Whether any cell of the notebook is running, or waiting to."

@@ -14,10 +14,14 @@
 
 ;;; Code:
 
-(require 'ipynb-file)
+(require 'ipynb-archive)
 
 (defvar-local ipynb--auto-save-timer nil
   "The timer that is to auto-save new outputs.")
+(put 'ipynb--auto-save-timer 'permanent-local t)
+
+(defvar-local ipynb--kept-as nil
+  "The remote file whose present contents the history has, or nil.")
 
 (defun ipynb--confirm-upgrade ()
   "Ask before a file in an old format is replaced by format 4."
@@ -71,8 +75,19 @@ If that fails, put the old contents back."
       (unless (eq modes (file-modes file)) (set-file-modes file modes)))
     (delete-file old)))
 
-(defun ipynb--write-safely (file write)
-  "Replace FILE, a true name, by what the function WRITE puts in a given file."
+(defun ipynb--replace-file (file copy reason)
+  "Rename COPY over FILE.  Unless REASON is nil, keep FILE as displaced by that."
+  (let ((inhibit-quit t)
+        kept done)
+    (unwind-protect
+        (progn (setq kept (and reason (ipynb--keep-file file reason t)))
+               (rename-file copy file t)
+               (setq done t))
+      (when kept (if done (set-file-modes kept #o600) (delete-file kept))))))
+
+(defun ipynb--write-safely (file write &optional reason)
+  "Replace FILE, a true name, by what the function WRITE puts in a given file.
+With a REASON, the old file is kept in the history."
   (let* ((directory (file-name-directory file))
          (beside (file-writable-p directory))
          (copy (make-temp-file (if beside (expand-file-name ".ipynb-save-" directory)
@@ -87,10 +102,12 @@ If that fails, put the old contents back."
     (unwind-protect (progn (funcall write copy) (setq written t))
       (unless written (delete-file copy)))
     (if (not (and beside (ipynb--replaceable-p file copy)))
-        (ipynb--overwrite file copy)
+        (let ((inhibit-quit t))
+          (when reason (ipynb--keep-file file reason))
+          (ipynb--overwrite file copy))
       (set-file-modes copy (or (file-modes file) (logand #o666 (default-file-modes))))
       (ignore-errors (set-file-extended-attributes copy (file-extended-attributes file)))
-      (rename-file copy file t))))
+      (ipynb--replace-file file copy reason))))
 
 (defun ipynb--write-cells (file)
   "Write the notebook, or its raw JSON, to FILE, which exists.
@@ -99,8 +116,9 @@ The module does that itself unless Emacs has something to add."
           (not (ipynb--plain-coding-p (or coding-system-for-write buffer-file-coding-system)))
           (find-file-name-handler file 'write-region)
           buffer-file-format
-          (default-value 'write-region-annotate-functions)
-          (remq t (remq #'ipynb--annotate write-region-annotate-functions)))
+          (seq-difference (append write-region-annotate-functions
+                                  (default-value 'write-region-annotate-functions))
+                          '(t ipynb--annotate)))
       (write-region nil nil file nil 'silent)
     (when-let* ((cause (apply #'ipynb--store-save
                               `(,@(ipynb--contents) ,(ipynb--encode-file-name file)))))
@@ -126,32 +144,50 @@ The module does that itself unless Emacs has something to add."
               (ipynb--write-cells copy))
             (setq coding (if (ipynb--plain-coding-p coding)
                              'utf-8-unix
-                           last-coding-system-used))))
+                           last-coding-system-used)))
+     (unless (and (equal ipynb--kept-as file) (verify-visited-file-modtime)) "save"))
     (set-visited-file-modtime)
     (set-buffer-modified-p nil)
+    ;; Keeping each as it is saved spares fetching it at the next save.
+    (setq ipynb--kept-as (and (file-remote-p file) (ipynb--keep-buffer "upload") file))
     (setq last-coding-system-used coding
           ipynb--old-format nil)
     (unless (or save-silently noninteractive) (message "Wrote %s" buffer-file-name))
     t))
 
-(defun ipynb--auto-save-soon (_handle)
+(defun ipynb--after-save ()
+  "Keep the buffer modified if it has output that was not written."
+  (when-let* ((notebook (ipynb--buffer-notebook)))
+    (if (if ipynb--notebook
+            (not (eq ipynb--written-revision (ipynb--notebook-revision notebook)))
+          (ipynb--parked-news-p))
+        (ipynb--store-changed notebook)
+      (setf (ipynb--notebook-unsaved notebook) nil))))
+(put 'ipynb--after-save 'permanent-local-hook t)
+
+(defun ipynb--auto-save-soon ()
   "Have outputs auto-saved, which Emacs does only after keys have been typed."
   (when (and buffer-auto-save-file-name (natnump auto-save-timeout)
              (> auto-save-timeout 0) (not ipynb--auto-save-timer))
     (setq ipynb--auto-save-timer
           (run-at-time auto-save-timeout nil
-                       (lambda (notebook)
-                         (ipynb--with-notebook notebook
-                           (setq ipynb--auto-save-timer nil)
-                           (do-auto-save t t)))
-                       ipynb--notebook))))
+                       (lambda (buffer)
+                         (when (buffer-live-p buffer)
+                           (with-current-buffer buffer
+                             (setq ipynb--auto-save-timer nil)
+                             (ipynb--show-news)
+                             (do-auto-save t t))))
+                       (current-buffer)))))
+
+(add-hook 'ipynb--store-changed-hook #'ipynb--auto-save-soon)
 
 (defun ipynb--save-setup ()
   "Make the current buffer save safely, from now on in any major mode."
   (add-hook 'write-file-functions #'ipynb--save 100 t)
-  (add-hook 'ipynb--cell-changed-functions #'ipynb--auto-save-soon nil t)
+  (add-hook 'after-save-hook #'ipynb--after-save -90 t)
   ;; A new file name takes the buffer's `write-file-functions' away.
   (add-hook 'after-set-visited-file-name-hook #'ipynb--save-setup nil t))
+(put 'ipynb--save-setup 'permanent-local-hook t)
 
 (provide 'ipynb-save)
 ;;; ipynb-save.el ends here

@@ -14,13 +14,8 @@
 ;;; Code:
 
 (require 'ipynb-language)
+(require 'ipynb-match)
 (require 'ipynb-place)
-
-(cl-defstruct (ipynb--draft (:constructor ipynb--draft-create) (:copier nil))
-  "A cell that is in no notebook."
-  type source id
-  (metadata nil :documentation "An alist of keys, as strings, and their JSON.")
-  (lines nil :documentation "Its lines as they were read, with nil for a made-up position."))
 
 (cl-defstruct (ipynb--script (:constructor ipynb--script-create) (:copier nil))
   "The drafts of a notebook, and what says how they run."

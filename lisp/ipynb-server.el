@@ -221,7 +221,9 @@ is the name of a kernelspec to start, the id of a running kernel, or t to
 ask.  By default it is the notebook's kernel there, or else a new one.
 
 The kernel runs until `ipynb-shutdown', even if Emacs exits."
-  (interactive (progn (ipynb--current) (ipynb--socket-require) (list (ipynb--read-server) nil t)))
+  (interactive (progn (ipynb--socket-require)
+                      (ipynb--confirm-new-kernel)
+                      (list (ipynb--read-server) nil t)))
   (setq url (ipynb--base-url url))
   (ipynb--keep-token url token)
   (ipynb--in-own-buffer

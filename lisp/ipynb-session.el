@@ -48,9 +48,50 @@
   (unless (eq kernel (ipynb--notebook-kernel notebook))
     (ipynb--leave-kernel notebook)
     (setf (ipynb--notebook-kernel notebook) kernel)
-    (cl-pushnew notebook (ipynb--kernel-notebooks kernel)))
+    (cl-pushnew notebook (ipynb--kernel-notebooks kernel))
+    (add-hook 'kill-buffer-query-functions #'ipynb--may-kill-buffer-p)
+    (add-hook 'kill-emacs-query-functions #'ipynb--may-kill-emacs-p))
   (force-mode-line-update t)
   kernel)
+
+;;;; Asking before work is killed
+
+(defun ipynb--kernel-at-stake-p (kernel)
+  "Whether KERNEL, which may be nil, is at work and ends when it is let go."
+  (and (ipynb--kernel-live-p kernel) (ipynb--kernel-ours-p kernel)
+       (or (ipynb--kernel-queue kernel) (eq (ipynb--kernel-state kernel) 'busy))))
+
+(defun ipynb--ask-to-kill (notebooks question)
+  "Ask the QUESTION about the busy kernels of NOTEBOOKS."
+  (condition-case nil
+      (yes-or-no-p (format "The kernel of %s is busy; %s? "
+                           (mapconcat (lambda (notebook)
+                                        (buffer-name (ipynb--notebook-buffer notebook)))
+                                      notebooks ", ")
+                           question))
+    ;; In batch, the end of the standard input shows that there is no user.
+    (error noninteractive)))
+
+(defun ipynb--may-leave-kernel-p (notebook)
+  "Whether NOTEBOOK may let go of its kernel.  Ask if that would kill its work."
+  (let ((kernel (and notebook (ipynb--notebook-kernel notebook))))
+    (or (not (ipynb--kernel-at-stake-p kernel))
+        (cdr (ipynb--kernel-notebooks kernel))
+        (ipynb--ask-to-kill (list notebook) "kill it"))))
+
+(defun ipynb--confirm-new-kernel ()
+  "Refuse if the notebook's kernel is busy, and the user wants to keep it."
+  (unless (ipynb--may-leave-kernel-p (ipynb--current)) (user-error "The kernel goes on")))
+
+(defun ipynb--may-kill-buffer-p ()
+  "Whether the current buffer may be killed, as far as its kernel goes."
+  (ipynb--may-leave-kernel-p (ipynb--buffer-notebook)))
+
+(defun ipynb--may-kill-emacs-p ()
+  "Whether Emacs may exit, as far as its kernels go."
+  (let ((busy (seq-mapcat #'ipynb--kernel-notebooks
+                          (seq-filter #'ipynb--kernel-at-stake-p ipynb--kernels))))
+    (or (not busy) (not confirm-kill-processes) (ipynb--ask-to-kill busy "kill it and exit"))))
 
 ;;;; Choosing
 
@@ -160,7 +201,10 @@
   "Make NAME the notebook's kernel, and say so in its metadata.
 A running kernel of another name is shut down."
   (interactive
-   (list (ipynb--read-spec-name "Kernel" (ipynb--available-specs))))
+   (let ((name (ipynb--read-spec-name "Kernel" (ipynb--available-specs)))
+         (kernel (ipynb--current-kernel)))
+     (when (and kernel (not (equal name (ipynb--kernel-name kernel)))) (ipynb--confirm-new-kernel))
+     (list name)))
   (ipynb--in-own-buffer
     (let* ((specs (ipynb--available-specs))
            (spec (or (ipynb--find-spec name specs)
@@ -198,8 +242,9 @@ INTERACTIVE allows asking for a kernel if the notebook's is missing."
   "Use the running kernel that the connection FILE describes.
 It is left running when the notebook is closed."
   (interactive
-   (list (read-file-name "Connection file: "
-                         (file-name-as-directory (ipynb--runtime-directory)) nil t)))
+   (prog1 (list (read-file-name "Connection file: "
+                                (file-name-as-directory (ipynb--runtime-directory)) nil t))
+     (ipynb--confirm-new-kernel)))
   (let ((notebook (ipynb--current))
         (file (expand-file-name file)))
     (unless (file-readable-p file) (user-error "There is no connection file %s" file))
@@ -218,10 +263,11 @@ It is left running when the notebook is closed."
   "Use the kernel of the notebook in BUFFER, which is started if need be.
 It runs until the last notebook that uses it is closed."
   (interactive
-   (list (read-buffer "Share the kernel of: " nil t
-                      (lambda (entry)
-                        (with-current-buffer (or (car-safe entry) entry)
-                          (ipynb--own-buffer-p))))))
+   (prog1 (list (read-buffer "Share the kernel of: " nil t
+                             (lambda (entry)
+                               (with-current-buffer (or (car-safe entry) entry)
+                                 (ipynb--own-buffer-p)))))
+     (ipynb--confirm-new-kernel)))
   (ipynb--use-kernel (ipynb--current) (with-current-buffer buffer (ipynb--ensure-kernel)))
   nil)
 

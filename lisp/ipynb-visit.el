@@ -11,7 +11,7 @@
 
 ;;; Code:
 
-(require 'ipynb-file)
+(require 'ipynb-write)
 
 (defun ipynb--check-size (file)
   "Refuse if FILE is too large to be a notebook."
@@ -22,14 +22,23 @@
 (defun ipynb--read-after-all ()
   "If the visit has ended without a notebook, put the file's text in the buffer."
   (remove-hook 'find-file-hook #'ipynb--read-after-all t)
-  (remove-hook 'post-command-hook #'ipynb--read-after-all t)
+  (remove-hook 'post-command-hook #'ipynb--finish-visit t)
   (when ipynb--store-in-hand
-    (ipynb--store-close (cl-shiftf ipynb--store-in-hand nil))
-    (let ((inhibit-read-only t))
-      (erase-buffer)
-      (insert-file-contents buffer-file-name t))))
-
+    (let ((inhibit-read-only t)
+          (inhibit-quit t))
+      (with-silent-modifications (erase-buffer))
+      (insert-file-contents buffer-file-name t)
+      (ipynb--store-close (cl-shiftf ipynb--store-in-hand nil)))))
 (put 'ipynb--read-after-all 'permanent-local-hook t)
+
+(defun ipynb--finish-visit (&optional buffer)
+  "If the visit in BUFFER, or the current one, was quit half way, finish it.
+Return BUFFER."
+  (with-current-buffer (if (bufferp buffer) buffer (current-buffer))
+    (when (and ipynb--store-in-hand (not (backtrace-frame 0 #'after-find-file)))
+      (after-find-file)))
+  buffer)
+(put 'ipynb--finish-visit 'permanent-local-hook t)
 
 (defun ipynb--read-directly (file)
   "If `find-file' is visiting FILE here, and the module can read it, do so.
@@ -42,31 +51,38 @@ Return what `insert-file-contents' would, or else nil."
              (file-regular-p file)
              ;; Any trouble shows again, with its cause, when the mode starts.
              (ignore-errors (ipynb--module-load 'no-build)))
-    (setq buffer-file-name file)
-    (set-visited-file-modtime)
-    (when (setq ipynb--store-in-hand
-                (ignore-error ipynb-error
-                  (unwind-protect (ipynb--store-read (ipynb--encode-file-name file))
-                    (setq buffer-file-name nil))))
-      (setq buffer-file-name file)
-      (add-hook 'find-file-hook #'ipynb--read-after-all -100 t)
-      ;; The user may quit before that hook.
-      (add-hook 'post-command-hook #'ipynb--read-after-all -100 t)
-      (list file 0))))
+    (advice-add 'find-file-noselect :filter-return #'ipynb--finish-visit)
+    (add-hook 'write-region-annotate-functions #'ipynb--annotate)
+    (let* ((time (file-attribute-modification-time (file-attributes (file-truename file))))
+           (inhibit-quit t)
+           (store (ignore-error ipynb-error (ipynb--store-read (ipynb--encode-file-name file)))))
+      ;; After a quit the buffer visits nothing, as with any file.
+      (when (and store (not quit-flag))
+        (add-hook 'find-file-hook #'ipynb--read-after-all -100 t)
+        (add-hook 'post-command-hook #'ipynb--finish-visit -100 t)
+        (setq ipynb--store-in-hand store
+              buffer-file-name file)
+        (set-visited-file-modtime time)
+        (list file 0)))))
 
 ;;;###autoload
 (defun ipynb-file-name-handler (operation &rest arguments)
-  "Do OPERATION, `insert-file-contents', with ARGUMENTS.
-Refuse to visit a notebook that is too large, before it is read."
+  "Do OPERATION, `insert-file-contents' or `write-region', with ARGUMENTS.
+Refuse to visit a notebook that is too large, before it is read, and to
+write the markers of a notebook's buffer."
   (let ((inhibit-file-name-handlers
          (cons 'ipynb-file-name-handler
                (and (eq inhibit-file-name-operation operation) inhibit-file-name-handlers)))
         (inhibit-file-name-operation operation))
-    (pcase-let ((`(,file ,visit) arguments))
-      (or (when (and visit (not (eq coding-system-for-read 'no-conversion)))
-            (ipynb--check-size file)
-            (ipynb--read-directly file))
-          (apply operation arguments)))))
+    (pcase (cons operation arguments)
+      (`(write-region ,start ,end . ,rest)
+       (apply operation (ipynb--notebook-file-text start end) end rest))
+      (`(,_ ,file ,visit . ,_)
+       (or (when (and visit (not (eq coding-system-for-read 'no-conversion)))
+             (ipynb--check-size file)
+             (ipynb--read-directly file))
+           (apply operation arguments)))
+      (_ (apply operation arguments)))))
 
 (provide 'ipynb-visit)
 ;;; ipynb-visit.el ends here

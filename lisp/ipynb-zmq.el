@@ -185,6 +185,10 @@
       (ipynb--kernel-stop kernel "does not answer its heartbeat")
     (cl-call-next-method)))
 
+(cl-defmethod ipynb--kernel-ours-p ((kernel ipynb--zmq))
+  "Whether KERNEL was started from here."
+  (and (ipynb--zmq-spec kernel) t))
+
 (cl-defmethod ipynb--kernel-last-words ((kernel ipynb--zmq))
   "Return the last lines that KERNEL printed, with a remedy if one is known."
   (let ((log (string-join (last (split-string (ipynb--zmq-log kernel) "[\r\n]+" t) 12) "\n")))

@@ -12,7 +12,7 @@ C_ALL = $(C_SOURCE) $(wildcard test/c/*.[ch] test/fuzz/*.[ch])
 # Tests see no kernel but their own, and write nothing in the user's home.
 IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
   CONDA_PREFIX= JUPYTER_DATA_DIR=$(BUILD)/jupyter$* IPYTHONDIR=$(BUILD)/ipython$* \
-  XDG_CACHE_HOME=$(BUILD)/cache
+  XDG_CACHE_HOME=$(BUILD)/cache XDG_STATE_HOME=$(BUILD)/state$*
 ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 

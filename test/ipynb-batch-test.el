@@ -167,4 +167,41 @@
     (should (string-search "+<<<<<<< ours" (ipynb-test-call "git" "diff")))
     (should (eql (car (ipynb-test-shell "text" "x.ipynb")) 2))))
 
+(defun ipynb-batch-test-run-to-the-gate (act)
+  "Start running x.ipynb, and call ACT with the process once cell 2 is under way.
+Return the status."
+  (ipynb-test-write "x.ipynb" (ipynb-test-json
+                               `("6 * 7" ,(concat "open('here', 'w').close()\n" ipynb-test-gate))))
+  (let ((process (make-process :name "run" :noquery t :connection-type 'pipe
+                               :command (list (ipynb-test-file "lisp/ipynb-batch") "run" "x.ipynb"))))
+    (ipynb-test-wait (file-exists-p "here"))
+    (funcall act process)
+    (ipynb-test-wait (not (process-live-p process)))
+    (process-exit-status process)))
+
+(ert-deftest ipynb-batch-run-saves-finished-cells-when-stopped ()
+  (dolist (signal '(1 2 15))
+    (ipynb-test-in-folder
+      (should (eql (ipynb-batch-test-run-to-the-gate (lambda (process) (signal-process process signal)))
+                   (+ 128 signal)))
+      (should (equal (ipynb--with-file "x.ipynb" (ipynb-test-output 1)) "42\n"))
+      (should-not (string-search "42" (car (ipynb-test-history "x.ipynb")))))))
+
+(ert-deftest ipynb-batch-run-keeps-an-edit-that-is-made-meanwhile ()
+  (pcase-dolist (`(,edit ,status ,results)
+                 `((,(lambda () (ipynb-insert-cell-above) (insert "new")) 0 "x.ipynb")
+                   (,(lambda () (insert "new")) 1 "x.run.ipynb")))
+    (ipynb-test-in-folder
+      (should (eql (ipynb-batch-test-run-to-the-gate (lambda (_)
+                                                       (find-file "x.ipynb")
+                                                       (funcall edit)
+                                                       (save-buffer)
+                                                       (ipynb-test-write "go" "")))
+                   status))
+      (ipynb--with-file "x.ipynb"
+        (should (string-prefix-p "new" (ipynb-cell-source)))
+        (should (equal (ipynb-test-output 1) ""))
+        (should (equal (ipynb-test-output (ipynb-cell-count)) "first\nsecond\n")))
+      (should (string-search "\"42\"" (ipynb-test-bytes results))))))
+
 ;;; ipynb-batch-test.el ends here

@@ -43,7 +43,9 @@
 
 (ert-deftest ipynb-cell-buffer-follows-its-cell-and-goes-with-it ()
   (dolist (end (list (lambda () (ipynb-goto-cell 2) (ipynb-kill-cell))
-                     (lambda () (revert-buffer t t))
+                     (lambda ()
+                       (ipynb-test-write "x.ipynb" (ipynb-test-json '((raw "x" (id . "x")))))
+                       (revert-buffer t t))
                      #'ipynb-toggle-json
                      (lambda () (set-buffer-modified-p nil) (kill-buffer))))
     (ipynb-test-with '("one" "two")

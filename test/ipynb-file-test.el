@@ -15,12 +15,6 @@
 
 (declare-function magit-find-file "magit-files")
 
-(defun ipynb-file-test-change-on-disk (text)
-  "Make the visited file hold TEXT, as another program would."
-  (ipynb-test-write "next" text)
-  (set-file-times "next" (time-add nil 10))
-  (rename-file "next" buffer-file-name t))
-
 (ert-deftest ipynb-file-every-writer-gives-json ()
   (ipynb-test-with '("one")
     (let ((old (ipynb-test-bytes))
@@ -163,7 +157,7 @@
 (ert-deftest ipynb-file-asks-when-the-file-has-changed ()
   (ipynb-test-with '("one")
     (insert "X")
-    (ipynb-file-test-change-on-disk (ipynb-test-json '("theirs")))
+    (ipynb-test-rewrite (ipynb-test-json '("theirs")))
     (should (string-search "has changed since visited"
                            (car (ipynb-test-answering nil (should-error (save-buffer))))))
     (should (equal (ipynb-test-bytes) (ipynb-test-json '("theirs"))))))
@@ -174,12 +168,12 @@
     (save-buffer)
     (ipynb-test-goto 2 "b =")
     (let ((pid (ipynb-test-kernel-pid)))
-      (ipynb-file-test-change-on-disk "{\n<<<<<<< ours\n")
+      (ipynb-test-rewrite "{\n<<<<<<< ours\n")
       (ipynb-test-says "conflict marks at line 2" (revert-buffer t t))
       (should (equal (buffer-string) "{\n<<<<<<< ours\n"))
-      (ipynb-file-test-change-on-disk (ipynb-test-json '("1" "a = 2\nb = 4")))
+      (ipynb-test-rewrite (ipynb-test-json '("1" "a = 2\nb = 4")))
       (revert-buffer t t t)
-      (ipynb-file-test-change-on-disk (ipynb-test-json '("\n\nprint(x)" "a = 2\nb = 5")))
+      (ipynb-test-rewrite (ipynb-test-json '("\n\nprint(x)" "a = 2\nb = 5")))
       (let ((auto-revert-use-notify nil)) (auto-revert-mode) (auto-revert-buffers))
       (should (equal (ipynb-cell-source) "a = 2\nb = 5"))
       (should (equal (ipynb-location) "x.ipynb [cell 2, code]:2:4"))

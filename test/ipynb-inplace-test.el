@@ -136,4 +136,20 @@ The cell stands among others that leave strings and brackets open."
     (should (equal (mapcar #'string-trim (ipynb-test-sources)) '("a" "b" "a" "stray")))
     (should (equal (take 2 (ipynb-test-saved 'id)) '("c1" "c2")))))
 
+(ert-deftest ipynb-inplace-cleans-whitespace-by-language ()
+  (require 'whitespace)
+  (dolist (clean '(whitespace-cleanup delete-trailing-whitespace editorconfig))
+    (ipynb-test-in-folder
+      (ipynb-test-write ".editorconfig" "root = true\n[*]\ntrim_trailing_whitespace = true\n")
+      (when (eq clean 'editorconfig) (editorconfig-mode))
+      (unwind-protect
+          (ipynb-test-visit '((markdown "a  \nb \n\n```python\nif x:  \n        y\n```")
+                              "if x: \n        y  "
+                              (code "locked " (metadata (editable . :false)))))
+        (editorconfig-mode -1))
+      (unless (eq clean 'editorconfig) (ipynb-test-keys (format "M-x %s RET" clean)))
+      (ipynb-test-save)
+      (should (equal (ipynb-test-sources)
+                     '("a  \nb\n\n```python\nif x:\n        y\n```" "if x:\n        y" "locked "))))))
+
 ;;; ipynb-inplace-test.el ends here

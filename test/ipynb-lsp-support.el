@@ -12,13 +12,14 @@
 (require 'ipynb-eglot)
 
 (defvar ipynb-lsp-server 'pylsp
-  "The server for Python: `pylsp', `pyright', `ruff' or `merged-ruff'.")
+  "The server for Python: `pylsp', `pyright', `pyrefly', `ruff' or `merged-ruff'.")
 
 (defun ipynb-lsp-programs ()
   "Return `eglot-server-programs' for `ipynb-lsp-server'."
   `((python-mode ,@(pcase-exhaustive ipynb-lsp-server
                      ('pylsp '("pylsp"))
                      ('pyright '("basedpyright-langserver" "--stdio"))
+                     ('pyrefly '("pyrefly" "lsp"))
                      ((or 'ruff 'merged-ruff) '("ruff" "server"))))
     (c++-mode "clangd" "--log=error")))
 

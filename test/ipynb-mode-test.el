@@ -86,7 +86,7 @@
     (should-error (ipynb--store-new 3) :type 'wrong-type-argument)
     (should-error (ipynb--store-render "text" index) :type 'wrong-type-argument)
     (ipynb-test-refused "wrong kind" (ipynb--store-render index index))
-    (ipynb-test-refused "out of range" (ipynb--result-count store 1))
+    (ipynb-test-refused "no such cell" (ipynb--result-count store 1))
     (ipynb-test-refused "out of range" (ipynb--result-play store 0 0 0))
     (ipynb-test-refused "out of range" (ipynb--index-edit index 1 1 ""))
     (ipynb-test-refused "cut off" (ipynb--store-set store 0 '("a") "[" nil))

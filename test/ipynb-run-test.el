@@ -25,13 +25,8 @@
     (should (equal (ipynb-test-python "rewrite" buffer-file-name)
                    (decode-coding-string (ipynb-test-bytes) 'utf-8)))))
 
-(defconst ipynb-run-test-gate
-  "import os, time\nprint('first', flush=True)
-while not os.path.exists('go'): time.sleep(0.01)\nprint('second')"
-  "Code that prints, waits for a file named go, and prints again.")
-
 (ert-deftest ipynb-run-streams-while-the-user-types-and-undoes ()
-  (ipynb-test-with (list ipynb-run-test-gate "")
+  (ipynb-test-with (list ipynb-test-gate "")
     (ipynb-test-keys "C-c C-c C-c C-n a")
     (ipynb-test-wait (equal (ipynb-test-output 1) "first\n"))
     (ipynb-test-keys "b")
@@ -40,12 +35,12 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('second')"
     (ipynb-test-write "go" "")
     (ipynb-test-wait (not (ipynb-busy-p)))
     (ipynb-test-keys "C-/ C-/")
-    (should (equal (ipynb-test-sources) (list ipynb-run-test-gate "")))
+    (should (equal (ipynb-test-sources) (list ipynb-test-gate "")))
     (should (equal (ipynb-test-drawn 1 'chunk) "first\nsecond\n"))
     (should (buffer-modified-p))))
 
 (ert-deftest ipynb-run-interrupts ()
-  (ipynb-test-with (list ipynb-run-test-gate "1")
+  (ipynb-test-with (list ipynb-test-gate "1")
     (ipynb-run-all)
     (ipynb-test-wait (equal (ipynb-test-output 1) "first\n"))
     (ipynb-interrupt)
@@ -120,7 +115,7 @@ for i, out in enumerate([sys.stdout, sys.stdout, sys.stderr, sys.stdout]):
                     (get-text-property 0 'face (ipynb-test-drawn 2 'chunk))))))
 
 (ert-deftest ipynb-run-follows-cells-that-move-or-go ()
-  (ipynb-test-with (list ipynb-run-test-gate "2" "3" "4")
+  (ipynb-test-with (list ipynb-test-gate "2" "3" "4")
     (ipynb-run-all)
     (ipynb-test-wait (equal (ipynb-test-output 1) "first\n"))
     (should (string-match-p "\\`\\[python3[@0-9.]*: busy 1/4]\\'" (ipynb--mode-line)))
@@ -221,5 +216,47 @@ for i in itertools.count(): print('x' * 1_000_000, flush=True); time.sleep(0.2 *
     (ipynb-test-wait (not (ipynb-busy-p)))
     (ipynb-test-wait (string-search "KeyboardInterrupt" (ipynb-test-drawn 1 'chunk)))
     (should (length< (ipynb--json-bytes) (* 130 1024 1024)))))
+
+(ert-deftest ipynb-run-follows-a-cell-that-is-merged ()
+  (ipynb-test-with `(,(ipynb-test-printed "1" "old\n") ,ipynb-test-gate "print(3)")
+    (ipynb-goto-cell 2)
+    (ipynb-run-below)
+    (ipynb-test-wait (equal (ipynb-test-output 2) "first\n"))
+    (ipynb-test-keys "C-c C-p C-c RET C-c RET")
+    (ipynb-test-write "go" "")
+    (ipynb-test-wait (not (ipynb-busy-p)))
+    (save-buffer)
+    (should (equal (ipynb--with-file "x.ipynb" (ipynb-test-output 1))
+                   "old\nfirst\nsecond\n3\n"))))
+
+
+(ert-deftest ipynb-run-asks-before-a-busy-kernel-is-killed ()
+  (ipynb-test-with (list ipynb-test-gate)
+    (ipynb-run-all)
+    (ipynb-test-wait (equal (ipynb-test-output 1) "first\n"))
+    (save-buffer)
+    (let ((buffer (current-buffer))
+          (pid (ipynb-test-kernel-pid)))
+      (dolist (view '(ignore ipynb-toggle-json ipynb-toggle-json))
+        (funcall view)
+        (should (equal (ipynb-test-answering nil (kill-buffer))
+                       '("The kernel of x.ipynb is busy; kill it? "))))
+      (cl-letf (((symbol-function 'kill-emacs) (lambda (&rest _) (ert-fail "Emacs exits"))))
+        (should (string-search "x.ipynb is busy"
+                               (car (last (ipynb-test-answering nil (save-buffers-kill-emacs)))))))
+      (should (ipynb-test-alive-p pid))
+      (ipynb-test-write "go" "")
+      (ipynb-test-wait (not (or (ipynb-busy-p) (ipynb--kernel-at-stake-p (ipynb--current-kernel)))))
+      (save-buffer)
+      (should-not (ipynb-test-answering nil (kill-buffer)))
+      (should-not (buffer-live-p buffer)))))
+
+(ert-deftest ipynb-run-drops-overwritten-frames ()
+  (ipynb-test-with '("for i in range(150):
+    print(''.join(f'\\r{i:3} {j:4} ' + '#' * 990 for j in range(1000)), end='', flush=True)
+print('\\nlast')")
+    (ipynb-test-run-all)
+    (should (equal (ipynb-test-output 1) (concat "149  999 " (make-string 990 ?#) "\nlast\n")))
+    (should (length< (ipynb-test-save) 3000))))
 
 ;;; ipynb-run-test.el ends here

@@ -14,6 +14,7 @@
 (require 'json)
 (require 'ipynb-convert)
 (require 'ipynb-mode)
+(require 'vc)
 
 (defconst ipynb-test-root
   (expand-file-name "../" (file-name-directory (macroexp-file-name)))
@@ -97,7 +98,7 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
                    (string-search folder (or (buffer-file-name buffer) "")))
           (with-current-buffer buffer
             (set-buffer-modified-p nil)
-            (kill-buffer))))
+            (let ((kill-buffer-query-functions nil)) (kill-buffer)))))
       (delete-directory folder t))))
 
 (defmacro ipynb-test-in-folder (&rest body)
@@ -122,6 +123,71 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
   (set-buffer-modified-p t)
   (save-buffer)
   (ipynb-test-bytes))
+
+(defun ipynb-test-rewrite (contents &optional file)
+  "Make FILE, or the visited file, hold CONTENTS, as another program would.
+That is its text, or a list of cells."
+  (let* ((file (or file buffer-file-name))
+         (next (concat file ".next"))
+         (time (file-attribute-modification-time (file-attributes file))))
+    (ipynb-test-write next (if (stringp contents) contents (ipynb-test-json contents)))
+    (set-file-times next (time-add (if (time-less-p time nil) nil time) 1))
+    (rename-file next file t)))
+
+(defun ipynb-test-close ()
+  "Kill the current buffer, and stay in its folder."
+  (let ((folder default-directory))
+    (kill-buffer)
+    (switch-to-buffer " *ipynb test*")
+    (setq default-directory folder)))
+
+(defun ipynb-test-history (&optional file)
+  "Return the bytes of each kept version of FILE or the visited file, newest first."
+  (mapcar #'ipynb-test-bytes (ipynb--versions (or file buffer-file-name))))
+
+(defun ipynb-test-git (&rest arguments)
+  "Run git with ARGUMENTS, which must succeed; return its output."
+  (apply #'ipynb-test-call "git" "-c" "user.name=t" "-c" "user.email=t@example.org" arguments))
+
+(defun ipynb-test-commit ()
+  "Commit all that is in the current folder, which is made a repository."
+  (ipynb-test-git "init" "-q")
+  (ipynb-test-git "add" ".")
+  (ipynb-test-git "commit" "-qm" "x")
+  (when buffer-file-name (vc-file-clearprops buffer-file-name)))
+
+(define-error 'ipynb-test-mishap "A mishap")
+
+(defvar ipynb-test-countdown nil
+  "If not nil, how many calls of the package's functions precede a mishap.")
+
+(defvar ipynb-test-mishap 'quit
+  "What then happens: `quit', as by the user, or `error'.")
+
+(defun ipynb-test-count-call (&rest _)
+  "Count a call, and cause `ipynb-test-mishap' if its time has come."
+  (when (and ipynb-test-countdown (< (cl-decf ipynb-test-countdown) 0))
+    (setq ipynb-test-countdown nil)
+    (if (eq ipynb-test-mishap 'quit) (setq quit-flag t) (signal 'ipynb-test-mishap nil))))
+
+(defun ipynb-test-call-with-mishaps (function)
+  "Call FUNCTION while `ipynb-test-countdown' has its effect."
+  (let ((names (seq-remove (lambda (name) (or (macrop name) (get name 'ipynb--module-function)
+                                              (autoloadp (symbol-function name))))
+                           (apropos-internal "\\`ipynb.*--" #'fboundp))))
+    (dolist (name names) (advice-add name :before #'ipynb-test-count-call))
+    (unwind-protect (funcall function)
+      (dolist (name names) (advice-remove name #'ipynb-test-count-call)))))
+
+(defmacro ipynb-test-mishap-at (count &rest body)
+  "Run BODY with a mishap at call COUNT.  Return whether it got that far."
+  (declare (indent 1) (debug t))
+  `(let ((ipynb-test-countdown ,count))
+     (ignore-error (quit ipynb-test-mishap)
+       ,@body
+       ;; A quit that is still pending is noticed here.
+       (eval '(ignore) t))
+     (not ipynb-test-countdown)))
 
 (defun ipynb-test-saved-cells ()
   "Save the notebook, and return its file's cells as Emacs's parser reads them."
@@ -268,6 +334,11 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
      (while (and (not ,condition) (< (float-time) deadline))
        (accept-process-output nil 0.01))
      (should ,condition)))
+
+(defconst ipynb-test-gate
+  "import os, time\nprint('first', flush=True)
+while not os.path.exists('go'): time.sleep(0.01)\nprint('second')"
+  "Code that prints, waits for a file named go, and prints again.")
 
 (defun ipynb-test-run-all ()
   "Run every cell, and wait for the end."

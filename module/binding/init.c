@@ -36,5 +36,7 @@ EXPORTED int emacs_module_init(struct emacs_runtime *runtime) {
   offer(env, text_exports);
   offer(env, map_exports);
   offer(env, kernel_exports);
+  offer(env, signal_exports);
+  offer(env, version_exports);
   return 0;
 }

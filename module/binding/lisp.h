@@ -28,6 +28,8 @@ extern const Export result_exports[];
 extern const Export text_exports[];
 extern const Export map_exports[];
 extern const Export kernel_exports[];
+extern const Export signal_exports[];
+extern const Export version_exports[];
 
 bool lisp_failed(Env env);
 
@@ -82,5 +84,6 @@ Index *lisp_to_index(Env env, Value value);
 Notebook *lisp_to_notebook(Env env, Value value);
 uint32_t lisp_to_handle(Env env, const Notebook *notebook, Value value);
 CellKind lisp_to_kind(Env env, Value value);
+Value lisp_close_notebook(Env env, Value value);
 
 #endif

@@ -19,8 +19,14 @@ Notebook *lisp_to_notebook(Env env, Value value) {
 }
 
 uint32_t lisp_to_handle(Env env, const Notebook *notebook, Value value) {
-  size_t handle = lisp_to_size(env, value, notebook ? notebook->size : 0);
-  return lisp_failed(env) ? NO_HANDLE : (uint32_t)handle;
+  uint32_t handle = (uint32_t)lisp_to_size(env, value, NO_HANDLE);
+  if (!notebook || !notebook_cell(notebook, handle))
+    lisp_error(env, "there is no such cell");
+  return lisp_failed(env) ? NO_HANDLE : handle;
+}
+
+Value lisp_close_notebook(Env env, Value value) {
+  return lisp_close(env, value, finalise);
 }
 
 CellKind lisp_to_kind(Env env, Value value) {
@@ -69,7 +75,7 @@ static Value store_read(Env env, Value *args) {
 }
 
 static Value store_close(Env env, Value *args) {
-  return lisp_close(env, args[0], finalise);
+  return lisp_close_notebook(env, args[0]);
 }
 
 static Value size_or_nil(Env env, size_t number) {

@@ -20,9 +20,10 @@ extern const char *const cell_kind_names[CELL_OTHER + 1];
 enum { CELL_DEPTH = 2 };
 
 typedef struct {
+  uint32_t handle;
   Span json;
   Buf owned; // The bytes of `json`, unless they are the file's.
-  Span lead; // What preceded it in the file; absent for a new cell.
+  Span lead; // What parted it from the file's cell before, if any.
   Result result;
   bool touched;
   uint32_t next_touched;

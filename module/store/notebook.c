@@ -2,12 +2,13 @@
 
 #include <stdlib.h>
 
+#include "base/random.h"
 #include "store/upgrade.h"
 #include "json/walk.h"
 
 static uint32_t push(Notebook *self, Cell cell) {
   Cell *grown = NULL;
-  if (self->size < NO_HANDLE - 1 && !cell.owned.failed)
+  if (self->size < NO_HANDLE - 1 - self->gap && !cell.owned.failed)
     grown = array_reserve(self->cells, &self->capacity, (size_t)self->size + 1,
                           sizeof *grown);
   if (!grown) {
@@ -15,8 +16,9 @@ static uint32_t push(Notebook *self, Cell cell) {
     return NO_HANDLE;
   }
   self->cells = grown;
-  grown[self->size] = cell;
-  return self->size++;
+  cell.handle = self->size + self->gap;
+  grown[self->size++] = cell;
+  return cell.handle;
 }
 
 static bool read_cells(Notebook *self, Span cells, Fault *fault) {
@@ -24,11 +26,15 @@ static bool read_cells(Notebook *self, Span cells, Fault *fault) {
   while (json_next(&walk)) {
     if (self->size == NOTEBOOK_MAX_CELLS)
       return fault_set(fault, "it has more than 1,000,000 cells");
-    if (push(self, (Cell){.json = walk.value, .lead = walk.lead}) == NO_HANDLE)
+    if (self->size < 2)
+      *(self->size ? &self->separator : &self->opening) = walk.lead;
+    Cell cell = {.json = walk.value, .lead = self->size ? walk.lead : NO_SPAN};
+    if (push(self, cell) == NO_HANDLE)
       return fault_set(fault, OUT_OF_MEMORY);
   }
-  self->closing = walk.lead;
+  self->closing = self->size ? walk.lead : NO_SPAN;
   self->file_cells = self->size;
+  self->gap = NOTEBOOK_MAX_CELLS + randombytes_uniform(1U << 27);
   return true;
 }
 
@@ -155,7 +161,15 @@ void notebook_release(Notebook *self) {
 }
 
 Cell *notebook_cell(const Notebook *self, uint32_t handle) {
-  return handle < self->size ? &self->cells[handle] : NULL;
+  if (handle < self->file_cells)
+    return &self->cells[handle];
+  uint32_t place = handle - self->gap;
+  if (place < self->size && self->cells[place].handle == handle)
+    return &self->cells[place];
+  for (place = self->file_cells; place < self->size; place++)
+    if (self->cells[place].handle == handle)
+      return &self->cells[place];
+  return NULL;
 }
 
 Result *notebook_result(const Notebook *self, uint32_t handle) {
@@ -265,6 +279,15 @@ uint32_t notebook_add_empty(Notebook *self, CellKind kind) {
       json.failed ? NO_HANDLE : notebook_add_copy(self, buf_span(&json));
   buf_free(&json);
   return handle;
+}
+
+bool notebook_revive(Notebook *self, uint32_t handle, CellKind kind) {
+  if (notebook_cell(self, handle))
+    return true;
+  if (notebook_add_empty(self, kind) == NO_HANDLE)
+    return false;
+  self->cells[self->size - 1].handle = handle;
+  return true;
 }
 
 void notebook_touch(Notebook *self, uint32_t handle) {

@@ -2,6 +2,8 @@
 //
 // A handle names a cell for as long as the notebook lives.  Cells are never
 // removed: the buffer decides which of them are written, and in what order.
+// The handles of added cells start at a random number, so that one from an
+// earlier visit, in a saved undo history, is not taken for another cell's.
 #ifndef IPYNB_STORE_NOTEBOOK_H
 #define IPYNB_STORE_NOTEBOOK_H
 
@@ -20,8 +22,12 @@ typedef struct {
   Buf file;
   Span prefix; // Before and after the notebook's object.
   Span suffix;
-  Buf root;     // That object, with an empty list of cells.
-  Span closing; // The space before that list's closing bracket.
+  Buf root; // That object, with an empty list of cells.
+  // What the file has before that list's first cell, its second, and its
+  // closing bracket; each is absent if there were too few cells to tell.
+  Span opening;
+  Span separator;
+  Span closing;
   JsonStyle style;
   bool has_ids;
   bool has_returns;
@@ -29,6 +35,7 @@ typedef struct {
   size_t bad_byte_line; // The first line that is not UTF-8, or 0.
   Cell *cells;
   uint32_t file_cells; // The handles below this one are the file's, in order.
+  uint32_t gap; // What is added to any other cell's place to make its handle.
   uint32_t size;
   size_t capacity;
   uint32_t first_touched;
@@ -55,6 +62,10 @@ bool notebook_check_ids(const Notebook *self, bool *bad);
 // They return its handle, or NO_HANDLE if out of memory.
 uint32_t notebook_add_empty(Notebook *self, CellKind kind);
 uint32_t notebook_add_copy(Notebook *self, Span json);
+
+// Adds an empty cell with `handle`, unless that is known.  False means out of
+// memory.
+bool notebook_revive(Notebook *self, uint32_t handle, CellKind kind);
 
 // Records that a cell's result has changed; takes one such record, or gives
 // NO_HANDLE.

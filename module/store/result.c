@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "store/lines.h"
+#include "store/stream.h"
 #include "json/edit.h"
 #include "json/walk.h"
 
@@ -100,6 +101,7 @@ bool result_append(Result *self, const Result *other) {
     buf_add(&copy.owned, output->json);
     buf_add(&copy.text, buf_span(&output->text));
     buf_add(&copy.display_id, buf_span(&output->display_id));
+    self->bytes += copy.text.size;
     ok = push(self, copy);
   }
   return ok;
@@ -149,13 +151,18 @@ Span result_display_id(Span content) {
 static bool push_live(Result *self, Output output) {
   Output *last = self->size ? &self->outputs[self->size - 1] : NULL;
   output.newlines = span_count(buf_span(&output.text), '\n');
-  self->bytes += output.text.size;
   if (!last || !last->live || !last->is_stream || output.text.failed ||
       !span_equal(last->json, buf_span(&output.owned))) {
-    self->bytes += sizeof output + output.owned.capacity;
+    Buf text = output.text;
+    output.text = (Buf){0};
+    stream_add(&output.text, buf_span(&text));
+    buf_free_into(&text, &output.text);
+    self->bytes += sizeof output + output.owned.capacity + output.text.size;
     return push(self, output);
   }
-  buf_add(&last->text, buf_span(&output.text));
+  self->bytes -= last->text.size;
+  stream_add(&last->text, buf_span(&output.text));
+  self->bytes += last->text.size;
   output_free(&output);
   if (last->text.failed) {
     last->text.failed = false;
@@ -175,6 +182,17 @@ bool result_print(Result *self, bool to_stderr, Span text) {
   return push_live(self, output);
 }
 
+// How much of `room` the text of a stream would take, or more than that.
+static size_t stream_size(Span text, size_t room) {
+  if (text.size <= room)
+    return text.size;
+  Buf folded = {0};
+  stream_add(&folded, text);
+  size_t size = folded.failed ? text.size : folded.size;
+  buf_free(&folded);
+  return size;
+}
+
 bool result_add(Result *self, const char *type, Span content) {
   if (self->clear_pending)
     result_clear(self, false);
@@ -186,18 +204,23 @@ bool result_add(Result *self, const char *type, Span content) {
     limit += 1 << 20;
   else if (self->cut)
     return true;
-  if (self->bytes + content.size > limit) {
+  Output output = {.live = true, .is_stream = strcmp(type, "stream") == 0};
+  size_t room = limit > self->bytes ? limit - self->bytes : 0;
+  size_t size = content.size;
+  if (output.is_stream) {
+    json_decode_lines(&output.text, json_get(content, "text"));
+    size = stream_size(buf_span(&output.text), room);
+  }
+  if (size > room) {
+    output_free(&output);
     bool noted = self->cut;
     self->cut = true;
     return noted ||
            result_print(self, true,
                         SPAN("\n[Output past 128 MiB was dropped.]\n"));
   }
-  Output output = {.live = true, .is_stream = strcmp(type, "stream") == 0};
   describe(&output.owned, type, content);
-  if (output.is_stream)
-    json_decode_lines(&output.text, json_get(content, "text"));
-  else
+  if (!output.is_stream)
     buf_add(&output.display_id, result_display_id(content));
   return push_live(self, output);
 }

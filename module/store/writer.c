@@ -21,11 +21,11 @@ static void start(Writer *self) {
 
 static void write_lead(Writer *self, uint32_t handle) {
   const Notebook *notebook = self->notebook;
-  uint32_t model = 0;
-  if (self->started)
-    model = handle && handle < notebook->file_cells ? handle : 1;
-  if (model < notebook->file_cells)
-    buf_add(self->out, notebook->cells[model].lead);
+  Span own = notebook_cell(notebook, handle)->lead;
+  Span later = own.data ? own : notebook->separator;
+  Span lead = self->started ? later : notebook->opening;
+  if (lead.data)
+    buf_add(self->out, lead);
   else
     json_write_lead(self->out, &notebook->style, CELL_DEPTH, !self->started);
 }
@@ -44,7 +44,7 @@ void writer_end(Writer *self) {
   if (!self->started) {
     buf_add(self->out, buf_span(&notebook->root));
   } else if (self->cells.data) {
-    if (notebook->file_cells)
+    if (notebook->closing.data)
       buf_add(self->out, notebook->closing);
     else
       json_write_lead(self->out, &notebook->style, CELL_DEPTH - 1, true);

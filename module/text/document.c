@@ -30,11 +30,12 @@ void document_render(Buf *text, Buf *flags, Index *index,
   buf_free_into(&source, text);
 }
 
-// `seen` has a flag for each of the notebook's handles.
+// `seen` has a flag for each of the notebook's cells.
 static bool claim(const Part *part, const Notebook *notebook, bool *seen) {
-  if (!part->whole || part->handle >= notebook->size || seen[part->handle])
+  const Cell *cell = part->whole ? notebook_cell(notebook, part->handle) : NULL;
+  if (!cell || seen[cell - notebook->cells])
     return false;
-  seen[part->handle] = true;
+  seen[cell - notebook->cells] = true;
   return true;
 }
 

@@ -5,6 +5,7 @@
 #include "display/excerpt.h"
 #include "kernel/router.h"
 #include "map/file.h"
+#include "store/adopt.h"
 #include "text/document.h"
 #include "text/projection.h"
 
@@ -104,6 +105,18 @@ static bool make_maps(Span file) {
   return ok;
 }
 
+// The notebook takes a file whose one cell stands for its first.
+static bool adopt(Notebook *notebook) {
+  Buf file = {0};
+  Fault fault;
+  buf_add(&file, SPAN("{\"cells\":[{\"source\":\"x\"}]}"));
+  Notebook *other = notebook_new(&file, &fault);
+  bool ok = other && notebook_revive(notebook, 7777, CELL_CODE) &&
+            notebook_adopt(notebook, other, &(Heir){0, true});
+  notebook_release(other);
+  return ok;
+}
+
 // Returns the size of all that a session gives, or 0 if it reported a failure.
 // Ids are random, so the bytes themselves differ from run to run.
 static size_t session(Span file, uint32_t code_cell) {
@@ -113,7 +126,8 @@ static size_t session(Span file, uint32_t code_cell) {
   buf_add(&copy, file);
   Notebook *notebook = notebook_new(&copy, &fault);
   bool ok = notebook && run_cell(notebook, code_cell, &out) &&
-            edit_and_write(notebook, &out) && make_maps(file) && !out.failed;
+            adopt(notebook) && edit_and_write(notebook, &out) &&
+            make_maps(file) && !out.failed;
   size_t size = ok ? out.size : 0;
   notebook_release(notebook);
   buf_free(&out);
