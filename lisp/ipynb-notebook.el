@@ -256,10 +256,14 @@ is left behind, and `ipynb--index' builds it anew."
 
 (defun ipynb--rewrite-text (start end text)
   "Make the text from START to END read TEXT, leaving in place what they share."
-  (pcase-let ((`(,from ,to ,new) (ipynb--trim-edit start end text)))
-    (if (and (< 0 (- to from) 20000) (string-search "\n" new))
-        (replace-region-contents from to (lambda () new) 0.02)
-      (ipynb--replace-text from to new))))
+  (pcase-let ((`(,from ,to ,new) (ipynb--trim-edit start end text))
+              (undo buffer-undo-list))
+    (if (not (and (< 0 (- to from) 200000) (string-search "\n" new)))
+        (ipynb--replace-text from to new)
+      (replace-region-contents from to (lambda () new) 0.02)
+      ;; That starts a step of undo, which is for the command to do.
+      (when (listp undo)
+        (setq buffer-undo-list (nconc (delq nil (cl-ldiff buffer-undo-list undo)) undo))))))
 
 ;;;; The store
 

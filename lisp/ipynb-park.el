@@ -155,9 +155,7 @@
           (inhibit-read-only t)
           (inhibit-quit t))
       (without-restriction
-        (pcase-let ((`(,start ,end ,text)
-                     (ipynb--trim-edit 1 (point-max) (decode-coding-string json 'utf-8-unix t))))
-          (replace-region-contents start end (lambda () text) 0.2)))
+        (ipynb--rewrite-text 1 (point-max) (decode-coding-string json 'utf-8-unix t)))
       (when unedited (setf (ipynb--parking-tick parking) (buffer-chars-modified-tick)))
       (setf (ipynb--notebook-news (ipynb--parking-notebook parking)) nil))))
 (put 'ipynb--show-news 'permanent-local-hook t)

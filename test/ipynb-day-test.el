@@ -14,10 +14,10 @@
 (require 'ipynb-test-support)
 (require 'ediff)
 (require 'undo-tree)
+(load "userlock" nil t)
 
 (defvar ipynb-day-words nil "The words that must not be lost.")
 (defvar ipynb-day-count 0 "How many words have been made up.")
-(defvar ipynb-day-tree nil "Whether the day has undo-tree.")
 (defvar ipynb-day-kernel nil "The buffer of a notebook whose kernel the day shares.")
 
 (defun ipynb-day-source ()
@@ -27,7 +27,7 @@
 (defun ipynb-day-words-in (text)
   "Return the words in TEXT."
   (cl-loop for from = 0 then (match-end 0)
-           while (string-match "[wo][0-9]+x" text from) collect (match-string 0 text)))
+           while (string-match "[wo][0-9]+x" text from) collect (match-string-no-properties 0 text)))
 
 (defun ipynb-day-notebook-json ()
   "Return the JSON of the day's notebook, shown or parked."
@@ -36,32 +36,53 @@
     (when-let* ((notebook (ipynb--buffer-notebook)))
       (ipynb--text-bytes notebook (ipynb--parking-text ipynb--parked)))))
 
+(defvar ipynb-day-past nil "The texts, and the handles, that undo can bring back.")
+
+(defun ipynb-day-replay (text entries)
+  "Return TEXT as the undo list ENTRIES leaves it, noting each state on the way."
+  (cl-loop for entry in entries until (eq entry 'undo-tree-canary)
+           do (pcase entry
+                ('nil (push text ipynb-day-past))
+                (`(,(and (pred stringp) gone) . ,at)
+                 (setq text (concat (substring text 0 (1- (abs at))) gone
+                                    (substring text (1- (abs at))))))
+                (`(,(and (pred integerp) start) . ,end)
+                 (setq text (concat (substring text 0 (1- start)) (substring text (1- end)))))
+                (`(apply ipynb--put-cells ,json ,_) (push json ipynb-day-past))
+                (`(apply ipynb--swap-result ,_ ,spare) (push spare ipynb-day-past))))
+  (car (push text ipynb-day-past)))
+
+(defun ipynb-day-climb (text node from)
+  "Note the states all around the undo tree's NODE, which has TEXT, but FROM."
+  (dolist (child (remq from (undo-tree-node-next node)))
+    (ipynb-day-climb (ipynb-day-replay text (undo-tree-node-redo child)) child node))
+  (let ((parent (undo-tree-node-previous node)))
+    (when (and parent (not (eq parent from)))
+      (ipynb-day-climb (ipynb-day-replay text (undo-tree-node-undo node)) parent node))))
+
 (defun ipynb-day-undoable ()
-  "Return the text in the undo history, and that of each cell that it names."
+  "Return each text that undo can bring back, and the cells that those name."
   (let ((store (when-let* ((notebook (ipynb--buffer-notebook))) (ipynb--notebook-store notebook)))
-        (todo (list buffer-undo-list buffer-undo-tree
-                    (and ipynb--parked (ipynb--parking-undo ipynb--parked))))
-        (seen (make-hash-table :test #'eq))
-        texts)
-    (cl-flet ((cell (handle)
-                (when (and store (ipynb--store-holds-p store handle))
-                  (push (ipynb--store-export store handle 'code "") texts))))
-      (while todo
-        (let ((item (pop todo)))
-          (unless (gethash item seen)
-            (puthash item t seen)
-            (pcase item
-              ((pred stringp)
-               (push item texts)
-               (cl-loop for from = 0 then (match-end 0)
-                        while (string-match "[\uFDD0-\uFDD3]\\([\uFDE0-\uFDEF]+\\)" item from)
-                        do (cell (seq-reduce (lambda (sum digit) (+ (* 16 sum) (- digit #xFDE0)))
-                                             (match-string 1 item) 0))))
-              (`(apply ipynb--swap-result ,_ ,spare) (cell spare))
-              ((pred consp) (push (car item) todo) (push (cdr item) todo))
-              ((or (pred vectorp) (pred recordp))
-               (dotimes (i (length item)) (push (aref item i) todo))))))))
-    (string-join texts " ")))
+        (undo (and ipynb--parked (ipynb--parking-undo ipynb--parked)))
+        ipynb-day-past)
+    (pcase-dolist (`(,text ,list ,tree)
+                   `((,(ipynb--whole-text) ,buffer-undo-list ,buffer-undo-tree)
+                     (,(and undo (ipynb--parking-text ipynb--parked))
+                      ,(alist-get 'buffer-undo-list undo) ,(alist-get 'buffer-undo-tree undo))))
+      (when text
+        (setq text (ipynb-day-replay text list))
+        (when (and tree (memq 'undo-tree-canary list))
+          (ipynb-day-climb text (undo-tree-current tree) nil))))
+    (let* ((texts (string-join (seq-filter #'stringp ipynb-day-past)))
+           (handles (cl-loop for from = 0 then (match-end 0)
+                             while (string-match "[\uFDD0-\uFDD3]\\([\uFDE0-\uFDEF]+\\)" texts from)
+                             collect (seq-reduce (lambda (sum digit) (+ (* 16 sum) (- digit #xFDE0)))
+                                                 (match-string 1 texts) 0))))
+      (concat texts (mapconcat (lambda (handle)
+                                 (and store (ipynb--store-holds-p store handle)
+                                      (ipynb--store-export store handle 'code "")))
+                               (delete-dups (nconc handles
+                                                   (seq-filter #'integerp ipynb-day-past))))))))
 
 (defun ipynb-day-in-hand ()
   "Return the words that the buffer and the history have."
@@ -77,7 +98,6 @@
     (should (vectorp (gethash "cells" (json-parse-string file))))
     (should-not (string-match-p ipynb--marker-regexp (decode-coding-string file 'utf-8)))
     (when-let* ((missing (seq-difference ipynb-day-words there)))
-      ;; An edit within a word leaves only a part of it in the undo list.
       (should-not (seq-difference missing (ipynb-day-words-in (ipynb-day-undoable)))))
     (setq ipynb-day-words (seq-union ipynb-day-words there))))
 
@@ -208,14 +228,14 @@
                      (if (eq form '/) (push nil groups) (push form (car groups))))))
           (ipynb-history-directory (expand-file-name "history"))
           (folder default-directory)
-          (ipynb-day-tree (cl-oddp seed))
+          (ipynb-mode-hook (and (cl-oddp seed) '(undo-tree-mode)))
           (ipynb-day-words nil)
           log)
+      (run-hooks 'ipynb-mode-hook)
       (dotimes (_ 60)
         (let ((step (seq-random-elt steps))
               (quit (and (zerop (random 4)) (random (ash 1 (random 10))))))
           (push (cons quit step) log)
-          (when (and ipynb-day-tree (not undo-tree-mode)) (undo-tree-mode))
           (ert-info ((lambda () (format "Day %d, last step first:\n%s" seed
                                         (mapconcat (apply-partially #'format "%.150S") (take 12 log) "\n"))))
             (ipynb-test-mishap-at quit
