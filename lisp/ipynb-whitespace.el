@@ -11,6 +11,7 @@
 ;;; Code:
 
 (require 'ipynb-inplace)
+(require 'ipynb-marker)
 
 (defvar whitespace-style)
 

@@ -21,7 +21,7 @@
 (defvar ipynb-day-kernel nil "The buffer of a notebook whose kernel the day shares.")
 
 (defun ipynb-day-source ()
-  "Return a line of code with a new word, which prints a word that is new each time."
+  "Return a line of code with a new word, which prints a new one each time."
   (format "say('w%dx')" (cl-incf ipynb-day-count)))
 
 (defun ipynb-day-words-in (text)

@@ -8,6 +8,7 @@
 
 ;;; Code:
 
+(require 'ipynb-lsp-closed)
 (require 'ipynb-lsp-support)
 
 (defconst ipynb-lsp-closed-test-cells
