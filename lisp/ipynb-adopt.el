@@ -147,20 +147,35 @@ KEEP says of a handle whether its result stays."
          (entry (and (listp changed) (listp buffer-undo-list)
                      `(apply ipynb--put-cells ,(ipynb--store-extract store vector) ,vector)))
          (keep (vconcat (mapcar keep handles)))
+         (runs (ipynb--notebook-runs ipynb--notebook))
+         (result (lambda (handle)
+                   (and (gethash handle runs)
+                        (cons (ipynb--result-count store handle)
+                              (ipynb--json-get (ipynb--store-export store handle 'code "")
+                                               '("outputs") 'pretty)))))
+         (results (mapcar result vector))
          (inhibit-quit t))
     (ipynb--store-adopt store other handles keep)
     (when entry (push entry buffer-undo-list))
     (cl-incf (ipynb--notebook-revision ipynb--notebook))
     (seq-doseq (handle vector)
-      (unless (ipynb--pending-run handle) (remhash handle (ipynb--notebook-runs ipynb--notebook)))
+      ;; A run tells which source made the result, for as long as that stays.
+      (unless (or (equal (pop results) (funcall result handle)) (ipynb--pending-run handle))
+        (remhash handle runs))
       (remhash handle (ipynb--notebook-stored ipynb--notebook)))))
 
 (defun ipynb--put-cells (json handles)
   "Give the cells in the vector HANDLES, and the notebook itself, what JSON has.
 Their sources are the buffer's business.  Undo lists call this."
   (ipynb--with-notebook ipynb--notebook
-    (seq-doseq (handle handles) (ipynb--store-revive (ipynb--store) handle 'code))
-    (ipynb--inherit (ipynb--store-new json) handles (append handles nil) #'ipynb--running-p)
+    (let ((other (ipynb--store-new json)))
+      (cl-loop for handle across handles for i from 0
+               do (ipynb--store-revive (ipynb--store) handle 'code)
+               ;; It is as if the run had displaced these outputs.
+               when (and (ipynb--running-p handle) (ipynb--result-outputs other i))
+               do (push (cons handle (ipynb--store-get other i nil 'raw))
+                        (ipynb--notebook-earlier ipynb--notebook)))
+      (ipynb--inherit other handles (append handles nil) #'ipynb--running-p))
     (ipynb--store-changed ipynb--notebook)
     (run-hooks 'ipynb--cells-replaced-hook)))
 

@@ -226,6 +226,7 @@ notebook's, refuse."
                (funcall setup)
                (when edited (ipynb--take-raw-text store))
                (ipynb--return-to place)
+               (dolist (window (get-buffer-window-list nil nil t)) (set-window-point window (point)))
                (ipynb--report facts)
                (setq done t))
       (when (and (not done) ipynb--notebook)
