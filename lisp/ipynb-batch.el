@@ -7,118 +7,128 @@
 ;; `ipynb-batch' reads a verb and its arguments from the command line.
 ;; Emacs takes --help for itself unless -- comes before it, which the script
 ;; ipynb-batch beside this file sees to.
+;;
+;; Offers nothing private to other families.
 
 ;;; Code:
 
+(require 'ipynb-batch-check)
+(require 'ipynb-batch-io)
 (require 'ipynb-batch-run)
-(require 'ipynb-check)
+(require 'ipynb-cell-metadata)
 (require 'ipynb-convert)
+(require 'ipynb-convert-map)
+(require 'ipynb-file-offline)
+(require 'ipynb-live)
+(require 'ipynb-output-summary)
+(require 'ipynb-text)
 
-(defconst ipynb--verbs
-  '(("convert" ipynb--verb-convert 2 2 (("--source-map") ("--percent"))
+(defconst ipynb-batch--verbs
+  '(("convert" ipynb-batch--verb-convert 2 2 (("--source-map") ("--percent"))
      "convert IN OUT [--source-map] [--percent]"
      "Convert between .ipynb, .qmd, R spin (.R) and percent scripts (.py, .jl, ...).
 An existing notebook keeps the outputs and ids of its unchanged cells.
 --source-map also writes a map for locate.  --percent writes .R with # %% marks.")
-    ("locate" ipynb--verb-locate 3 3 nil
+    ("locate" ipynb-batch--verb-locate 3 3 nil
      "locate FILE LINE COLUMN"
      "Print where a place in a generated FILE, or in a notebook's JSON, comes from.")
-    ("run" ipynb--verb-run 1 1 (("--output" . t) ("--timeout" . t))
+    ("run" ipynb-batch--verb-run 1 1 (("--output" . t) ("--timeout" . t))
      "run FILE [--output OUT] [--timeout S]"
      "Run the cells up to the first that fails, and save the results in OUT or FILE.
 --timeout interrupts a cell after S seconds.  A signal stops the run, and what
 has finished is saved.  Edits that were made to FILE meanwhile stay.")
-    ("check" ipynb--verb-check 1 nil (("--json-errors"))
+    ("check" ipynb-batch--verb-check 1 nil (("--json-errors"))
      "check FILE... [--json-errors]"
      "Report schema faults, duplicate ids, missing attachments, unclosed fences and
 stored errors.  --json-errors prints one JSON object a line.")
-    ("text" ipynb--verb-text 1 1 (("--or-raw"))
+    ("text" ipynb-batch--verb-text 1 1 (("--or-raw"))
      "text FILE [--or-raw]"
      "Print the sources, and a line for each output, for git's textconv.
 --or-raw prints a file that is no notebook as it is.")
-    ("strip" ipynb--verb-strip 1 nil nil
+    ("strip" ipynb-batch--verb-strip 1 nil nil
      "strip FILE..."
      "Clear the outputs and execution counts, and change nothing else."))
   "The verbs, each as (NAME FUNCTION LEAST MOST OPTIONS USAGE HELP).
 FUNCTION gets an alist of the options and from LEAST to MOST arguments,
 and returns the exit status.  An option is (NAME . TAKES-VALUE).")
 
-(defun ipynb--status-of (function &rest arguments)
+(defun ipynb-batch--status-of (function &rest arguments)
   "Return FUNCTION's status for ARGUMENTS, or report its error and return 2."
   (condition-case failure
       (apply function arguments)
-    (error (ipynb--complain "ipynb-batch: %s" (error-message-string failure))
+    (error (ipynb-batch--complain "ipynb-batch: %s" (error-message-string failure))
            2)))
 
-(defun ipynb--worst-status (function files)
+(defun ipynb-batch--worst-status (function files)
   "Return the highest status that FUNCTION gives for any of FILES."
-  (seq-max (mapcar (apply-partially #'ipynb--status-of function) files)))
+  (seq-max (mapcar (apply-partially #'ipynb-batch--status-of function) files)))
 
 ;;;; Verbs
 
-(defun ipynb--verb-convert (options in out)
+(defun ipynb-batch--verb-convert (options in out)
   "Convert IN to OUT, with OPTIONS."
   (ipynb-convert in out (assoc "--source-map" options) (assoc "--percent" options))
   0)
 
-(defun ipynb--verb-locate (_options file line column)
+(defun ipynb-batch--verb-locate (_options file line column)
   "Print the origin of LINE and COLUMN in FILE."
-  (ipynb--print (concat (ipynb-locate file (ipynb--read-number line "LINE")
-                                      (ipynb--read-number column "COLUMN"))
-                        "\n"))
+  (ipynb-batch--print (concat (ipynb-locate file (ipynb-batch--read-number line "LINE")
+                                            (ipynb-batch--read-number column "COLUMN"))
+                              "\n"))
   0)
 
-(defun ipynb--verb-check (options &rest files)
+(defun ipynb-batch--verb-check (options &rest files)
   "Print the findings in FILES, with OPTIONS."
-  (ipynb--worst-status
+  (ipynb-batch--worst-status
    (lambda (file)
-     (let ((findings (ipynb--file-findings file)))
+     (let ((findings (ipynb-batch--file-findings file)))
        (dolist (finding findings)
-         (ipynb--print (if (assoc "--json-errors" options)
-                           (ipynb--finding-json file finding)
-                         (ipynb--finding-report file finding))))
+         (ipynb-batch--print (if (assoc "--json-errors" options)
+                                 (ipynb-batch--finding-json file finding)
+                               (ipynb-batch--finding-report file finding))))
        (if findings 1 0)))
    files))
 
-(defun ipynb--notebook-text ()
+(defun ipynb-batch--notebook-text ()
   "Return the current notebook as text, without numbers that would shift in a diff."
-  (concat (when-let* ((name (ipynb--string-or-nil (ipynb--metadata nil "kernelspec" "name"))))
-            (format "# kernel: %s\n\n" name))
-          (mapconcat (lambda (cell)
-                       (format "# %%%% [%s]%s\n%s\n%s" (ipynb--cell-type cell)
-                               (mapconcat (apply-partially #'concat " #")
-                                          (ipynb--tags (ipynb--cell-handle cell)))
-                               (ipynb--source cell)
-                               (mapconcat (lambda (line) (concat "#> " line "\n"))
-                                          (ipynb--cell-summaries cell))))
-                     (ipynb--cells) "\n")))
+  (concat
+   (when-let* ((name (ipynb-text--string-or-nil (ipynb-text--metadata nil "kernelspec" "name"))))
+     (format "# kernel: %s\n\n" name))
+   (mapconcat (lambda (cell)
+                (format "# %%%% [%s]%s\n%s\n%s" (ipynb-text--cell-type cell)
+                        (mapconcat (apply-partially #'concat " #")
+                                   (ipynb-text--tags (ipynb-text--cell-handle cell)))
+                        (ipynb-text--source cell)
+                        (mapconcat (lambda (line) (concat "#> " line "\n"))
+                                   (ipynb-output--cell-summaries cell))))
+              (ipynb-text--cells) "\n")))
 
-(defun ipynb--verb-text (options file)
+(defun ipynb-batch--verb-text (options file)
   "Print the notebook FILE as text, with OPTIONS."
   (with-temp-buffer
-    (ipynb--insert-json file)
-    (ipynb--print (condition-case failure
-                      (ipynb--call-as-notebook file #'ipynb--notebook-text)
-                    (user-error (unless (assoc "--or-raw" options)
-                                  (signal (car failure) (cdr failure)))
-                                (buffer-string)))))
+    (ipynb-file--insert-json file)
+    (ipynb-batch--print (condition-case failure
+                            (ipynb-file--call-as-notebook file #'ipynb-batch--notebook-text)
+                          (user-error (unless (assoc "--or-raw" options)
+                                        (signal (car failure) (cdr failure)))
+                                      (buffer-string)))))
   0)
 
-(defun ipynb--verb-strip (_options &rest files)
+(defun ipynb-batch--verb-strip (_options &rest files)
   "Clear the outputs and counts in FILES."
-  (ipynb--worst-status
+  (ipynb-batch--worst-status
    (lambda (file)
-     (ipynb--with-file file
-       (ipynb--refuse-old-format file)
+     (ipynb-file--with-file file
+       (ipynb-convert--refuse-old-format file)
        (ipynb-clear-all-outputs)
-       (when (> (ipynb--notebook-revision ipynb--notebook) 0)
-         (ipynb--write-whole file nil "strip"))
+       (when (> (ipynb-text--notebook-revision ipynb-text--notebook) 0)
+         (ipynb-file--write-whole file nil "strip"))
        0))
    files))
 
 ;;;; The command line
 
-(defun ipynb--usage (verbs)
+(defun ipynb-batch--usage (verbs)
   "Return the help for VERBS."
   (concat "Usage: ipynb-batch VERB ARGUMENT...\n\n"
           (mapconcat (lambda (verb)
@@ -128,8 +138,8 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
           "Exit status: 0 if all is well, 1 for findings or a failed cell, 2 for misuse,\n"
           "128 and the signal's number for a run that was stopped.\n"))
 
-(defun ipynb--call-verb (verb words)
-  "Call VERB, from `ipynb--verbs', with the WORDS after it; return its status."
+(defun ipynb-batch--call-verb (verb words)
+  "Call VERB, from `ipynb-batch--verbs', on its WORDS; return its status."
   (pcase-let ((`(,_ ,function ,least ,most ,known ,usage) verb)
               (options nil)
               (arguments nil))
@@ -154,19 +164,21 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
   (unless noninteractive (user-error "`ipynb-batch' is for batch mode"))
   (let* ((words (prog1 command-line-args-left (setq command-line-args-left nil)))
          (words (if (equal (car words) "--") (cdr words) words))
-         (verb (assoc (car words) ipynb--verbs))
+         (verb (assoc (car words) ipynb-batch--verbs))
          (gc-cons-threshold (max gc-cons-threshold (* 64 1024 1024)))
          (inhibit-message t))
     (kill-emacs
      (cond ((or (equal (car words) "help") (seq-intersection words '("--help" "-h")))
-            (ipynb--print (ipynb--usage (or (seq-filter (lambda (verb) (member (car verb) words))
-                                                        ipynb--verbs)
-                                            ipynb--verbs)))
+            (ipynb-batch--print
+             (ipynb-batch--usage (or (seq-filter (lambda (verb) (member (car verb) words))
+                                                 ipynb-batch--verbs)
+                                     ipynb-batch--verbs)))
             0)
-           (verb (ipynb--status-of #'ipynb--call-verb verb (cdr words)))
-           (t (ipynb--complain "ipynb-batch: %s\n%s"
-                               (if words (format "Unknown verb %s" (car words)) "No verb is given")
-                               (ipynb--usage ipynb--verbs))
+           (verb (ipynb-batch--status-of #'ipynb-batch--call-verb verb (cdr words)))
+           (t (ipynb-batch--complain "ipynb-batch: %s\n%s"
+                                     (if words (format "Unknown verb %s" (car words))
+                                       "No verb is given")
+                                     (ipynb-batch--usage ipynb-batch--verbs))
               2)))))
 
 (provide 'ipynb-batch)

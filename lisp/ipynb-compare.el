@@ -6,30 +6,39 @@
 
 ;; The report is a diff with a section for each cell that differs.  A cell
 ;; that has only moved, and outputs that have changed, take a line each.
+;;
+;; Offers nothing private to other families.
 
 ;;; Code:
 
 (require 'diff-mode)
 (require 'vc)
-(require 'ipynb-match)
-(require 'ipynb-mode)
-(require 'ipynb-script)
-(require 'ipynb-summary)
+(require 'ipynb-convert-script)
+(require 'ipynb-file)
+(require 'ipynb-file-adopt)
+(require 'ipynb-file-archive)
+(require 'ipynb-file-offline)
+(require 'ipynb-module)
+(require 'ipynb-output-summary)
+(require 'ipynb-text)
+(require 'ipynb-text-marker)
+(require 'ipynb-text-match)
+(require 'ipynb-text-place)
 
-(defvar-local ipynb--comparison nil
+(defvar-local ipynb-compare--comparison nil
   "What this buffer compares: (NOTEBOOK NAME INSERT).
 INSERT is a function that inserts the JSON of the version called NAME.")
 
-(defun ipynb--version ()
+(defun ipynb-compare--version ()
   "Return the current notebook as (METADATA CELL...).
 A CELL is (DRAFT SUMMARIES HANDLE)."
-  (cons (ipynb--store-get (ipynb--store) nil '("metadata") 'pretty)
+  (cons (ipynb-module--store-get (ipynb-text--store) nil '("metadata") 'pretty)
         (mapcar (lambda (cell)
-                  (list (ipynb--cell-draft cell) (ipynb--cell-summaries cell)
-                        (ipynb--cell-handle cell)))
-                (ipynb--cells))))
+                  (list (ipynb-convert--cell-draft cell) (ipynb-output--cell-summaries cell)
+                        (ipynb-text--cell-handle cell)))
+                (ipynb-text--cells))))
 
-(defun ipynb--insert-hunks (old new)
+(defun ipynb-compare--insert-hunks (old new)
   "Insert the hunks that turn the text OLD into NEW.  Nil stands for none at all."
   (unless (equal old new)
     (let ((files (let ((coding-system-for-write 'utf-8-emacs-unix)
@@ -45,7 +54,7 @@ A CELL is (DRAFT SUMMARIES HANDLE)."
         (mapc #'delete-file files))
       (delete-region start (save-excursion (goto-char start) (pos-bol 3))))))
 
-(defun ipynb--outputs-change (old new)
+(defun ipynb-compare--outputs-change (old new)
   "Return a line about the change from the summaries OLD to NEW, or nil."
   (unless (equal old new)
     (let* ((at (cl-mismatch old new :test #'equal))
@@ -54,86 +63,89 @@ A CELL is (DRAFT SUMMARIES HANDLE)."
               (if (equal (nthcdr (1+ at) old) (nthcdr (1+ at) new)) ""
                 (format ", and %d more" more))))))
 
-(defun ipynb--metadata-change (old new)
+(defun ipynb-compare--metadata-change (old new)
   "Return a line about the change in metadata from the draft OLD to NEW, or nil."
-  (when-let* ((keys (mapcar #'car (cl-set-exclusive-or (ipynb--draft-metadata old)
-                                                       (ipynb--draft-metadata new) :test #'equal))))
+  (when-let* ((keys (mapcar #'car (cl-set-exclusive-or
+                                   (ipynb-text--draft-metadata old)
+                                   (ipynb-text--draft-metadata new) :test #'equal))))
     (concat "metadata: " (string-join (sort (seq-uniq keys)) ", "))))
 
-(defun ipynb--insert-section (title spot old new &rest notes)
+(defun ipynb-compare--insert-section (title spot old new &rest notes)
   "Insert a section with TITLE, for SPOT, on the texts OLD and NEW, with NOTES."
   (let ((start (point)))
     (insert (propertize (concat title "\n") 'font-lock-face '(diff-file-header diff-header)
-                        'ipynb--title t))
-    (ipynb--insert-hunks old new)
+                        'ipynb-compare--title t))
+    (ipynb-compare--insert-hunks old new)
     (dolist (note (remq nil notes))
       (insert (propertize (concat "# " note "\n") 'font-lock-face 'diff-changed)))
     (insert "\n")
-    (put-text-property start (point) 'ipynb--spot spot)))
+    (put-text-property start (point) 'ipynb-text--spot spot)))
 
-(defun ipynb--insert-cell-change (old from new number moved)
+(defun ipynb-compare--insert-cell-change (old from new number moved)
   "Insert a section if the cell OLD, with number FROM, is not NEW with NUMBER.
 Either cell may be nil.  MOVED says that it has changed its place."
   (let* ((a (car old))
          (b (car new))
          (start (point))
-         (before (and a (ipynb--draft-source a)))
-         (after (and b (ipynb--draft-source b)))
-         (notes (and a b (list (unless (eq (ipynb--draft-type a) (ipynb--draft-type b))
-                                 (format "type: %s → %s" (ipynb--draft-type a)
-                                         (ipynb--draft-type b)))
-                               (ipynb--outputs-change (cadr old) (cadr new))
-                               (ipynb--metadata-change a b))))
+         (before (and a (ipynb-text--draft-source a)))
+         (after (and b (ipynb-text--draft-source b)))
+         (notes (and a b (list (unless (eq (ipynb-text--draft-type a) (ipynb-text--draft-type b))
+                                 (format "type: %s → %s" (ipynb-text--draft-type a)
+                                         (ipynb-text--draft-type b)))
+                               (ipynb-compare--outputs-change (cadr old) (cadr new))
+                               (ipynb-compare--metadata-change a b))))
          (changed (or (not (equal before after)) (remq nil notes))))
     (when (or moved changed)
-      (apply #'ipynb--insert-section
+      (apply #'ipynb-compare--insert-section
              (format "%s %d, %s: %s" (if b "Cell" "Old cell") (if b number from)
-                     (ipynb--draft-type (or b a))
+                     (ipynb-text--draft-type (or b a))
                      (cond ((not a) "added")
                            ((not b) "deleted")
                            ((not moved) "changed")
                            (t (format "moved from %d%s" from
                                       (if changed ", and changed"
-                                        (concat "  " (ipynb--one-line after)))))))
-             (list (and b (ipynb--draft-id b)) number 1 1) before after notes)
-      (put-text-property start (point) 'ipynb--pair (list from (and b (nth 2 new)) number)))))
+                                        (concat "  " (ipynb-text--one-line after)))))))
+             (list (and b (ipynb-text--draft-id b)) number 1 1) before after notes)
+      (put-text-property start (point) 'ipynb-compare--pair
+                         (list from (and b (nth 2 new)) number)))))
 
-(defun ipynb--insert-comparison (old new)
-  "Insert the differences between OLD and NEW, from `ipynb--version'."
+(defun ipynb-compare--insert-comparison (old new)
+  "Insert the differences between OLD and NEW, from `ipynb-compare--version'."
   (let* ((cells (vconcat (cdr old)))
-         (pairs (ipynb--match-drafts (mapcar #'car cells) (mapcar #'car (cdr new))))
+         (pairs (ipynb-text--match-drafts (mapcar #'car cells) (mapcar #'car (cdr new))))
          (deleted (make-bool-vector (length cells) t))
-         (steady (ipynb--in-order pairs))
+         (steady (ipynb-text--in-order pairs))
          (next 0))
     (seq-doseq (index pairs) (when index (aset deleted index nil)))
     (cl-flet ((delete-up-to (end number)
                 (while (< next end)
                   (when (aref deleted next)
-                    (ipynb--insert-cell-change (aref cells next) (1+ next) nil number nil))
+                    (ipynb-compare--insert-cell-change (aref cells next) (1+ next) nil number nil))
                   (cl-incf next))))
       (cl-loop for cell in (cdr new) for index across pairs for number from 1
                for stays = (and index (eq index (car steady)) (pop steady))
                do (when stays (delete-up-to index number))
-               (ipynb--insert-cell-change (and index (aref cells index)) (and index (1+ index))
-                                          cell number (and index (not stays))))
+               (ipynb-compare--insert-cell-change (and index (aref cells index))
+                                                  (and index (1+ index))
+                                                  cell number (and index (not stays))))
       (delete-up-to (length cells) (1+ (length pairs))))
     (unless (equal (car old) (car new))
-      (ipynb--insert-section "The notebook's metadata: changed" nil (car old) (car new)))))
+      (ipynb-compare--insert-section "The notebook's metadata: changed" nil (car old) (car new)))))
 
-(defun ipynb--show-comparison (notebook name insert)
+(defun ipynb-compare--show-comparison (notebook name insert)
   "Show how NOTEBOOK differs from the version NAME, whose JSON INSERT inserts."
-  (let* ((new (or (ipynb--with-notebook notebook (ipynb--version))
+  (let* ((new (or (ipynb-text--with-notebook notebook (ipynb-compare--version))
                   (user-error "That notebook has been closed")))
-         (title (ipynb--with-notebook notebook (ipynb--name)))
+         (title (ipynb-text--with-notebook notebook (ipynb-text--name)))
          (old (with-temp-buffer
                 (funcall insert)
-                (ipynb--call-as-notebook name #'ipynb--version))))
+                (ipynb-file--call-as-notebook name #'ipynb-compare--version))))
     (pop-to-buffer (get-buffer-create "*ipynb compare*"))
     (ipynb-compare-mode)
-    (setq ipynb--comparison (list notebook name insert))
+    (setq ipynb-compare--comparison (list notebook name insert))
     (with-silent-modifications
       (erase-buffer)
-      (ipynb--insert-comparison old new)
+      (ipynb-compare--insert-comparison old new)
       (when (bobp) (insert "No cell differs.\n"))
       (goto-char (point-min))
       (insert (format "--- %s\n+++ %s\n\n" name title)))))
@@ -141,18 +153,20 @@ Either cell may be nil.  MOVED says that it has changed its place."
 (defun ipynb-compare-visit ()
   "Go to this line in the notebook."
   (interactive nil ipynb-compare-mode)
-  (let ((spot (or (get-text-property (point) 'ipynb--spot) (user-error "There is no cell here")))
-        (notebook (car ipynb--comparison))
-        (end (pos-bol))
-        (line 1))
-    (unless (ipynb--notebook-shown-p notebook) (user-error "That notebook has been closed"))
+  (let
+      ((spot (or (get-text-property (point) 'ipynb-text--spot)
+                 (user-error "There is no cell here")))
+       (notebook (car ipynb-compare--comparison))
+       (end (pos-bol))
+       (line 1))
+    (unless (ipynb-text--notebook-shown-p notebook) (user-error "That notebook has been closed"))
     (save-excursion
       (end-of-line)
       (when (and (re-search-backward "^@@ -[0-9,]+ \\+\\([0-9]+\\)" nil t)
-                 (eq (get-text-property (point) 'ipynb--spot) spot))
+                 (eq (get-text-property (point) 'ipynb-text--spot) spot))
         (setq line (+ (string-to-number (match-string 1)) (how-many "^[ +]" (point) end)))))
-    (pop-to-buffer (ipynb--notebook-buffer notebook))
-    (ipynb--go-to-spot (list (car spot) (min (cadr spot) (ipynb-cell-count)) (max line 1) 1))))
+    (pop-to-buffer (ipynb-text--notebook-buffer notebook))
+    (ipynb-text--go-to-spot (list (car spot) (min (cadr spot) (ipynb-cell-count)) (max line 1) 1))))
 
 (defun ipynb-compare-next (&optional count)
   "Go to the next cell that differs, or COUNT such cells on."
@@ -160,8 +174,8 @@ Either cell may be nil.  MOVED says that it has changed its place."
   (dotimes (_ (abs (or count 1)))
     (goto-char (prop-match-beginning
                 (or (if (< (or count 1) 0)
-                        (text-property-search-backward 'ipynb--title t t)
-                      (text-property-search-forward 'ipynb--title t t t))
+                        (text-property-search-backward 'ipynb-compare--title t t)
+                      (text-property-search-forward 'ipynb-compare--title t t t))
                     (user-error "No further cell differs"))))))
 
 (defun ipynb-compare-previous (&optional count)
@@ -169,51 +183,52 @@ Either cell may be nil.  MOVED says that it has changed its place."
   (interactive "p" ipynb-compare-mode)
   (ipynb-compare-next (- (or count 1))))
 
-(defun ipynb--restore-cell (json source type handle number)
+(defun ipynb-compare--restore-cell (json source type handle number)
   "Make cell HANDLE the one in JSON, with SOURCE and TYPE; nil JSON removes it.
 If the notebook has no such cell, one is put in as cell NUMBER."
-  (let* ((store (ipynb--store))
-         (cells (ipynb--cells))
-         (wishes (mapcar #'ipynb--cell-wish cells))
-         (present (cl-find handle wishes :key #'ipynb--wish-handle))
-         (copy (and json (ipynb--store-add store type json)))
-         (id (and json (ipynb--json-get json '("id") 'raw)))
-         (wish (and json (ipynb--wish-create
+  (let* ((store (ipynb-text--store))
+         (cells (ipynb-text--cells))
+         (wishes (mapcar #'ipynb-file--cell-wish cells))
+         (present (cl-find handle wishes :key #'ipynb-file--wish-handle))
+         (copy (and json (ipynb-module--store-add store type json)))
+         (id (and json (ipynb-module--json-get json '("id") 'raw)))
+         (wish (and json (ipynb-file--wish-create
                           :handle (if present handle copy) :type type :source source
-                          :locked (eq (ipynb--metadata copy "editable") :false)))))
-    (when (and id (ipynb--store-get store copy '("id") 'raw)
-               (not (cl-find (ipynb--json-value id)
-                             (cl-remove handle cells :key #'ipynb--cell-handle)
-                             :key #'ipynb--id :test #'equal)))
-      (ipynb--store-set store copy '("id") id t))
-    (ipynb--restructuring
-      (ipynb--set-cells (remq nil (if present
-                                      (cl-substitute wish present wishes)
-                                    `(,@(take (1- number) wishes) ,wish
-                                      ,@(nthcdr (1- number) wishes)))))
+                          :locked (eq (ipynb-text--metadata copy "editable") :false)))))
+    (when (and id (ipynb-module--store-get store copy '("id") 'raw)
+               (not (cl-find (ipynb-convert--json-value id)
+                             (cl-remove handle cells :key #'ipynb-text--cell-handle)
+                             :key #'ipynb-text--id :test #'equal)))
+      (ipynb-module--store-set store copy '("id") id t))
+    (ipynb-text--restructuring
+      (ipynb-file--set-cells (remq nil (if present
+                                           (cl-substitute wish present wishes)
+                                         `(,@(take (1- number) wishes) ,wish
+                                           ,@(nthcdr (1- number) wishes)))))
       (when (and present json)
-        (ipynb--put-cells (ipynb--store-extract store (vector copy)) (vector handle))))))
+        (ipynb-file--put-cells (ipynb-module--store-extract store (vector copy))
+                               (vector handle))))))
 
-(defun ipynb--restore-all (name insert)
+(defun ipynb-compare--restore-all (name insert)
   "Make the current buffer's notebook the version NAME, whose JSON INSERT inserts."
   (barf-if-buffer-read-only)
-  (let ((other (with-temp-buffer (funcall insert) (ipynb--parse-buffer name))))
-    (ipynb--take-store other :before (lambda ()
-                                       (ipynb--keep-buffer "restore")
-                                       (ipynb--store-changed ipynb--notebook)))
-    (ipynb--announce-store)))
+  (let ((other (with-temp-buffer (funcall insert) (ipynb-file--parse-buffer name))))
+    (ipynb-file--take-store other :before (lambda ()
+                                            (ipynb-file--keep-buffer "restore")
+                                            (ipynb-text--store-changed ipynb-text--notebook)))
+    (ipynb-file--announce-store)))
 
-(defun ipynb--change-compared (function)
+(defun ipynb-compare--change-compared (function)
   "Call FUNCTION in the notebook that is compared, as one step; compare again."
-  (let ((comparison ipynb--comparison)
+  (let ((comparison ipynb-compare--comparison)
         (line (line-number-at-pos)))
-    (unless (ipynb--with-notebook (car comparison)
+    (unless (ipynb-text--with-notebook (car comparison)
               (undo-boundary)
               (apply function (cdr comparison))
               (undo-boundary)
               t)
       (user-error "That notebook has been closed, or shows its JSON"))
-    (apply #'ipynb--show-comparison comparison)
+    (apply #'ipynb-compare--show-comparison comparison)
     (goto-char (point-min))
     (forward-line (1- line))))
 
@@ -222,24 +237,26 @@ If the notebook has no such cell, one is put in as cell NUMBER."
 That includes its outputs and metadata.  `undo' in the notebook reverses it."
   (interactive nil ipynb-compare-mode)
   (pcase-let ((`(,from ,handle ,number)
-               (or (get-text-property (point) 'ipynb--pair) (user-error "There is no cell here"))))
-    (ipynb--change-compared
+               (or (get-text-property (point) 'ipynb-compare--pair)
+                   (user-error "There is no cell here"))))
+    (ipynb-compare--change-compared
      (lambda (name insert)
        (pcase-let ((`(,json ,source ,type)
                     (with-temp-buffer
                       (funcall insert)
-                      (ipynb--call-as-notebook
+                      (ipynb-file--call-as-notebook
                        name (lambda ()
-                              (when-let* ((cell (and from (ipynb--nth-cell from))))
-                                (list (ipynb--store-get (ipynb--store) (ipynb--cell-handle cell)
-                                                        nil 'raw)
-                                      (ipynb--source cell) (ipynb--cell-type cell))))))))
-         (ipynb--restore-cell json source type handle number))))))
+                              (when-let* ((cell (and from (ipynb-text--nth-cell from))))
+                                (list (ipynb-module--store-get (ipynb-text--store)
+                                                               (ipynb-text--cell-handle cell)
+                                                               nil 'raw)
+                                      (ipynb-text--source cell) (ipynb-text--cell-type cell))))))))
+         (ipynb-compare--restore-cell json source type handle number))))))
 
 (defun ipynb-compare-restore-all ()
   "Make the whole notebook the other version.  `undo' there reverses it."
   (interactive nil ipynb-compare-mode)
-  (ipynb--change-compared #'ipynb--restore-all))
+  (ipynb-compare--change-compared #'ipynb-compare--restore-all))
 
 (defvar-keymap ipynb-compare-mode-map
   :doc "The keys of `ipynb-compare-mode'."
@@ -260,15 +277,17 @@ That includes its outputs and metadata.  `undo' in the notebook reverses it."
                          ("^-.*\n" . 'diff-removed)
                          ("^\\+.*\n" . 'diff-added))
                         t)
-   revert-buffer-function (lambda (&rest _) (apply #'ipynb--show-comparison ipynb--comparison))))
+   revert-buffer-function
+   (lambda (&rest _) (apply #'ipynb-compare--show-comparison ipynb-compare--comparison))))
 
 ;;;###autoload
 (defun ipynb-compare-file (file)
   "Show how this notebook differs from the one in FILE, cell by cell.
 With its own file, that shows the unsaved changes."
   (interactive (list (read-file-name "Compare with: " nil buffer-file-name t)))
-  (ipynb--show-comparison (ipynb--current) (abbreviate-file-name file)
-                          (apply-partially #'ipynb--insert-json (expand-file-name file))))
+  (ipynb-compare--show-comparison (ipynb-text--current) (abbreviate-file-name file)
+                                  (apply-partially #'ipynb-file--insert-json
+                                                   (expand-file-name file))))
 
 ;;;###autoload
 (defun ipynb-compare-revision (&optional revision)
@@ -278,13 +297,13 @@ By default that is the last one committed; a prefix argument asks."
                           (let ((file (buffer-file-name (buffer-base-buffer))))
                             (vc-read-revision "Compare with revision: " (list file)
                                               (vc-backend file))))))
-  (let* ((file (buffer-file-name (ipynb--notebook-buffer (ipynb--current))))
+  (let* ((file (buffer-file-name (ipynb-text--notebook-buffer (ipynb-text--current))))
          (backend (or (and file (vc-backend file))
-                      (user-error "%s is not under version control" (ipynb--name))))
-         (revision (or (ipynb--string-or-nil revision)
+                      (user-error "%s is not under version control" (ipynb-text--name))))
+         (revision (or (ipynb-text--string-or-nil revision)
                        (if (eq backend 'Git) "HEAD" (vc-working-revision file)))))
-    (ipynb--show-comparison
-     ipynb--notebook revision
+    (ipynb-compare--show-comparison
+     ipynb-text--notebook revision
      (lambda ()
        (let ((default-directory (file-name-directory file)))
          (set-buffer-multibyte nil)

@@ -7,26 +7,47 @@
 ;; This file turns a notebook's JSON into a store, and a store into cells in
 ;; a buffer.  The text is made whole before the buffer is touched, so that a
 ;; quit or an error leaves the buffer as it was.
+;;
+;; Offers to other families, each after "ipynb-file--":
+;;
+;;   ipynb-file.el           major-mode old-format parse-buffer refusal
+;;                           store-in-hand swap-text
+;;   ipynb-file-adopt.el     announce-store cell-wish put-cells set-cells
+;;                           take-store wish
+;;   ipynb-file-archive.el   folder-versions history-folders keep-buffer
+;;                           keep-unsaved keep-version version-facts versions
+;;                           write-private
+;;   ipynb-file-location.el  go-to-json-line json-positions visit
+;;   ipynb-file-offline.el   call-as-notebook check-input check-output
+;;                           insert-json with-file write-whole
+;;   ipynb-file-park.el      buffer-notebook copy-result json-mode open
+;;                           own-parking park-setup parked parking
+;;   ipynb-file-revert.el    revert-setup
+;;   ipynb-file-save.el      save-setup write-cells write-safely
+;;   ipynb-file-search.el    hit search-hits
+;;   ipynb-file-write.el     json-bytes write-setup
 
 ;;; Code:
 
-(require 'ipynb-marker)
+(require 'ipynb-module)
+(require 'ipynb-text)
+(require 'ipynb-text-marker)
 
-(defconst ipynb--largest-file 2000000000
+(defconst ipynb-file--largest-file 2000000000
   "The size in bytes of the largest notebook that opens.")
 
-(defvar ipynb--loaded-hook nil
-  "Run in a notebook buffer after its cells have been made those of a file.")
+(defvar ipynb-file--major-mode nil
+  "The major mode of notebooks, which sets this as it is installed.")
 
-(defvar-local ipynb--store-in-hand nil
+(defvar-local ipynb-file--store-in-hand nil
   "The store of the file that is being visited, while the buffer is still empty.")
-(put 'ipynb--store-in-hand 'permanent-local t)
+(put 'ipynb-file--store-in-hand 'permanent-local t)
 
-(defvar-local ipynb--old-format nil
+(defvar-local ipynb-file--old-format nil
   "The number of the file's format, while that is an old one.")
-(put 'ipynb--old-format 'permanent-local t)
+(put 'ipynb-file--old-format 'permanent-local t)
 
-(defun ipynb--refusal (failure)
+(defun ipynb-file--refusal (failure)
   "Say why the text in the buffer is no notebook, given the module's FAILURE."
   (save-excursion
     (goto-char (point-min))
@@ -46,7 +67,7 @@
             ((nth 2 failure) (format "%s at line %d" (nth 1 failure) (nth 2 failure)))
             (t (nth 1 failure))))))
 
-(defun ipynb--decode-utf-16 ()
+(defun ipynb-file--decode-utf-16 ()
   "If the buffer holds UTF-16 without a byte-order mark, decode it."
   (save-excursion
     (goto-char (point-min))
@@ -58,34 +79,34 @@
         (setq buffer-file-coding-system last-coding-system-used))
       (unless (eq buffer-undo-list t) (setq buffer-undo-list nil)))))
 
-(defun ipynb--parse-buffer (name)
+(defun ipynb-file--parse-buffer (name)
   "Return a store for the JSON in the buffer, which is called NAME.
 If there can be none, refuse with the reason."
   (widen)
-  (ipynb--decode-utf-16)
+  (ipynb-file--decode-utf-16)
   (condition-case failure
-      (if (> (position-bytes (point-max)) ipynb--largest-file)
+      (if (> (position-bytes (point-max)) ipynb-file--largest-file)
           (signal 'ipynb-module-error '("it is larger than 2 GB" nil))
-        (ipynb--store-new (ipynb--whole-text)))
+        (ipynb-module--store-new (ipynb-text--whole-text)))
     (ipynb-module-error
-     (user-error "%s is not opened as a notebook: %s" name (ipynb--refusal failure)))))
+     (user-error "%s is not opened as a notebook: %s" name (ipynb-file--refusal failure)))))
 
-(defun ipynb--report (facts)
+(defun ipynb-file--report-facts (facts)
   "Tell of anything unusual about a file, given its FACTS."
   (cl-destructuring-bind (&key upgraded-from bad-byte-line bad-ids &allow-other-keys) facts
     (when upgraded-from
-      (setq ipynb--old-format upgraded-from)
-      (message "%s is in format %d, and is shown as format 4" (ipynb--name) upgraded-from))
+      (setq ipynb-file--old-format upgraded-from)
+      (message "%s is in format %d, and is shown as format 4" (ipynb-text--name) upgraded-from))
     (when bad-ids
       (message "%s has missing, invalid or duplicate cell ids; %s mends them"
-               (ipynb--name) (substitute-command-keys "\\[ipynb-mend-ids]")))
+               (ipynb-text--name) (substitute-command-keys "\\[ipynb-mend-ids]")))
     (when bad-byte-line
       (message "%s has bytes that are not UTF-8, first at line %d; they are kept.  \
 %s reads it in another encoding"
-               (ipynb--name) bad-byte-line
+               (ipynb-text--name) bad-byte-line
                (substitute-command-keys "\\[revert-buffer-with-coding-system]")))))
 
-(defun ipynb--encode-file-name (file)
+(defun ipynb-file--encode-file-name (file)
   "Return the name of the local FILE as the system knows it."
   (encode-coding-string (expand-file-name file)
                         (or file-name-coding-system default-file-name-coding-system)))
@@ -93,7 +114,7 @@ If there can be none, refuse with the reason."
 
 ;;;; Showing a store
 
-(defun ipynb--swap-text (text)
+(defun ipynb-file--swap-text (text)
   "Put TEXT, the same notebook in another form, in place of the buffer's.
 The buffer stays as modified as it was, and its undo starts afresh."
   (let ((inhibit-quit t))
@@ -106,45 +127,47 @@ The buffer stays as modified as it was, and its undo starts afresh."
     (unless (eq buffer-undo-list t) (setq buffer-undo-list nil))
     (syntax-ppss-flush-cache 1)))
 
-(defun ipynb--render-store (store)
+(defun ipynb-file--render-store (store)
   "Return (NOTEBOOK . TEXT): a new notebook for STORE, and the text of its cells."
   ;; Nearly all that is allocated here stays, so collecting would be in vain.
   (pcase-let* ((gc-cons-threshold most-positive-fixnum)
-               (index (ipynb--index-new))
-               (`(,text . ,flags) (ipynb--store-render store index))
-               (notebook (ipynb--notebook-create :store store :index index :flags flags)))
-    (let ((ipynb--notebook notebook))
+               (index (ipynb-module--index-new))
+               (`(,text . ,flags) (ipynb-module--store-render store index))
+               (notebook (ipynb-text--notebook-create :store store :index index :flags flags)))
+    (let ((ipynb-text--notebook notebook))
       (dotimes (i (length flags))
-        (let ((cell (ipynb--index-nth index (1+ i))))
-          (ipynb--protect (1- (ipynb--cell-start cell)) (1- (ipynb--cell-source-start cell))
-                          (1- (ipynb--cell-source-end cell)) (1- (ipynb--cell-end cell))
-                          (cl-oddp (aref flags i)) text))))
+        (let ((cell (ipynb-module--index-nth index (1+ i))))
+          (ipynb-text--protect (1- (ipynb-text--cell-start cell))
+                               (1- (ipynb-text--cell-source-start cell))
+                               (1- (ipynb-text--cell-source-end cell))
+                               (1- (ipynb-text--cell-end cell))
+                               (cl-oddp (aref flags i)) text))))
     (cons notebook text)))
 
-(defun ipynb--show-store (store)
+(defun ipynb-file--show-store (store)
   "Make the buffer that of a new notebook for STORE."
-  (pcase-let* ((`(,notebook . ,text) (ipynb--render-store store))
+  (pcase-let* ((`(,notebook . ,text) (ipynb-file--render-store store))
                (inhibit-quit t))
-    (ipynb--swap-text text)
-    (setq ipynb--notebook notebook)
-    (setf (ipynb--notebook-tick notebook) (buffer-chars-modified-tick)
-          (gethash (ipynb--notebook-id notebook) ipynb--owners) notebook))
-  (when-let* ((cell (ipynb--nth-cell 1))) (goto-char (ipynb--cell-source-start cell))))
+    (ipynb-file--swap-text text)
+    (setq ipynb-text--notebook notebook)
+    (setf (ipynb-text--notebook-tick notebook) (buffer-chars-modified-tick)
+          (gethash (ipynb-text--notebook-id notebook) ipynb-text--owners) notebook))
+  (when-let* ((cell (ipynb-text--nth-cell 1))) (goto-char (ipynb-text--cell-source-start cell))))
 
-(defun ipynb--call-with-text (store text function)
+(defun ipynb-file--call-with-text (store text function)
   "Call FUNCTION in a temporary notebook with STORE, which it only borrows.
 TEXT is that of its cells; nil means those that STORE has read."
   (with-temp-buffer
-    (let ((index (ipynb--index-new))
+    (let ((index (ipynb-module--index-new))
           flags)
       (if text
-          (ipynb--index-edit index 1 0 text)
-        (pcase-setq `(,text . ,flags) (ipynb--store-render store index)))
+          (ipynb-module--index-edit index 1 0 text)
+        (pcase-setq `(,text . ,flags) (ipynb-module--store-render store index)))
       (insert text)
-      (setq ipynb--notebook (ipynb--notebook-create :store store :index index :flags flags
-                                                    :tick (buffer-chars-modified-tick)))
+      (setq ipynb-text--notebook (ipynb-text--notebook-create :store store :index index :flags flags
+                                                              :tick (buffer-chars-modified-tick)))
       (unwind-protect (funcall function)
-        (ipynb--index-close (ipynb--notebook-index ipynb--notebook))))))
+        (ipynb-module--index-close (ipynb-text--notebook-index ipynb-text--notebook))))))
 
 (provide 'ipynb-file)
 ;;; ipynb-file.el ends here

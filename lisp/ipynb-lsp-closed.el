@@ -11,17 +11,24 @@
 
 ;;; Code:
 
+(require 'ipynb-file-offline)
+(require 'ipynb-file-search)
 (require 'ipynb-lsp-edit)
-(require 'ipynb-search)
+(require 'ipynb-lsp-shadow)
+(require 'ipynb-lsp-watch)
+(require 'ipynb-text)
+(require 'ipynb-text-marker)
+(require 'ipynb-text-match)
+(require 'ipynb-text-place)
 
-(defun ipynb--closed-file (uri)
+(defun ipynb-lsp--closed-file (uri)
   "Return the notebook that URI names."
   (eglot-uri-to-path (car (split-string uri "#"))))
 
-(defun ipynb--range-in-cell (cell range move)
+(defun ipynb-lsp--range-in-cell (cell range move)
   "Return (START . END) for RANGE within CELL, or nil if that has no such range.
 MOVE is the server's way to a column."
-  (with-restriction (ipynb--cell-source-start cell) (ipynb--cell-source-end cell)
+  (with-restriction (ipynb-text--cell-source-start cell) (ipynb-text--cell-source-end cell)
     (when-let* ((position
                  (lambda (place)
                    (goto-char (point-min))
@@ -35,123 +42,135 @@ MOVE is the server's way to a column."
                 (end (funcall position (plist-get range :end))))
       (cons start end))))
 
-(defun ipynb--names-p (region name)
+(defun ipynb-lsp--names-p (region name)
   "Whether REGION, a cons, is a whole name: NAME, unless that is nil."
   (let ((text (buffer-substring-no-properties (car region) (cdr region))))
     (and (if name (equal text name) (string-match-p "\\`[[:alnum:]_]+\\'" text))
          (not (string-match-p "[[:alnum:]_]"
                               (string (char-before (car region)) (char-after (cdr region))))))))
 
-(defun ipynb--closed-places (uri range name move)
+(defun ipynb-lsp--closed-places (uri range name move)
   "Return each (CELL START . END) of the notebook that URI and RANGE may mean.
 NAME is the text there, or nil.  MOVE is the server's way to a column."
-  (let ((cells (seq-filter #'ipynb--code-p (ipynb--cells)))
+  (let ((cells (seq-filter #'ipynb-text--code-p (ipynb-text--cells)))
         (number (cadr (split-string uri "#"))))
     (cl-loop for cell in (cond ((not number) cells)
                                ((string-match-p "\\`[0-9]+\\'" number)
                                 (take 1 (nthcdr (string-to-number number) cells))))
-             for region = (ipynb--range-in-cell cell range move)
-             when (and region (or (and number (not name)) (ipynb--names-p region name)))
+             for region = (ipynb-lsp--range-in-cell cell range move)
+             when (and region (or (and number (not name)) (ipynb-lsp--names-p region name)))
              collect (cons cell region))))
 
 ;;;; Edits
 
-(defun ipynb--place-closed (file documents move)
+(defun ipynb-lsp--place-closed (file documents move)
   "Return the edits of DOCUMENTS in the notebook FILE as a list of (DRAFT EDIT...).
 An EDIT is (START END TEXT), counted from the source's start.  MOVE is the
 server's way to a column."
-  (ipynb--with-file file
+  (ipynb-file--with-file file
     (let ((edits (mapcan (lambda (document)
-                           (mapcar (apply-partially #'cons (ipynb--document-uri document))
+                           (mapcar (apply-partially #'cons (ipynb-lsp--document-uri document))
                                    (plist-get document :edits)))
                          documents))
-          (placed (mapcar (lambda (cell) (list (ipynb--sketch cell))) (ipynb--cells))))
+          (placed (mapcar (lambda (cell) (list (ipynb-text--sketch cell))) (ipynb-text--cells))))
       (pcase-dolist (`((,uri . ,edit) . ,alike) (seq-group-by #'identity edits))
-        (let ((places (ipynb--closed-places uri (plist-get edit :range) ipynb--renamed move)))
+        (let
+            ((places (ipynb-lsp--closed-places uri (plist-get edit :range) ipynb-lsp--renamed
+                                               move)))
           (unless (length= places (if (string-search "#" uri) 1 (length alike)))
-            (ipynb--refuse-edit
+            (ipynb-lsp--refuse-edit
              (format "it is not certain which cell of %s is meant; open that, and try again"
                      (file-name-nondirectory file))))
           (pcase-dolist (`(,cell ,start . ,end) places)
-            (push (list (- start (ipynb--cell-source-start cell))
-                        (- end (ipynb--cell-source-start cell)) (plist-get edit :newText))
-                  (cdr (nth (1- (ipynb--cell-number cell)) placed))))))
+            (push (list (- start (ipynb-text--cell-source-start cell))
+                        (- end (ipynb-text--cell-source-start cell)) (plist-get edit :newText))
+                  (cdr (nth (1- (ipynb-text--cell-number cell)) placed))))))
       placed)))
 
-(defun ipynb--closed-edits-here (placed)
+(defun ipynb-lsp--closed-edits-here (placed)
   "Return the edits PLACED in a file as (START END TEXT) in its buffer, or refuse."
-  (unless ipynb--notebook (ipynb--refuse-edit (format "%s does not show its cells" (buffer-name))))
-  (when buffer-read-only (ipynb--refuse-edit (format "%s is read-only" (buffer-name))))
-  (let* ((cells (vconcat (ipynb--cells)))
-         (pairs (ipynb--match-drafts (mapcar #'ipynb--sketch cells) (mapcar #'car placed) t)))
+  (unless ipynb-text--notebook
+    (ipynb-lsp--refuse-edit (format "%s does not show its cells" (buffer-name))))
+  (when buffer-read-only (ipynb-lsp--refuse-edit (format "%s is read-only" (buffer-name))))
+  (let* ((cells (vconcat (ipynb-text--cells)))
+         (pairs (ipynb-text--match-drafts (mapcar #'ipynb-text--sketch cells) (mapcar #'car placed)
+                                          t)))
     (cl-loop for (draft . edits) in placed for index across pairs
              for cell = (and index (aref cells index))
-             when (and edits (not (and cell (equal (ipynb--source cell) (ipynb--draft-source draft)))))
-             do (ipynb--refuse-edit (format "%s has changes that the server has not seen"
-                                            (buffer-name)))
-             when (and edits (ipynb--locked-p cell))
-             do (ipynb--refuse-edit "the cell is marked as not editable")
+             when (and edits (not (and cell (equal (ipynb-text--source cell)
+                                                   (ipynb-text--draft-source draft)))))
+             do (ipynb-lsp--refuse-edit (format "%s has changes that the server has not seen"
+                                                (buffer-name)))
+             when (and edits (ipynb-text--locked-p cell))
+             do (ipynb-lsp--refuse-edit "the cell is marked as not editable")
              nconc (mapcar (pcase-lambda (`(,start ,end ,text))
-                             (let ((offset (ipynb--cell-source-start cell)))
-                               (list (+ start offset) (+ end offset) (ipynb--escape text))))
+                             (let ((offset (ipynb-text--cell-source-start cell)))
+                               (list (+ start offset) (+ end offset) (ipynb-text--escape text))))
                            (reverse edits)))))
 
-(defun ipynb--edited-by-shadow-p (file documents)
+(defun ipynb-lsp--edited-by-shadow-p (file documents)
   "Whether any of DOCUMENTS edits the notebook FILE through one of its shadows."
   (seq-some (lambda (document)
-              (when-let* ((shadow (ipynb--edited-shadow document)))
-                (eq (ipynb--notebook-buffer (ipynb--shadow-notebook shadow))
+              (when-let* ((shadow (ipynb-lsp--edited-shadow document)))
+                (eq (ipynb-text--notebook-buffer (ipynb-lsp--shadow-notebook shadow))
                     (find-buffer-visiting file))))
             documents))
 
-(defun ipynb--edit-closed (apply arguments)
+(defun ipynb-lsp--edit-closed (apply arguments)
   "Call APPLY with ARGUMENTS, once their edits of notebooks' files are placed."
   (let* ((edit (seq-find #'consp arguments))
          (groups (seq-group-by (lambda (document)
-                                 (let ((uri (ipynb--document-uri document)))
-                                   (and (ipynb--closed-uri-p uri) (ipynb--closed-file uri))))
-                               (ipynb--document-edits edit)))
+                                 (let ((uri (ipynb-lsp--document-uri document)))
+                                   (and (ipynb-lsp--closed-uri-p uri)
+                                        (ipynb-lsp--closed-file uri))))
+                               (ipynb-lsp--document-edits edit)))
          (others (cdr (assq nil groups)))
          (move eglot-move-to-linepos-function)
          (files (cl-loop for (file . documents) in groups
-                         when (and file (not (ipynb--edited-by-shadow-p file others)))
-                         collect (list file documents (ipynb--place-closed file documents move))))
+                         when (and file (not (ipynb-lsp--edited-by-shadow-p file others)))
+                         collect (list file documents
+                                       (ipynb-lsp--place-closed file documents move))))
          (buffers (cl-loop for (file _ placed) in files
                            collect (with-current-buffer (find-file-noselect file)
-                                     (cons (current-buffer) (ipynb--closed-edits-here placed)))))
-         (ipynb--closed-edit-function
+                                     (cons (current-buffer)
+                                           (ipynb-lsp--closed-edits-here placed)))))
+         (ipynb-lsp--closed-edit-function
           (lambda ()
             (when-let* ((entry (assq (current-buffer) buffers)))
-              (ipynb--make-edits (cdr entry))
+              (ipynb-lsp--make-edits (cdr entry))
               t)))
-         (eglot-confirm-server-edits (ipynb--confirm-by-summary))
+         (eglot-confirm-server-edits (ipynb-lsp--confirm-by-summary))
          (ours (cl-loop for (_ documents) in files
                         collect `( :textDocument
-                                   ( :uri ,(car (split-string (ipynb--document-uri (car documents)) "#"))
+                                   ( :uri ,(car (split-string
+                                                 (ipynb-lsp--document-uri (car documents)) "#"))
                                      :version nil)
-                                   :edits ,(seq-mapcat (lambda (document) (plist-get document :edits))
+                                   :edits ,(seq-mapcat (lambda (document)
+                                                         (plist-get document :edits))
                                                        documents 'vector)))))
     (apply apply (cl-substitute `(:documentChanges ,(vconcat ours others)) edit arguments))))
 
 ;;;; References
 
-(defun ipynb--closed-xref (name uri range)
+(defun ipynb-lsp--closed-xref (name uri range)
   "Return the Xref item for NAME at RANGE of the notebook at URI, or nil.
 If several cells fit, each reference to that range takes the next."
-  (let ((file (ipynb--closed-file uri))
+  (let ((file (ipynb-lsp--closed-file uri))
         (move eglot-move-to-linepos-function)
-        (turn (if ipynb--located (1- (cl-incf (gethash (cons uri range) ipynb--located 0))) 0)))
+        (turn (if ipynb-lsp--located (1- (cl-incf (gethash (cons uri range) ipynb-lsp--located 0)))
+                0)))
     (ignore-error user-error
-      (ipynb--with-file file
-        (when-let* ((places (or (ipynb--closed-places uri range name move)
-                                (ipynb--closed-places uri range nil move))))
+      (ipynb-file--with-file file
+        (when-let* ((places (or (ipynb-lsp--closed-places uri range name move)
+                                (ipynb-lsp--closed-places uri range nil move))))
           (pcase-let ((`(,cell ,start . ,end) (nth (% turn (length places)) places)))
             (goto-char start)
             (let ((summary (buffer-substring-no-properties (pos-bol) (pos-eol))))
               (add-face-text-property (- start (pos-bol)) (- (min end (pos-eol)) (pos-bol))
                                       'xref-match t summary)
-              (xref-make-match summary (ipynb--hit-create :file file :type (ipynb--cell-type cell)
-                                                          :spot (ipynb--spot start))
+              (xref-make-match summary
+                               (ipynb-file--hit-create :file file :type (ipynb-text--cell-type cell)
+                                                       :spot (ipynb-text--spot start))
                                (- end start)))))))))
 
 (provide 'ipynb-lsp-closed)

@@ -11,41 +11,47 @@
 ;;; Code:
 
 (require 'flymake)
+(require 'ipynb-lsp)
 (require 'ipynb-lsp-format)
+(require 'ipynb-lsp-notebook)
 (require 'ipynb-lsp-python)
+(require 'ipynb-lsp-shadow)
+(require 'ipynb-lsp-wire)
+(require 'ipynb-module)
+(require 'ipynb-text)
 
-(cl-defstruct (ipynb--report (:constructor ipynb--report-create) (:copier nil))
+(cl-defstruct (ipynb-lsp--report (:constructor ipynb-lsp--report-create) (:copier nil))
   "A diagnostic, between two markers in the notebook."
   start end diagnostic)
 
-(defvar-local ipynb--flymake-report nil
+(defvar-local ipynb-lsp--flymake-report nil
   "The function to which Flymake wants diagnostics reported.")
 
-(defvar-local ipynb--shown nil
+(defvar-local ipynb-lsp--shown nil
   "An alist of the reports that this buffer shows, and Flymake's form of each.")
 
-(defun ipynb--false-report-p (shadow diagnostic region)
+(defun ipynb-lsp--false-report-p (shadow diagnostic region)
   "Whether DIAGNOSTIC, at REGION of the notebook, is true of SHADOW alone."
-  (let ((wire (ipynb--shadow-wire shadow)))
-    (unless (and wire (ipynb--wire-raw wire))
-      (or (eq (ipynb--lsp-line-kind shadow (plist-get (plist-get diagnostic :range) :start))
+  (let ((wire (ipynb-lsp--shadow-wire shadow)))
+    (unless (and wire (ipynb-lsp--wire-raw wire))
+      (or (eq (ipynb-lsp--line-kind shadow (plist-get (plist-get diagnostic :range) :start))
               'masked)
-          (and (equal (ipynb--shadow-language shadow) "python")
-               (ipynb--python-artefact-p (plist-get diagnostic :code)
-                                         (plist-get diagnostic :message) region))))))
+          (and (equal (ipynb-lsp--shadow-language shadow) "python")
+               (ipynb-lsp--python-artefact-p (plist-get diagnostic :code)
+                                             (plist-get diagnostic :message) region))))))
 
-(defun ipynb--report-text (diagnostic)
+(defun ipynb-lsp--report-text (diagnostic)
   "Return the text that Flymake shows for DIAGNOSTIC."
   (cl-destructuring-bind (&key source code message &allow-other-keys) diagnostic
     (concat source (and code (format " [%s]" code)) (and (or source code) ": ") message)))
 
-(defun ipynb--make-report (shadow diagnostic old)
+(defun ipynb-lsp--make-report (shadow diagnostic old)
   "Return the report for DIAGNOSTIC of SHADOW, from OLD if it is there; or nil."
-  (when-let* ((region (ipynb--lsp-region shadow (plist-get diagnostic :range)
+  (when-let* ((region (ipynb-lsp--region shadow (plist-get diagnostic :range)
                                          ;; Pylsp passes on the byte offsets of pyflakes.
                                          (and (equal (plist-get diagnostic :source) "pyflakes")
                                               'utf-8)))
-              ((not (ipynb--false-report-p shadow diagnostic region))))
+              ((not (ipynb-lsp--false-report-p shadow diagnostic region))))
     (pcase-let ((`(,start . ,end)
                  (save-excursion
                    (goto-char (car region))
@@ -54,81 +60,86 @@
                          ((not (bolp)) (cons (1- (point)) (point)))
                          (t (cons (point) (1+ (point))))))))
       (let ((report (or (seq-find (lambda (report)
-                                    (and (= (ipynb--report-start report) start)
-                                         (= (ipynb--report-end report) end)
+                                    (and (= (ipynb-lsp--report-start report) start)
+                                         (= (ipynb-lsp--report-end report) end)
                                          (equal
-                                          (ipynb--report-text (ipynb--report-diagnostic report))
-                                          (ipynb--report-text diagnostic))))
+                                          (ipynb-lsp--report-text
+                                           (ipynb-lsp--report-diagnostic report))
+                                          (ipynb-lsp--report-text diagnostic))))
                                   old)
-                        (ipynb--report-create :start (copy-marker start t)
-                                              :end (copy-marker end)))))
-        (setf (ipynb--report-diagnostic report) diagnostic)
+                        (ipynb-lsp--report-create :start (copy-marker start t)
+                                                  :end (copy-marker end)))))
+        (setf (ipynb-lsp--report-diagnostic report) diagnostic)
         report))))
 
-(defun ipynb--take-diagnostics (shadow document diagnostics)
+(defun ipynb-lsp--take-diagnostics (shadow document diagnostics)
   "Make DIAGNOSTICS, in SHADOW's lines, those of its DOCUMENT: a handle, or nil."
-  (ipynb--with-notebook (ipynb--shadow-notebook shadow)
-    (ipynb--sync-shadows ipynb--notebook)
-    (when (memq shadow ipynb--shadows)
-      (let ((old (alist-get document (ipynb--shadow-reports shadow))))
-        (setf (alist-get document (ipynb--shadow-reports shadow))
-              (seq-uniq (seq-keep (lambda (diagnostic) (ipynb--make-report shadow diagnostic old))
+  (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+    (ipynb-lsp--sync-shadows ipynb-text--notebook)
+    (when (memq shadow ipynb-lsp--shadows)
+      (let ((old (alist-get document (ipynb-lsp--shadow-reports shadow))))
+        (setf (alist-get document (ipynb-lsp--shadow-reports shadow))
+              (seq-uniq (seq-keep (lambda (diagnostic)
+                                    (ipynb-lsp--make-report shadow diagnostic old))
                                   diagnostics)
                         #'eq)))
-      (ipynb--in-each-buffer ipynb--notebook #'ipynb--show-reports))))
+      (ipynb-text--in-each-buffer ipynb-text--notebook #'ipynb-lsp--show-reports))))
 
-(defun ipynb--shadow-live-reports (shadow)
+(defun ipynb-lsp--shadow-live-reports (shadow)
   "Return the reports of SHADOW whose text is still code of its."
   (seq-filter (lambda (report)
-                (and (< (ipynb--report-start report) (ipynb--report-end report))
-                     (ipynb--to-shadow shadow (marker-position (ipynb--report-start report)))))
-              (seq-mapcat #'cdr (ipynb--shadow-reports shadow))))
+                (and (< (ipynb-lsp--report-start report) (ipynb-lsp--report-end report))
+                     (ipynb-lsp--to-shadow shadow
+                                           (marker-position (ipynb-lsp--report-start report)))))
+              (seq-mapcat #'cdr (ipynb-lsp--shadow-reports shadow))))
 
 ;;;; Flymake
 
-(defun ipynb--flymake-diagnostic (report)
+(defun ipynb-lsp--flymake-diagnostic (report)
   "Return Flymake's form of REPORT, for the current buffer."
-  (let ((diagnostic (ipynb--report-diagnostic report)))
+  (let ((diagnostic (ipynb-lsp--report-diagnostic report)))
     (flymake-make-diagnostic
-     (current-buffer) (marker-position (ipynb--report-start report))
-     (marker-position (ipynb--report-end report))
+     (current-buffer) (marker-position (ipynb-lsp--report-start report))
+     (marker-position (ipynb-lsp--report-end report))
      (pcase (plist-get diagnostic :severity)
        ((or 'nil 1) 'eglot-error) (2 'eglot-warning) (_ 'eglot-note))
-     (ipynb--report-text diagnostic))))
+     (ipynb-lsp--report-text diagnostic))))
 
-(defun ipynb--show-reports ()
+(defun ipynb-lsp--show-reports ()
   "Give Flymake what has changed among the reports for the current buffer."
-  (when (and ipynb--flymake-report flymake-mode)
-    (ipynb--sync-shadows ipynb--notebook)
+  (when (and ipynb-lsp--flymake-report flymake-mode)
+    (ipynb-lsp--sync-shadows ipynb-text--notebook)
     (let* ((cell (and (buffer-base-buffer) (cons (point-min) (point-max))))
            (wanted (seq-filter (lambda (report)
                                  (or (not cell)
-                                     (<= (car cell) (ipynb--report-start report) (cdr cell))))
-                               (mapcan #'ipynb--shadow-live-reports (ipynb--notebook-shadows))))
+                                     (<= (car cell) (ipynb-lsp--report-start report) (cdr cell))))
+                               (mapcan #'ipynb-lsp--shadow-live-reports
+                                       (ipynb-lsp--notebook-shadows))))
            (drawn (without-restriction (flymake-diagnostics)))
            (kept (seq-filter (lambda (entry)
                                (and (memq (car entry) wanted) (memq (cdr entry) drawn)))
-                             ipynb--shown))
+                             ipynb-lsp--shown))
            (changed (seq-remove (lambda (report) (assq report kept))
-                                (append wanted (mapcar #'car ipynb--shown))))
-           (start (if changed (apply #'min (mapcar #'ipynb--report-start changed)) 1))
-           (end (if changed (apply #'max (mapcar #'ipynb--report-end changed)) 1))
+                                (append wanted (mapcar #'car ipynb-lsp--shown))))
+           (start (if changed (apply #'min (mapcar #'ipynb-lsp--report-start changed)) 1))
+           (end (if changed (apply #'max (mapcar #'ipynb-lsp--report-end changed)) 1))
            ;; Flymake drops all that meets the region, so that is given again.
            (again (seq-filter (lambda (report)
-                                (and (< (ipynb--report-start report) end)
-                                     (> (ipynb--report-end report) start)))
+                                (and (< (ipynb-lsp--report-start report) end)
+                                     (> (ipynb-lsp--report-end report) start)))
                               wanted))
-           (fresh (mapcar (lambda (report) (cons report (ipynb--flymake-diagnostic report)))
+           (fresh (mapcar (lambda (report) (cons report (ipynb-lsp--flymake-diagnostic report)))
                           again)))
-      (setq ipynb--shown (append fresh (seq-remove (lambda (entry) (memq (car entry) again)) kept)))
+      (setq ipynb-lsp--shown
+            (append fresh (seq-remove (lambda (entry) (memq (car entry) again)) kept)))
       (without-restriction
-        (funcall ipynb--flymake-report (mapcar #'cdr fresh)
+        (funcall ipynb-lsp--flymake-report (mapcar #'cdr fresh)
                  :region (cons start (max start end)))))))
 
-(defun ipynb--flymake-backend (report &rest _)
+(defun ipynb-lsp--flymake-backend (report &rest _)
   "Have the language server's diagnostics passed to REPORT, now and as they come."
-  (setq ipynb--flymake-report report)
-  (ipynb--show-reports))
+  (setq ipynb-lsp--flymake-report report)
+  (ipynb-lsp--show-reports))
 
 ;;;; Pushed and pulled
 
@@ -136,47 +147,50 @@
   (_server (_method (eql textDocument/publishDiagnostics))
            &key uri diagnostics &allow-other-keys)
   "If URI is a shadow's or a cell's, show the DIAGNOSTICS in its notebook."
-  (pcase (or (ipynb--uri-place uri) (list (ipynb--uri-shadow uri)))
-    (`(nil) (unless (or (string-search ipynb--format-infix uri) (ipynb--uri-cell uri)
+  (pcase (or (ipynb-lsp--uri-place uri) (list (ipynb-lsp--uri-shadow uri)))
+    (`(nil) (unless (or (string-search ipynb-lsp--format-infix uri) (ipynb-module--uri-cell uri)
                         ;; The server's last word on a shadow that has gone.
                         (and (string-match-p "\\.ipynb\\(?:\\.[0-9]+\\)?\\.[^./]+\\'" uri)
                              (not (file-exists-p (eglot-uri-to-path uri)))))
               (cl-call-next-method)))
     ;; The merged document of a notebook that the server has was only lent.
-    (`(,(pred ipynb--shadow-wire)))
+    (`(,(pred ipynb-lsp--shadow-wire)))
     ((and place `(,shadow . ,handle))
-     (setf (ipynb--shadow-pushed shadow) t)
-     (let ((line (if handle (ipynb--place-line place) 0)))
-       (ipynb--take-diagnostics shadow handle (and line (ipynb--shift-lines diagnostics line)))))))
+     (setf (ipynb-lsp--shadow-pushed shadow) t)
+     (let ((line (if handle (ipynb-lsp--place-line place) 0)))
+       (ipynb-lsp--take-diagnostics shadow handle
+                                    (and line (ipynb-lsp--shift-lines diagnostics line)))))))
 
-(defun ipynb--pull-diagnostics (shadow)
+(defun ipynb-lsp--pull-diagnostics (shadow)
   "Ask the server for SHADOW's diagnostics, if it does not send them unasked."
-  (when (and (not (ipynb--shadow-pushed shadow)) (ipynb--shadow-can shadow :diagnosticProvider))
-    (dolist (document (ipynb--shadow-documents shadow))
+  (when (and (not (ipynb-lsp--shadow-pushed shadow))
+             (ipynb-lsp--shadow-can shadow :diagnosticProvider))
+    (dolist (document (ipynb-lsp--shadow-documents shadow))
       (jsonrpc-async-request
-       (ipynb--shadow-server shadow) :textDocument/diagnostic (list :textDocument document)
+       (ipynb-lsp--shadow-server shadow) :textDocument/diagnostic (list :textDocument document)
        :error-fn #'ignore :timeout-fn #'ignore
        :success-fn (lambda (answer)
                      (when (and (equal (plist-get answer :kind) "full")
-                                (not (ipynb--shadow-pushed shadow)))
-                       (ipynb--take-diagnostics shadow
-                                                (cdr (ipynb--uri-place (plist-get document :uri)))
-                                                (plist-get answer :items))))))))
+                                (not (ipynb-lsp--shadow-pushed shadow)))
+                       (ipynb-lsp--take-diagnostics shadow
+                                                    (cdr (ipynb-lsp--uri-place (plist-get document
+                                                                                          :uri)))
+                                                    (plist-get answer :items))))))))
 
-(defun ipynb--add-diagnostics (_server method parameters)
+(defun ipynb-lsp--add-diagnostics (_server method parameters)
   "Return PARAMETERS, with a shadow's diagnostics if METHOD asks for actions."
   (if-let* (((eq method :textDocument/codeAction))
-            (shadow (ipynb--uri-shadow (plist-get (plist-get parameters :textDocument) :uri)))
-            (region (ipynb--lsp-region shadow (plist-get parameters :range))))
+            (shadow (ipynb-lsp--uri-shadow (plist-get (plist-get parameters :textDocument) :uri)))
+            (region (ipynb-lsp--region shadow (plist-get parameters :range))))
       (plist-put (copy-sequence parameters) :context
                  (plist-put (copy-sequence (plist-get parameters :context)) :diagnostics
-                            (cl-loop for report in (ipynb--shadow-live-reports shadow)
-                                     when (and (<= (ipynb--report-start report) (cdr region))
-                                               (>= (ipynb--report-end report) (car region)))
-                                     vconcat (list (ipynb--report-diagnostic report)))))
+                            (cl-loop for report in (ipynb-lsp--shadow-live-reports shadow)
+                                     when (and (<= (ipynb-lsp--report-start report) (cdr region))
+                                               (>= (ipynb-lsp--report-end report) (car region)))
+                                     vconcat (list (ipynb-lsp--report-diagnostic report)))))
     parameters))
 
-(add-hook 'ipynb--outgoing-functions #'ipynb--add-diagnostics)
+(add-hook 'ipynb-lsp--outgoing-functions #'ipynb-lsp--add-diagnostics)
 
 (provide 'ipynb-lsp-diagnostics)
 ;;; ipynb-lsp-diagnostics.el ends here

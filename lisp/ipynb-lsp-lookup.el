@@ -10,22 +10,27 @@
 ;;; Code:
 
 (require 'xref)
+(require 'ipynb-lsp)
+(require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-shadow)
 (require 'ipynb-lsp-wire)
+(require 'ipynb-text)
+(require 'ipynb-text-place)
 
 ;;;; Eldoc
 
-(defun ipynb--lsp-ask (capability method receive)
+(defun ipynb-lsp--ask (capability method receive)
   "If the server has CAPABILITY, ask METHOD about point, and return t.
 RECEIVE gets the answer in the shadow, unless point has moved since."
   (let ((buffer (current-buffer))
         (place (cons (point) (buffer-chars-modified-tick))))
-    (ipynb--call-in-shadow
+    (ipynb-lsp--call-in-shadow
      (lambda ()
        (when (and (eglot-managed-p) (eglot-server-capable capability))
-         (ipynb--eglot-flush)
+         (ipynb-lsp--eglot-flush)
          (let ((shadow (current-buffer)))
            (jsonrpc-async-request
-            (eglot-current-server) method (ipynb--eglot-position-parameters)
+            (eglot-current-server) method (ipynb-lsp--eglot-position-parameters)
             :success-fn
             (lambda (answer)
               (when (and (buffer-live-p buffer) (buffer-live-p shadow)
@@ -36,128 +41,130 @@ RECEIVE gets the answer in the shadow, unless point has moved since."
                   (with-current-buffer buffer (funcall documentation)))))))
          t)))))
 
-(defun ipynb--lsp-hover (callback)
+(defun ipynb-lsp--hover (callback)
   "Pass to CALLBACK what the server knows of the name at point."
-  (ipynb--lsp-ask
+  (ipynb-lsp--ask
    :hoverProvider :textDocument/hover
    (lambda (answer)
      (let* ((contents (plist-get answer :contents))
-            (text (unless (seq-empty-p contents) (ipynb--eglot-hover-text contents))))
+            (text (unless (seq-empty-p contents) (ipynb-lsp--eglot-hover-text contents))))
        (apply-partially callback text :echo (and text (string-search "\n" text)))))))
 
-(defun ipynb--lsp-signature (callback)
+(defun ipynb-lsp--signature (callback)
   "Pass to CALLBACK the signature of the call around point."
-  (ipynb--lsp-ask
+  (ipynb-lsp--ask
    :signatureHelpProvider :textDocument/signatureHelp
    (lambda (answer)
      (let ((signature (nth (or (plist-get answer :activeSignature) 0)
                            (append (plist-get answer :signatures) nil)))
            (parameter (or (plist-get answer :activeParameter) 0)))
        (apply-partially
-        callback (and signature (ipynb--eglot-signature-text signature parameter nil))
-        :echo (and signature (ipynb--eglot-signature-text signature parameter t)))))))
+        callback (and signature (ipynb-lsp--eglot-signature-text signature parameter nil))
+        :echo (and signature (ipynb-lsp--eglot-signature-text signature parameter t)))))))
 
 ;;;; Xref
 
-(cl-defstruct (ipynb--location (:constructor ipynb--location-create) (:copier nil))
+(cl-defstruct (ipynb-lsp--location (:constructor ipynb-lsp--location-create) (:copier nil))
   "A place in a notebook, for Xref."
   marker group line)
 
-(cl-defmethod xref-location-marker ((location ipynb--location))
+(cl-defmethod xref-location-marker ((location ipynb-lsp--location))
   "Return the marker of LOCATION."
-  (let ((marker (ipynb--location-marker location)))
+  (let ((marker (ipynb-lsp--location-marker location)))
     (if (marker-buffer marker) marker (user-error "That notebook has been closed"))))
 
-(cl-defmethod xref-location-group ((location ipynb--location))
+(cl-defmethod xref-location-group ((location ipynb-lsp--location))
   "Return the notebook and the cell of LOCATION."
-  (ipynb--location-group location))
+  (ipynb-lsp--location-group location))
 
-(cl-defmethod xref-location-line ((location ipynb--location))
+(cl-defmethod xref-location-line ((location ipynb-lsp--location))
   "Return the line of LOCATION within its cell."
-  (ipynb--location-line location))
+  (ipynb-lsp--location-line location))
 
-(defun ipynb--xref-item (start end)
+(defun ipynb-lsp--xref-item (start end)
   "Return an Xref item for the text from START to END of the current notebook."
   (save-excursion
     (goto-char start)
     (let ((summary (buffer-substring (pos-bol) (pos-eol)))
-          (place (ipynb--place)))
+          (place (ipynb-text--place)))
       (add-face-text-property (- start (pos-bol)) (- (min end (pos-eol)) (pos-bol))
                               'xref-match t summary)
       (xref-make-match summary
-                       (ipynb--location-create
+                       (ipynb-lsp--location-create
                         :marker (point-marker) :line (nth 1 place)
-                        :group (ipynb--format-location (or buffer-file-name (buffer-name))
-                                                       (ipynb-cell-type) (take 1 place)))
+                        :group (ipynb-text--format-location (or buffer-file-name (buffer-name))
+                                                            (ipynb-cell-type) (take 1 place)))
                        (- end start)))))
 
-(defun ipynb--lsp-redirect-xref (make name uri range)
+(defun ipynb-lsp--redirect-xref (make name uri range)
   "Call MAKE with NAME, URI and RANGE, unless those are a place in a shadow."
-  (if-let* ((shadow (ipynb--uri-shadow uri)))
-      (ipynb--with-notebook (ipynb--shadow-notebook shadow)
-        (ipynb--sync-shadows ipynb--notebook)
-        (let ((region (or (ipynb--lsp-region shadow range)
-                          (let ((top (ipynb--cell-source-start (ipynb--nth-cell 1))))
+  (if-let* ((shadow (ipynb-lsp--uri-shadow uri)))
+      (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+        (ipynb-lsp--sync-shadows ipynb-text--notebook)
+        (let ((region (or (ipynb-lsp--region shadow range)
+                          (let ((top (ipynb-text--cell-source-start (ipynb-text--nth-cell 1))))
                             (cons top top)))))
-          (ipynb--xref-item (car region) (cdr region))))
+          (ipynb-lsp--xref-item (car region) (cdr region))))
     (funcall make name uri range)))
 
-(ipynb--eglot-advise 'xref #'ipynb--lsp-redirect-xref)
+(ipynb-lsp--eglot-advise 'xref #'ipynb-lsp--redirect-xref)
 
-(defun ipynb--lsp-locate (locate &rest arguments)
+(defun ipynb-lsp--locate (locate &rest arguments)
   "Call LOCATE with ARGUMENTS, in the shadow if this is a notebook."
-  (if ipynb--notebook (apply #'ipynb--call-in-shadow locate arguments) (apply locate arguments)))
+  (if ipynb-text--notebook (apply #'ipynb-lsp--call-in-shadow locate arguments)
+    (apply locate arguments)))
 
-(ipynb--eglot-advise 'locate #'ipynb--lsp-locate)
+(ipynb-lsp--eglot-advise 'locate #'ipynb-lsp--locate)
 
-(defun ipynb--xref-backend ()
+(defun ipynb-lsp--xref-backend ()
   "Return the Xref backend of a notebook with a language server."
   'ipynb)
 
 (cl-defmethod xref-backend-identifier-at-point ((_backend (eql ipynb)))
   "Return the name at point."
-  (ipynb--call-in-shadow #'thing-at-point 'symbol t))
+  (ipynb-lsp--call-in-shadow #'thing-at-point 'symbol t))
 
 (cl-defmethod xref-backend-identifier-completion-table ((_backend (eql ipynb)))
   "Return the server's table of names."
-  (ipynb--call-in-shadow #'xref-backend-identifier-completion-table 'eglot))
+  (ipynb-lsp--call-in-shadow #'xref-backend-identifier-completion-table 'eglot))
 
 (cl-defmethod xref-backend-definitions ((_backend (eql ipynb)) identifier)
   "Return the server's definitions of IDENTIFIER."
-  (ipynb--call-in-shadow #'xref-backend-definitions 'eglot identifier))
+  (ipynb-lsp--call-in-shadow #'xref-backend-definitions 'eglot identifier))
 
 (cl-defmethod xref-backend-references ((_backend (eql ipynb)) identifier)
   "Return the server's references to IDENTIFIER."
-  (ipynb--call-in-shadow #'xref-backend-references 'eglot identifier))
+  (ipynb-lsp--call-in-shadow #'xref-backend-references 'eglot identifier))
 
 (cl-defmethod xref-backend-apropos ((_backend (eql ipynb)) pattern)
   "Return the server's symbols that match PATTERN."
-  (ipynb--sync-shadows ipynb--notebook)
-  (ipynb--in-shadow (ipynb--main-shadow)
+  (ipynb-lsp--sync-shadows ipynb-text--notebook)
+  (ipynb-lsp--in-shadow (ipynb-lsp--main-shadow)
     (xref-backend-apropos 'eglot pattern)))
 
 ;;;; Imenu
 
-(defun ipynb--symbol-items (shadow symbols)
+(defun ipynb-lsp--symbol-items (shadow symbols)
   "Return the imenu items for a server's SYMBOLS of SHADOW, less those within."
   (seq-keep (lambda (symbol)
-              (when-let* (((not (ipynb--string-or-nil (plist-get symbol :containerName))))
+              (when-let* (((not (ipynb-text--string-or-nil (plist-get symbol :containerName))))
                           (range (or (plist-get symbol :selectionRange)
                                      (plist-get (plist-get symbol :location) :range)))
-                          (start (ipynb--lsp-position shadow (plist-get range :start))))
+                          (start (ipynb-lsp--position shadow (plist-get range :start))))
                 (cons (plist-get symbol :name) (copy-marker start))))
             symbols))
 
-(defun ipynb--lsp-definitions ()
+(defun ipynb-lsp--definitions ()
   "Return the index of the symbols that the notebook's server knows, or nil."
-  (ipynb--sync-shadows ipynb--notebook)
-  (let ((shadow (ipynb--main-shadow)))
-    (when (ipynb--shadow-can shadow :documentSymbolProvider)
+  (ipynb-lsp--sync-shadows ipynb-text--notebook)
+  (let ((shadow (ipynb-lsp--main-shadow)))
+    (when (ipynb-lsp--shadow-can shadow :documentSymbolProvider)
       (mapcan (lambda (document)
-                (ipynb--symbol-items
-                 shadow (jsonrpc-request (ipynb--shadow-server shadow) :textDocument/documentSymbol
-                                         (list :textDocument document))))
-              (ipynb--shadow-documents shadow)))))
+                (ipynb-lsp--symbol-items
+                 shadow
+                 (jsonrpc-request (ipynb-lsp--shadow-server shadow) :textDocument/documentSymbol
+                                  (list :textDocument document))))
+              (ipynb-lsp--shadow-documents shadow)))))
 
 (provide 'ipynb-lsp-lookup)
 ;;; ipynb-lsp-lookup.el ends here

@@ -10,7 +10,10 @@
 ;;; Code:
 
 (require 'ipynb-lsp)
-(require 'ipynb-run)
+(require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-shadow)
+(require 'ipynb-module)
+(require 'ipynb-text)
 
 (defcustom ipynb-eglot-merged-servers '("pylsp")
   "The names of servers that get one merged document, though they take notebooks.
@@ -26,21 +29,21 @@ references."
   :group 'ipynb
   :package-version '(ipynb-mode . "0.1.0"))
 
-(cl-defstruct (ipynb--wire (:constructor ipynb--wire-create) (:copier nil))
+(cl-defstruct (ipynb-lsp--wire (:constructor ipynb-lsp--wire-create) (:copier nil))
   "What a server has been told of a notebook."
   server uri file language-id
   (languages nil :documentation "The languages of the cells that it wants; t for all.")
   (raw nil :documentation "Whether it gets magics as they are.")
   (version 0)
-  (cells nil :documentation "The `ipynb--wire-cell's that it has, in order."))
+  (cells nil :documentation "The `ipynb-lsp--wire-cell's that it has, in order."))
 
-(cl-defstruct (ipynb--wire-cell (:constructor ipynb--wire-cell-create) (:copier nil))
+(cl-defstruct (ipynb-lsp--wire-cell (:constructor ipynb-lsp--wire-cell-create) (:copier nil))
   "What a server has been told of a cell."
   key data text)
 
 ;;;; Which servers
 
-(defun ipynb--selector-matches-p (filter file)
+(defun ipynb-lsp--selector-matches-p (filter file)
   "Whether a server's notebook FILTER matches the notebook FILE."
   (if (stringp filter)
       (member filter '("*" "jupyter-notebook"))
@@ -52,25 +55,26 @@ references."
                                 (replace-regexp-in-string "\\*\\*/?" "*" pattern))
                                file))))))
 
-(defun ipynb--make-wire (server shadow)
+(defun ipynb-lsp--make-wire (server shadow)
   "Return the wire by which SERVER takes the notebook of SHADOW, or nil."
-  (when-let* (((eq (ipynb--shadow-key shadow) 'main))
-              ((not (ipynb--shadow-folder shadow)))
-              ((not (member (ipynb--eglot-server-name server) ipynb-eglot-merged-servers)))
-              (file (buffer-file-name (ipynb--notebook-buffer (ipynb--shadow-notebook shadow))))
-              (id (ipynb--in-shadow shadow (ipynb--eglot-language-id))))
+  (when-let* (((eq (ipynb-lsp--shadow-key shadow) 'main))
+              ((not (ipynb-lsp--shadow-folder shadow)))
+              ((not (member (ipynb-lsp--eglot-server-name server) ipynb-eglot-merged-servers)))
+              (file
+               (buffer-file-name (ipynb-text--notebook-buffer (ipynb-lsp--shadow-notebook shadow))))
+              (id (ipynb-lsp--in-shadow shadow (ipynb-lsp--eglot-language-id))))
     (seq-some
      (lambda (selector)
        (let ((languages (mapcar (lambda (cell) (plist-get cell :language))
                                 (plist-get selector :cells))))
          (when (or (null languages) (member "*" languages)) (setq languages t))
-         (and (ipynb--selector-matches-p (plist-get selector :notebook) file)
+         (and (ipynb-lsp--selector-matches-p (plist-get selector :notebook) file)
               (or (eq languages t) (member id languages))
-              (ipynb--wire-create
+              (ipynb-lsp--wire-create
                :server server :uri (eglot-path-to-uri file) :file (file-truename file)
                :language-id id :languages languages
-               :raw (member (ipynb--eglot-server-name server) ipynb-eglot-magic-servers)))))
-     (plist-get (ipynb--eglot-capability server :notebookDocumentSync) :notebookSelector))))
+               :raw (member (ipynb-lsp--eglot-server-name server) ipynb-eglot-magic-servers)))))
+     (plist-get (ipynb-lsp--eglot-capability server :notebookDocumentSync) :notebookSelector))))
 
 (cl-defmethod eglot-client-capabilities :around (_server)
   "Add that notebooks can be synchronised."
@@ -79,51 +83,54 @@ references."
 
 ;;;; The notebook's state
 
-(defun ipynb--wire-describe (shadow cell)
-  "Return the `ipynb--wire-cell' for CELL, if SHADOW's server wants it."
-  (let* ((wire (ipynb--shadow-wire shadow))
-         (start (ipynb--to-shadow shadow (ipynb--cell-source-start cell)))
-         (language (cond (start (ipynb--wire-language-id wire))
-                         ((eq (ipynb--cell-type cell) 'markdown) "markdown")))
-         (handle (ipynb--cell-handle cell))
-         (count (and start (ipynb--result-count (ipynb--store) handle)))
-         (run (gethash handle (ipynb--notebook-runs ipynb--notebook)))
-         (source (buffer-substring-no-properties (ipynb--cell-source-start cell)
-                                                 (ipynb--cell-source-end cell))))
-    (when (and language (or (eq (ipynb--wire-languages wire) t)
-                            (member language (ipynb--wire-languages wire))))
-      (ipynb--wire-cell-create
+(defun ipynb-lsp--wire-describe (shadow cell)
+  "Return the `ipynb-lsp--wire-cell' for CELL, if SHADOW's server wants it."
+  (let* ((wire (ipynb-lsp--shadow-wire shadow))
+         (start (ipynb-lsp--to-shadow shadow (ipynb-text--cell-source-start cell)))
+         (language (cond (start (ipynb-lsp--wire-language-id wire))
+                         ((eq (ipynb-text--cell-type cell) 'markdown) "markdown")))
+         (handle (ipynb-text--cell-handle cell))
+         (count (and start (ipynb-module--result-count (ipynb-text--store) handle)))
+         (run (gethash handle (ipynb-text--notebook-runs ipynb-text--notebook)))
+         (source (buffer-substring-no-properties (ipynb-text--cell-source-start cell)
+                                                 (ipynb-text--cell-source-end cell))))
+    (when (and language (or (eq (ipynb-lsp--wire-languages wire) t)
+                            (member language (ipynb-lsp--wire-languages wire))))
+      (ipynb-lsp--wire-cell-create
        :key (cons handle language)
-       :data `( :kind ,(if start 2 1) :document ,(ipynb--cell-uri (ipynb--wire-uri wire) handle)
+       :data `( :kind ,(if start 2 1)
+                :document ,(ipynb-module--cell-uri (ipynb-lsp--wire-uri wire) handle)
                 ,@(and count
                        `(:executionSummary
                          ( :executionOrder ,count
-                           ,@(pcase (and run (ipynb--run-status run))
+                           ,@(pcase (and run (ipynb-text--run-status run))
                                ('ok '(:success t)) ('failed '(:success :json-false)))))))
-       :text (if (and start (not (ipynb--wire-raw wire)))
-                 (ipynb--in-shadow shadow
+       :text (if (and start (not (ipynb-lsp--wire-raw wire)))
+                 (ipynb-lsp--in-shadow shadow
                    (buffer-substring-no-properties start (+ start (length source))))
-               (replace-regexp-in-string (rx (or "\r" (regexp ipynb--not-unicode-regexp)))
+               (replace-regexp-in-string (rx (or "\r" (regexp ipynb-text--not-unicode-regexp)))
                                          " " source))))))
 
-(defun ipynb--wire-read (shadow)
+(defun ipynb-lsp--wire-read (shadow)
   "Return the cells of SHADOW's notebook as its server should have them."
-  (ipynb--with-notebook (ipynb--shadow-notebook shadow)
-    (ipynb--sync-shadows ipynb--notebook)
-    (seq-keep (apply-partially #'ipynb--wire-describe shadow) (ipynb--cells))))
+  (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+    (ipynb-lsp--sync-shadows ipynb-text--notebook)
+    (seq-keep (apply-partially #'ipynb-lsp--wire-describe shadow) (ipynb-text--cells))))
 
-(defun ipynb--wire-name (cell)
+(defun ipynb-lsp--wire-name (cell)
   "Return the identifier of the document of the wire's CELL."
-  (list :uri (plist-get (ipynb--wire-cell-data cell) :document)))
+  (list :uri (plist-get (ipynb-lsp--wire-cell-data cell) :document)))
 
-(defun ipynb--wire-items (wire cells)
+(defun ipynb-lsp--wire-items (wire cells)
   "Return the documents of WIRE's CELLS, for opening them."
   (vconcat (mapcar (lambda (cell)
-                     `( ,@(ipynb--wire-name cell) :languageId ,(cdr (ipynb--wire-cell-key cell))
-                        :version ,(ipynb--wire-version wire) :text ,(ipynb--wire-cell-text cell)))
+                     `( ,@(ipynb-lsp--wire-name cell)
+                        :languageId ,(cdr (ipynb-lsp--wire-cell-key cell))
+                        :version ,(ipynb-lsp--wire-version wire)
+                        :text ,(ipynb-lsp--wire-cell-text cell)))
                    cells)))
 
-(defun ipynb--wire-point (text index encoding)
+(defun ipynb-lsp--wire-point (text index encoding)
   "Return the position of INDEX in TEXT, with its column in ENCODING."
   (let* ((lines (split-string (substring text 0 index) "\n"))
          (line (car (last lines))))
@@ -133,101 +140,103 @@ references."
                        ('utf-16 (+ (length line) (seq-count (lambda (c) (> c #xFFFF)) line)))
                        (_ (length line))))))
 
-(defun ipynb--wire-text-change (shadow old new)
+(defun ipynb-lsp--wire-text-change (shadow old new)
   "Return the change, for SHADOW's server, from the cell OLD's text to NEW's."
-  (pcase-let* ((from (ipynb--wire-cell-text old))
-               (to (ipynb--wire-cell-text new))
-               (`(,prefix . ,suffix) (ipynb--common-ends from to))
-               (encoding (ipynb--lsp-encoding shadow)))
-    `( :document (,@(ipynb--wire-name new)
-                  :version ,(ipynb--wire-version (ipynb--shadow-wire shadow)))
-       :changes [( :range ( :start ,(ipynb--wire-point from prefix encoding)
-                            :end ,(ipynb--wire-point from (- (length from) suffix) encoding))
+  (pcase-let* ((from (ipynb-lsp--wire-cell-text old))
+               (to (ipynb-lsp--wire-cell-text new))
+               (`(,prefix . ,suffix) (ipynb-text--common-ends from to))
+               (encoding (ipynb-lsp--encoding shadow)))
+    `( :document (,@(ipynb-lsp--wire-name new)
+                  :version ,(ipynb-lsp--wire-version (ipynb-lsp--shadow-wire shadow)))
+       :changes [( :range ( :start ,(ipynb-lsp--wire-point from prefix encoding)
+                            :end ,(ipynb-lsp--wire-point from (- (length from) suffix) encoding))
                    :text ,(substring to prefix (- (length to) suffix)))])))
 
-(defun ipynb--wire-send-change (wire change)
+(defun ipynb-lsp--wire-send-change (wire change)
   "Send the CHANGE of cells over WIRE."
-  (jsonrpc-notify (ipynb--wire-server wire) :notebookDocument/didChange
-                  `( :notebookDocument (:uri ,(ipynb--wire-uri wire)
-                                             :version ,(ipynb--wire-version wire))
+  (jsonrpc-notify (ipynb-lsp--wire-server wire) :notebookDocument/didChange
+                  `( :notebookDocument (:uri ,(ipynb-lsp--wire-uri wire)
+                                             :version ,(ipynb-lsp--wire-version wire))
                      :change (:cells ,change))))
 
-(defun ipynb--wire-same-p (a b)
+(defun ipynb-lsp--wire-same-p (a b)
   "Whether A and B are states of one cell of a wire."
-  (equal (ipynb--wire-cell-key a) (ipynb--wire-cell-key b)))
+  (equal (ipynb-lsp--wire-cell-key a) (ipynb-lsp--wire-cell-key b)))
 
-(defun ipynb--wire-send-contents (shadow old cells)
+(defun ipynb-lsp--wire-send-contents (shadow old cells)
   "Tell SHADOW's server how those of the OLD cells that are among CELLS differ."
-  (let ((wire (ipynb--shadow-wire shadow))
+  (let ((wire (ipynb-lsp--shadow-wire shadow))
         (known (make-hash-table :test #'equal))
         data edited)
-    (dolist (cell old) (puthash (ipynb--wire-cell-key cell) cell known))
+    (dolist (cell old) (puthash (ipynb-lsp--wire-cell-key cell) cell known))
     (dolist (new cells)
-      (when-let* ((was (gethash (ipynb--wire-cell-key new) known)))
-        (unless (equal (ipynb--wire-cell-data was) (ipynb--wire-cell-data new))
-          (push (ipynb--wire-cell-data new) data))
-        (unless (equal (ipynb--wire-cell-text was) (ipynb--wire-cell-text new))
+      (when-let* ((was (gethash (ipynb-lsp--wire-cell-key new) known)))
+        (unless (equal (ipynb-lsp--wire-cell-data was) (ipynb-lsp--wire-cell-data new))
+          (push (ipynb-lsp--wire-cell-data new) data))
+        (unless (equal (ipynb-lsp--wire-cell-text was) (ipynb-lsp--wire-cell-text new))
           (push (cons was new) edited))))
     (when (or data edited)
-      (cl-incf (ipynb--wire-version wire))
-      (ipynb--wire-send-change
+      (cl-incf (ipynb-lsp--wire-version wire))
+      (ipynb-lsp--wire-send-change
        wire `(,@(and data (list :data (vconcat data)))
               ,@(and edited
                      (list :textContent
                            (cl-loop for (was . new) in edited
-                                    vconcat (list (ipynb--wire-text-change shadow was new))))))))))
+                                    vconcat
+                                    (list (ipynb-lsp--wire-text-change shadow was new))))))))))
 
-(defun ipynb--wire-send-structure (wire old cells)
+(defun ipynb-lsp--wire-send-structure (wire old cells)
   "Tell the server of WIRE how the order of CELLS differs from the OLD one."
-  (when-let* ((start (cl-mismatch old cells :test #'ipynb--wire-same-p)))
+  (when-let* ((start (cl-mismatch old cells :test #'ipynb-lsp--wire-same-p)))
     (let* ((kept (or (cl-mismatch (reverse (nthcdr start old)) (reverse (nthcdr start cells))
-                                  :test #'ipynb--wire-same-p)
+                                  :test #'ipynb-lsp--wire-same-p)
                      0))
            (gone (butlast (nthcdr start old) kept))
            (come (butlast (nthcdr start cells) kept)))
-      (cl-incf (ipynb--wire-version wire))
-      (ipynb--wire-send-change
+      (cl-incf (ipynb-lsp--wire-version wire))
+      (ipynb-lsp--wire-send-change
        wire `(:structure ( :array ( :start ,start :deleteCount ,(length gone)
-                                    :cells ,(vconcat (mapcar #'ipynb--wire-cell-data come)))
-                           :didClose ,(vconcat (mapcar #'ipynb--wire-name
+                                    :cells ,(vconcat (mapcar #'ipynb-lsp--wire-cell-data come)))
+                           :didClose ,(vconcat (mapcar #'ipynb-lsp--wire-name
                                                        (seq-difference gone come
-                                                                       #'ipynb--wire-same-p)))
-                           :didOpen ,(ipynb--wire-items
-                                      wire (seq-difference come gone #'ipynb--wire-same-p))))))))
+                                                                       #'ipynb-lsp--wire-same-p)))
+                           :didOpen ,(ipynb-lsp--wire-items
+                                      wire
+                                      (seq-difference come gone #'ipynb-lsp--wire-same-p))))))))
 
-(defun ipynb--wire-update (shadow)
+(defun ipynb-lsp--wire-update (shadow)
   "If SHADOW's server takes notebooks, tell it what has changed."
-  (when-let* ((wire (ipynb--shadow-wire shadow)))
-    (let* ((cells (ipynb--wire-read shadow))
-           (old (ipynb--wire-cells wire)))
-      (setf (ipynb--wire-cells wire) cells)
+  (when-let* ((wire (ipynb-lsp--shadow-wire shadow)))
+    (let* ((cells (ipynb-lsp--wire-read shadow))
+           (old (ipynb-lsp--wire-cells wire)))
+      (setf (ipynb-lsp--wire-cells wire) cells)
       ;; Basedpyright loses an edit that comes right after a change of structure.
-      (ipynb--wire-send-contents shadow old cells)
-      (ipynb--wire-send-structure wire old cells))))
+      (ipynb-lsp--wire-send-contents shadow old cells)
+      (ipynb-lsp--wire-send-structure wire old cells))))
 
-(defun ipynb--wire-notify (shadow method)
+(defun ipynb-lsp--wire-notify (shadow method)
   "Send in place of the notification METHOD about SHADOW its notebook's own."
-  (let* ((wire (ipynb--shadow-wire shadow))
-         (server (ipynb--wire-server wire))
-         (name (list :uri (ipynb--wire-uri wire))))
+  (let* ((wire (ipynb-lsp--shadow-wire shadow))
+         (server (ipynb-lsp--wire-server wire))
+         (name (list :uri (ipynb-lsp--wire-uri wire))))
     (pcase method
       (:textDocument/didOpen
-       (let ((cells (setf (ipynb--wire-cells wire) (ipynb--wire-read shadow))))
+       (let ((cells (setf (ipynb-lsp--wire-cells wire) (ipynb-lsp--wire-read shadow))))
          (jsonrpc-notify server :notebookDocument/didOpen
                          `( :notebookDocument
                             ( ,@name :notebookType "jupyter-notebook" :version 0
-                              :cells ,(vconcat (mapcar #'ipynb--wire-cell-data cells)))
-                            :cellTextDocuments ,(ipynb--wire-items wire cells)))))
-      (:textDocument/didChange (ipynb--wire-update shadow))
+                              :cells ,(vconcat (mapcar #'ipynb-lsp--wire-cell-data cells)))
+                            :cellTextDocuments ,(ipynb-lsp--wire-items wire cells)))))
+      (:textDocument/didChange (ipynb-lsp--wire-update shadow))
       (:textDocument/didSave
-       (when (eq (plist-get (ipynb--eglot-capability server :notebookDocumentSync) :save) t)
+       (when (eq (plist-get (ipynb-lsp--eglot-capability server :notebookDocumentSync) :save) t)
          (jsonrpc-notify server :notebookDocument/didSave (list :notebookDocument name))))
       (:textDocument/didClose
-       (setf (ipynb--shadow-wire shadow) nil)
+       (setf (ipynb-lsp--shadow-wire shadow) nil)
        (jsonrpc-notify server :notebookDocument/didClose
                        `( :notebookDocument ,name
-                          :cellTextDocuments ,(vconcat (mapcar #'ipynb--wire-name
-                                                               (ipynb--wire-cells wire)))))))))
+                          :cellTextDocuments ,(vconcat (mapcar #'ipynb-lsp--wire-name
+                                                               (ipynb-lsp--wire-cells wire)))))))))
 
 (provide 'ipynb-lsp-notebook)
 ;;; ipynb-lsp-notebook.el ends here

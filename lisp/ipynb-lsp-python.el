@@ -10,35 +10,41 @@
 
 ;;; Code:
 
-(require 'ipynb-lsp-wire)
+(require 'ipynb-kernel-spec)
+(require 'ipynb-lsp)
+(require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-shadow)
+(require 'ipynb-run-session)
+(require 'ipynb-text)
 
-(defconst ipynb--ipython-names
+(defconst ipynb-lsp--ipython-names
   (rx bos (or "display" "get_ipython" "In" "Out" (** 1 3 "_") (seq "_" (? "i") (+ digit)))
       (or eos (not (any alnum "_"))))
   "Matches the start of a name that IPython defines in every notebook.")
 
-(defun ipynb--source-before (position)
+(defun ipynb-lsp--source-before (position)
   "Return the source above the line at POSITION, without comments and blanks."
   (replace-regexp-in-string
    "^[ \t]*\\(?:[#%!].*\\)?\n" ""
-   (buffer-substring-no-properties (ipynb--cell-source-start (ipynb--cell-at position))
+   (buffer-substring-no-properties (ipynb-text--cell-source-start (ipynb-text--cell-at position))
                                    (save-excursion (goto-char position) (pos-bol)))))
 
-(defun ipynb--last-statement-p (region)
+(defun ipynb-lsp--last-statement-p (region)
   "Whether REGION starts a line, and no statement follows it in its cell."
   (save-excursion
     (goto-char (car region))
     (and (zerop (current-indentation))
          (progn (goto-char (cdr region))
                 (not (re-search-forward "\n[^]) \t\n#}]"
-                                        (ipynb--cell-source-end (ipynb--cell-at (car region)))
+                                        (ipynb-text--cell-source-end
+                                         (ipynb-text--cell-at (car region)))
                                         t))))))
 
-(defun ipynb--python-artefact-p (code message region)
+(defun ipynb-lsp--python-artefact-p (code message region)
   "Whether the report with CODE and MESSAGE, at REGION, is untrue in a notebook."
   (let ((case-fold-search t))
     (or (and (string-match-p "undefined\\|not defined" message)
-             (string-match-p ipynb--ipython-names
+             (string-match-p ipynb-lsp--ipython-names
                              (buffer-substring-no-properties (car region) (cdr region))))
         (and (string-match-p "outside\\|only within\\|only inside" message)
              (save-excursion
@@ -53,45 +59,45 @@
                                   t)))
         (member code '("W391" "W292" "D100" "C0114" "INP001" "N999"))
         (and (member code '("E301" "E302" "E303" "E305"))
-             (string-empty-p (ipynb--source-before (car region))))
+             (string-empty-p (ipynb-lsp--source-before (car region))))
         (and (or (member code '("E402" "F404" "C0413")) (string-search "__future__" message))
              (not (string-match-p "^[^ \t)]" (replace-regexp-in-string
                                               "^\\(?:import\\|from\\) .*\n" ""
-                                              (ipynb--source-before (car region))))))
+                                              (ipynb-lsp--source-before (car region))))))
         (and (member code '("B015" "B018" "E703" "W0104" "W0106" "reportUnusedExpression"
                             "reportUnusedCallResult"))
-             (ipynb--last-statement-p region)))))
+             (ipynb-lsp--last-statement-p region)))))
 
 ;;;; The kernel's environment
 
-(defun ipynb--kernel-python ()
+(defun ipynb-lsp--kernel-python ()
   "Return the Python that runs the current notebook, or nil."
-  (when-let* ((spec (ignore-error user-error (ipynb--choose-spec)))
-              (program (ipynb--host-program (car (ipynb--spec-command spec "")))))
+  (when-let* ((spec (ignore-error user-error (ipynb-run--choose-spec)))
+              (program (ipynb-kernel--host-program (car (ipynb-kernel--spec-command spec "")))))
     (and (string-prefix-p "python" (file-name-nondirectory program))
          (file-local-name program))))
 
-(defun ipynb--with-default (settings path value)
+(defun ipynb-lsp--with-default (settings path value)
   "Return SETTINGS, a plist, with VALUE at PATH unless something is there."
   (cond ((not path) (or settings value))
         ((not (listp settings)) settings)
         (t (plist-put (copy-sequence settings) (car path)
-                      (ipynb--with-default (plist-get settings (car path)) (cdr path) value)))))
+                      (ipynb-lsp--with-default (plist-get settings (car path)) (cdr path) value)))))
 
-(defun ipynb--python-settings (settings server &rest arguments)
+(defun ipynb-lsp--python-settings (settings server &rest arguments)
   "Return what SETTINGS gives for SERVER and ARGUMENTS, naming a notebook's Python."
   (let ((value (apply settings server arguments))
         (python (seq-some (lambda (shadow)
-                            (and (eq (ipynb--shadow-key shadow) 'main)
-                                 (equal (ipynb--shadow-language shadow) "python")
-                                 (eq (ipynb--shadow-server shadow) server)
-                                 (ipynb--with-notebook (ipynb--shadow-notebook shadow)
-                                   (ipynb--kernel-python))))
-                          (reverse ipynb--shadows))))
+                            (and (eq (ipynb-lsp--shadow-key shadow) 'main)
+                                 (equal (ipynb-lsp--shadow-language shadow) "python")
+                                 (eq (ipynb-lsp--shadow-server shadow) server)
+                                 (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+                                   (ipynb-lsp--kernel-python))))
+                          (reverse ipynb-lsp--shadows))))
     (dolist (path (and python '((:pylsp :plugins :jedi :environment) (:python :pythonPath))) value)
-      (setq value (ipynb--with-default value path python)))))
+      (setq value (ipynb-lsp--with-default value path python)))))
 
-(ipynb--eglot-advise 'settings #'ipynb--python-settings)
+(ipynb-lsp--eglot-advise 'settings #'ipynb-lsp--python-settings)
 
 (provide 'ipynb-lsp-python)
 ;;; ipynb-lsp-python.el ends here

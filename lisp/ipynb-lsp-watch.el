@@ -10,26 +10,26 @@
 
 ;;; Code:
 
-(require 'ipynb-eglot-internals)
+(require 'ipynb-lsp-internals)
 
-(autoload 'ipynb--edit-closed "ipynb-lsp-closed")
-(autoload 'ipynb--closed-xref "ipynb-lsp-closed")
+(autoload 'ipynb-lsp--edit-closed "ipynb-lsp-closed")
+(autoload 'ipynb-lsp--closed-xref "ipynb-lsp-closed")
 
-(defvar ipynb--renamed nil
+(defvar ipynb-lsp--renamed nil
   "While a name is being renamed, that name.")
 
-(defvar ipynb--located nil
+(defvar ipynb-lsp--located nil
   "While references are being listed, a table of how often each has come.")
 
-(defun ipynb--closed-uri-p (uri)
+(defun ipynb-lsp--closed-uri-p (uri)
   "Whether URI is that of a notebook's file, or of a cell by its number there."
   (and (stringp uri) (string-match-p "\\`file:.*\\.ipynb\\(?:#.*\\)?\\'" uri)))
 
-(defun ipynb--document-uri (document)
+(defun ipynb-lsp--document-uri (document)
   "Return the URI that the DOCUMENT edit is for, or nil."
   (plist-get (plist-get document :textDocument) :uri))
 
-(defun ipynb--document-edits (edit)
+(defun ipynb-lsp--document-edits (edit)
   "Return the list of document edits in the workspace EDIT."
   (or (append (plist-get edit :documentChanges) nil)
       (cl-loop for (key edits) on (plist-get edit :changes) by #'cddr
@@ -37,30 +37,30 @@
                           :edits ,edits))))
 
 
-(defun ipynb--watch-rename (rename &rest arguments)
+(defun ipynb-lsp--watch-rename (rename &rest arguments)
   "Call RENAME with ARGUMENTS, noting the name at point."
-  (let ((ipynb--renamed (thing-at-point 'symbol t))) (apply rename arguments)))
+  (let ((ipynb-lsp--renamed (thing-at-point 'symbol t))) (apply rename arguments)))
 
-(defun ipynb--watch-edit (apply &rest arguments)
+(defun ipynb-lsp--watch-edit (apply &rest arguments)
   "Call APPLY with ARGUMENTS, whose workspace edit may reach into notebooks."
-  (if (seq-some (lambda (document) (ipynb--closed-uri-p (ipynb--document-uri document)))
-                (ipynb--document-edits (seq-find #'consp arguments)))
-      (ipynb--edit-closed apply arguments)
+  (if (seq-some (lambda (document) (ipynb-lsp--closed-uri-p (ipynb-lsp--document-uri document)))
+                (ipynb-lsp--document-edits (seq-find #'consp arguments)))
+      (ipynb-lsp--edit-closed apply arguments)
     (apply apply arguments)))
 
-(defun ipynb--watch-locate (locate &rest arguments)
+(defun ipynb-lsp--watch-locate (locate &rest arguments)
   "Call LOCATE with ARGUMENTS, counting the references that it finds."
-  (let ((ipynb--located (make-hash-table :test #'equal))) (apply locate arguments)))
+  (let ((ipynb-lsp--located (make-hash-table :test #'equal))) (apply locate arguments)))
 
-(defun ipynb--watch-xref (make name uri range)
+(defun ipynb-lsp--watch-xref (make name uri range)
   "Call MAKE with NAME, URI and RANGE, unless those are a place in a notebook."
-  (or (and (ipynb--closed-uri-p uri) (ipynb--closed-xref name uri range))
+  (or (and (ipynb-lsp--closed-uri-p uri) (ipynb-lsp--closed-xref name uri range))
       (funcall make name uri range)))
 
-(advice-add 'eglot-rename :around #'ipynb--watch-rename)
-(ipynb--eglot-advise 'edit-all #'ipynb--watch-edit)
-(ipynb--eglot-advise 'locate #'ipynb--watch-locate)
-(ipynb--eglot-advise 'xref #'ipynb--watch-xref)
+(advice-add 'eglot-rename :around #'ipynb-lsp--watch-rename)
+(ipynb-lsp--eglot-advise 'edit-all #'ipynb-lsp--watch-edit)
+(ipynb-lsp--eglot-advise 'locate #'ipynb-lsp--watch-locate)
+(ipynb-lsp--eglot-advise 'xref #'ipynb-lsp--watch-xref)
 
 (provide 'ipynb-lsp-watch)
 ;;; ipynb-lsp-watch.el ends here

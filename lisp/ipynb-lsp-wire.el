@@ -12,162 +12,170 @@
 ;;; Code:
 
 (require 'map)
+(require 'ipynb-lsp)
+(require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-notebook)
+(require 'ipynb-lsp-shadow)
+(require 'ipynb-module)
+(require 'ipynb-text)
 
-(defvar ipynb--wire-requests (make-hash-table :test #'eq :weakness 'key)
+(defvar ipynb-lsp--wire-requests (make-hash-table :test #'eq :weakness 'key)
   "For each server, an alist of open requests and their (SHADOW . HANDLE).")
 
 ;;;; Positions
 
-(defun ipynb--uri-place (uri)
+(defun ipynb-lsp--uri-place (uri)
   "Return (SHADOW . HANDLE) if URI is a cell's, or else nil."
   (when-let* (((stringp uri))
-              (cell (ipynb--uri-cell uri))
-              (shadow (ipynb--shadow-by-uri (car cell)
-                                            (lambda (shadow)
-                                              (when-let* ((wire (ipynb--shadow-wire shadow)))
-                                                (ipynb--wire-file wire))))))
+              (cell (ipynb-module--uri-cell uri))
+              (shadow (ipynb-lsp--shadow-by-uri (car cell)
+                                                (lambda (shadow)
+                                                  (when-let*
+                                                      ((wire (ipynb-lsp--shadow-wire shadow)))
+                                                    (ipynb-lsp--wire-file wire))))))
     (cons shadow (cdr cell))))
 
-(defun ipynb--place-line (place)
+(defun ipynb-lsp--place-line (place)
   "Return the shadow's line, from 0, at which the cell PLACE starts; or nil."
-  (ipynb--with-notebook (ipynb--shadow-notebook (car place))
-    (when-let* ((cell (ipynb--find-cell (cdr place))))
-      (1- (ipynb--cell-line cell)))))
+  (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook (car place))
+    (when-let* ((cell (ipynb-text--find-cell (cdr place))))
+      (1- (ipynb-text--cell-line cell)))))
 
-(defun ipynb--shift-lines (value lines)
+(defun ipynb-lsp--shift-lines (value lines)
   "Return VALUE, from a message, with its positions LINES further down.
 The positions under a cell's URI become those in its shadow."
   (cond
-   ((vectorp value) (vconcat (mapcar (lambda (item) (ipynb--shift-lines item lines)) value)))
+   ((vectorp value) (vconcat (mapcar (lambda (item) (ipynb-lsp--shift-lines item lines)) value)))
    ((not (keywordp (car-safe value))) value)
    ((plist-member value :character)
     (plist-put (copy-sequence value) :line (max 0 (+ (plist-get value :line) lines))))
    (t (let* ((uri (or (plist-get value :uri) (plist-get value :targetUri)
                       (plist-get (plist-get value :textDocument) :uri)))
-             (place (ipynb--uri-place uri))
+             (place (ipynb-lsp--uri-place uri))
              ;; A cell that has gone must not be taken for another.
-             (inner (cond (place (or (ipynb--place-line place) most-positive-fixnum))
+             (inner (cond (place (or (ipynb-lsp--place-line place) most-positive-fixnum))
                           (uri 0)
                           (t lines))))
         (cl-loop for (key item) on value by #'cddr
-                 for keyed = (ipynb--uri-place (substring (symbol-name key) 1))
+                 for keyed = (ipynb-lsp--uri-place (substring (symbol-name key) 1))
                  if keyed
-                 append (list (intern (concat ":" (ipynb--shadow-uri (car keyed))))
-                              (ipynb--shift-lines item (or (ipynb--place-line keyed)
-                                                           most-positive-fixnum)))
+                 append (list (intern (concat ":" (ipynb-lsp--shadow-uri (car keyed))))
+                              (ipynb-lsp--shift-lines item (or (ipynb-lsp--place-line keyed)
+                                                               most-positive-fixnum)))
                  else append
                  (list key (pcase key
                              ((or :data :arguments) item)
                              ((and (or :uri :targetUri) (guard place))
-                              (ipynb--shadow-uri (car place)))
-                             (:originSelectionRange (ipynb--shift-lines item lines))
-                             (_ (ipynb--shift-lines item inner)))))))))
+                              (ipynb-lsp--shadow-uri (car place)))
+                             (:originSelectionRange (ipynb-lsp--shift-lines item lines))
+                             (_ (ipynb-lsp--shift-lines item inner)))))))))
 
-(defun ipynb--shadow-documents (shadow)
+(defun ipynb-lsp--shadow-documents (shadow)
   "Return the identifiers of the documents in which the server has SHADOW's code."
-  (let ((whole (ipynb--shadow-document shadow)))
-    (if-let* ((wire (ipynb--shadow-wire shadow)))
-        (cl-loop for cell in (ipynb--wire-cells wire)
-                 when (eql (plist-get (ipynb--wire-cell-data cell) :kind) 2)
-                 collect (ipynb--wire-name cell))
+  (let ((whole (ipynb-lsp--shadow-document shadow)))
+    (if-let* ((wire (ipynb-lsp--shadow-wire shadow)))
+        (cl-loop for cell in (ipynb-lsp--wire-cells wire)
+                 when (eql (plist-get (ipynb-lsp--wire-cell-data cell) :kind) 2)
+                 collect (ipynb-lsp--wire-name cell))
       (list whole))))
 
-(defun ipynb--request-place (shadow parameters)
+(defun ipynb-lsp--request-place (shadow parameters)
   "Return the (SHADOW . HANDLE) of the cell that a request's PARAMETERS are about."
-  (when-let* ((position (ipynb--lsp-position
+  (when-let* ((position (ipynb-lsp--position
                          shadow (or (plist-get parameters :position)
                                     (plist-get (plist-get parameters :range) :start))))
-              (cell (ipynb--with-notebook (ipynb--shadow-notebook shadow)
-                      (ipynb--cell-at position))))
-    (cons shadow (ipynb--cell-handle cell))))
+              (cell (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+                      (ipynb-text--cell-at position))))
+    (cons shadow (ipynb-text--cell-handle cell))))
 
-(defvar ipynb--wire-last-place nil
+(defvar ipynb-lsp--wire-last-place nil
   "The cell of the latest request that can give items to resolve.")
 
-(defun ipynb--wire-request (server id method parameters)
+(defun ipynb-lsp--wire-request (server id method parameters)
   "Return the PARAMETERS of SERVER's request ID for METHOD, in terms of cells."
   (let* ((uri (plist-get (plist-get parameters :textDocument) :uri))
-         (shadow (and uri (ipynb--uri-shadow uri)))
-         (place (cond ((and shadow (ipynb--shadow-wire shadow))
-                       (ipynb--request-place shadow parameters))
+         (shadow (and uri (ipynb-lsp--uri-shadow uri)))
+         (place (cond ((and shadow (ipynb-lsp--shadow-wire shadow))
+                       (ipynb-lsp--request-place shadow parameters))
                       ((memq method '(:completionItem/resolve :codeAction/resolve))
-                       ipynb--wire-last-place)
-                      (t (ipynb--uri-place uri))))
-         (line (and place (ipynb--place-line place))))
+                       ipynb-lsp--wire-last-place)
+                      (t (ipynb-lsp--uri-place uri))))
+         (line (and place (ipynb-lsp--place-line place))))
     (when (memq method '(:textDocument/completion :textDocument/codeAction))
-      (setq ipynb--wire-last-place place))
+      (setq ipynb-lsp--wire-last-place place))
     (if (not line)
         parameters
-      (push (cons id place) (gethash server ipynb--wire-requests))
-      (let ((rest (ipynb--shift-lines (map-delete (copy-sequence parameters) :textDocument)
-                                      (- line))))
+      (push (cons id place) (gethash server ipynb-lsp--wire-requests))
+      (let ((rest (ipynb-lsp--shift-lines (map-delete (copy-sequence parameters) :textDocument)
+                                          (- line))))
         (if (not uri)
             rest
-          `( :textDocument (:uri ,(ipynb--cell-uri
-                                   (ipynb--wire-uri (ipynb--shadow-wire (car place)))
+          `( :textDocument (:uri ,(ipynb-module--cell-uri
+                                   (ipynb-lsp--wire-uri (ipynb-lsp--shadow-wire (car place)))
                                    (cdr place)))
              ,@rest))))))
 
-(defvar ipynb--wire-bypass nil
+(defvar ipynb-lsp--wire-bypass nil
   "Whether messages about shadows are to be sent as they are.")
 
-(defun ipynb--wire-lend (shadows open)
+(defun ipynb-lsp--wire-lend (shadows open)
   "OPEN the SHADOWS as plain documents beside their notebooks, or close them."
-  (let ((ipynb--wire-bypass t))
-    (dolist (shadow (seq-filter #'ipynb--shadow-wire shadows))
-      (let ((wire (ipynb--shadow-wire shadow)))
-        (jsonrpc-notify (ipynb--wire-server wire)
+  (let ((ipynb-lsp--wire-bypass t))
+    (dolist (shadow (seq-filter #'ipynb-lsp--shadow-wire shadows))
+      (let ((wire (ipynb-lsp--shadow-wire shadow)))
+        (jsonrpc-notify (ipynb-lsp--wire-server wire)
                         (if open :textDocument/didOpen :textDocument/didClose)
                         `(:textDocument
-                          ( :uri ,(ipynb--shadow-uri shadow)
-                            ,@(and open (list :languageId (ipynb--wire-language-id wire) :version 0
-                                              :text (ipynb--in-shadow shadow
-                                                      (buffer-string)))))))))))
+                          ( :uri ,(ipynb-lsp--shadow-uri shadow)
+                            ,@(and open
+                                   (list :languageId (ipynb-lsp--wire-language-id wire) :version 0
+                                         :text (ipynb-lsp--in-shadow shadow
+                                                 (buffer-string)))))))))))
 
-(defvar ipynb--wire-loans nil
+(defvar ipynb-lsp--wire-loans nil
   "For each search that is under way, (SERVER ID . SHADOWS).")
 
-(defun ipynb--wire-search-merged (server id method)
+(defun ipynb-lsp--wire-search-merged (server id method)
   "If SERVER needs merged documents for its request ID of METHOD, lend them.
 Basedpyright searches a cell only if the name is in it on disk, and so
 would rename some uses and not others.  Return whether any were lent."
   (when-let* (((memq method '(:textDocument/rename :textDocument/references)))
-              ((equal (ipynb--eglot-server-name server) "basedpyright"))
-              (shadows (ipynb--wired-shadows server)))
-    (push `(,server ,id . ,shadows) ipynb--wire-loans)
-    (ipynb--wire-lend shadows t)
+              ((equal (ipynb-lsp--eglot-server-name server) "basedpyright"))
+              (shadows (ipynb-lsp--wired-shadows server)))
+    (push `(,server ,id . ,shadows) ipynb-lsp--wire-loans)
+    (ipynb-lsp--wire-lend shadows t)
     t))
 
-(defvar ipynb--outgoing-functions nil
+(defvar ipynb-lsp--outgoing-functions nil
   "Functions that may change a request to a server that has a shadow.
 Each gets the server, the method and the parameters, and returns those.")
 
-(defun ipynb--wired-shadows (server)
+(defun ipynb-lsp--wired-shadows (server)
   "Return the shadows whose notebooks SERVER has been given."
   (seq-filter (lambda (shadow)
-                (and (ipynb--shadow-wire shadow)
-                     (eq (ipynb--wire-server (ipynb--shadow-wire shadow)) server)))
-              ipynb--shadows))
+                (and (ipynb-lsp--shadow-wire shadow)
+                     (eq (ipynb-lsp--wire-server (ipynb-lsp--shadow-wire shadow)) server)))
+              ipynb-lsp--shadows))
 
 (cl-defmethod jsonrpc-connection-send :around
   ((server eglot-lsp-server) &rest message &key id method params &allow-other-keys)
   "Send MESSAGE to SERVER, rewritten if it is about a shadow.
 ID, METHOD and PARAMS are its parts."
-  (let* ((uri (and ipynb--shadows (not ipynb--wire-bypass) (listp params)
+  (let* ((uri (and ipynb-lsp--shadows (not ipynb-lsp--wire-bypass) (listp params)
                    (plist-get (plist-get params :textDocument) :uri)))
-         (shadow (and uri (ipynb--uri-shadow uri))))
+         (shadow (and uri (ipynb-lsp--uri-shadow uri))))
     (when (and shadow (eq method :textDocument/didOpen))
-      (setf (ipynb--shadow-wire shadow) (ipynb--make-wire server shadow)))
-    (cond ((and shadow (not id) (ipynb--shadow-wire shadow)) (ipynb--wire-notify shadow method))
-          ((and ipynb--shadows id method (consp params))
-           (dolist (function ipynb--outgoing-functions)
+      (setf (ipynb-lsp--shadow-wire shadow) (ipynb-lsp--make-wire server shadow)))
+    (cond ((and shadow (not id) (ipynb-lsp--shadow-wire shadow))
+           (ipynb-lsp--wire-notify shadow method))
+          ((and ipynb-lsp--shadows id method (consp params))
+           (dolist (function ipynb-lsp--outgoing-functions)
              (setq params (funcall function server method params)))
            (apply #'cl-call-next-method server
                   (plist-put (copy-sequence message) :params
-                             (if (ipynb--wire-search-merged server id method)
+                             (if (ipynb-lsp--wire-search-merged server id method)
                                  params
-                               (ipynb--wire-request server id method params)))))
+                               (ipynb-lsp--wire-request server id method params)))))
           (t (cl-call-next-method)))))
 
 (cl-defmethod jsonrpc-convert-from-endpoint :around ((server eglot-lsp-server) _message)
@@ -175,19 +183,19 @@ ID, METHOD and PARAMS are its parts."
   (let* ((message (cl-call-next-method))
          (method (plist-get message :method))
          (request (and (not method)
-                       (assoc (plist-get message :id) (gethash server ipynb--wire-requests))))
+                       (assoc (plist-get message :id) (gethash server ipynb-lsp--wire-requests))))
          (loan (and (not method)
                     (seq-find (lambda (loan) (and (eq (car loan) server)
                                                   (equal (cadr loan) (plist-get message :id))))
-                              ipynb--wire-loans))))
-    (when request (cl-callf2 remq request (gethash server ipynb--wire-requests)))
+                              ipynb-lsp--wire-loans))))
+    (when request (cl-callf2 remq request (gethash server ipynb-lsp--wire-requests)))
     (when (and (member method '(nil "workspace/applyEdit" "window/showDocument"))
-               (ipynb--wired-shadows server))
-      (setq message (ipynb--shift-lines
-                     message (or (and request (ipynb--place-line (cdr request))) 0))))
+               (ipynb-lsp--wired-shadows server))
+      (setq message (ipynb-lsp--shift-lines
+                     message (or (and request (ipynb-lsp--place-line (cdr request))) 0))))
     (when loan
-      (setq ipynb--wire-loans (remq loan ipynb--wire-loans))
-      (ipynb--wire-lend (cddr loan) nil)
+      (setq ipynb-lsp--wire-loans (remq loan ipynb-lsp--wire-loans))
+      (ipynb-lsp--wire-lend (cddr loan) nil)
       ;; What is in a cell is in the merged document too.
       (when (vectorp (plist-get message :result))
         (setq message

@@ -18,54 +18,79 @@
 ;; Visit a .ipynb file to see its cells and outputs.  Edit it like any source
 ;; file, with Eglot working across cells; run it on any Jupyter kernel; and
 ;; save it with a diff of only what you changed.
+;;
+;; Offers nothing private to other families.
 
 ;;; Code:
 
-(require 'ipynb-cell-buffer)
-(require 'ipynb-comm)
-(require 'ipynb-dialog)
-(require 'ipynb-earlier)
-(require 'ipynb-evil)
-(require 'ipynb-location)
-(require 'ipynb-revert)
-(require 'ipynb-traceback)
-(require 'ipynb-whitespace)
+(require 'ipynb-draw)
+(require 'ipynb-draw-outline)
+(require 'ipynb-draw-point)
+(require 'ipynb-draw-status)
+(require 'ipynb-file)
+(require 'ipynb-file-archive)
+(require 'ipynb-file-park)
+(require 'ipynb-file-revert)
+(require 'ipynb-file-save)
+(require 'ipynb-file-visit)
+(require 'ipynb-file-write)
+(require 'ipynb-glue)
+(require 'ipynb-glue-evil)
+(require 'ipynb-glue-startup)
+(require 'ipynb-kernel-spec)
+(require 'ipynb-lang)
+(require 'ipynb-lang-inplace)
+(require 'ipynb-lang-whitespace)
+(require 'ipynb-live)
+(require 'ipynb-live-inspect)
+(require 'ipynb-media-attachment)
+(require 'ipynb-mode-keys)
+(require 'ipynb-mode-stored)
+(require 'ipynb-mode-view)
+(require 'ipynb-output-traceback)
+(require 'ipynb-run-earlier)
+(require 'ipynb-run-session)
+(require 'ipynb-text)
+(require 'ipynb-text-marker)
 
-(defun ipynb--keep-before-closing ()
+(defun ipynb-mode--keep-before-closing ()
   "Put in the history what would go with the current buffer, if it is a notebook's."
-  (when-let* ((notebook (ipynb--buffer-notebook)))
-    (ipynb--keep-earlier notebook 0)
-    (ipynb--keep-unsaved "close")))
+  (when-let* ((notebook (ipynb-file--buffer-notebook)))
+    (ipynb-run--keep-earlier notebook 0)
+    (ipynb-file--keep-unsaved "close")))
 
-(defun ipynb--keep-before-exit ()
+(defun ipynb-mode--keep-before-exit ()
   "Put in the history what would go with Emacs."
   (dolist (buffer (buffer-list))
-    (when (buffer-live-p buffer) (with-current-buffer buffer (ipynb--keep-before-closing)))))
+    (when (buffer-live-p buffer) (with-current-buffer buffer (ipynb-mode--keep-before-closing)))))
 
-(defun ipynb--close ()
+(defun ipynb-mode--close ()
   "Release the kernel and the memory of the notebook in this dying buffer."
-  (when-let* ((notebook (ipynb--buffer-notebook)))
-    (ipynb--leave-kernel notebook)
-    (ipynb--keep-before-closing)
-    (setq ipynb--notebook nil
-          ipynb--parked nil)
-    (ipynb--free notebook)))
+  (when-let* ((notebook (ipynb-file--buffer-notebook)))
+    (ipynb-run--leave-kernel notebook)
+    (ipynb-mode--keep-before-closing)
+    (setq ipynb-text--notebook nil
+          ipynb-file--parked nil)
+    (ipynb-text--free notebook)))
 
 ;; The kernel stays while the buffer shows the raw JSON.
-(put 'ipynb--close 'permanent-local-hook t)
+(put 'ipynb-mode--close 'permanent-local-hook t)
 
-;;;###autoload
-(progn
-  (defvar ipynb--companions '((compile . ipynb-compile) (eglot . ipynb-lsp-watch)
-                              (ol . ipynb-org) (xref . ipynb-xref))
-    "Libraries that are not loaded yet, and our files that go with them.")
-
-  (defun ipynb--load-companions (&optional _file)
-    "Load those of `ipynb--companions' whose libraries have been loaded."
-    (dolist (pair ipynb--companions)
-      (when (and (featurep (car pair)) (memq pair ipynb--companions))
-        (setq ipynb--companions (remq pair ipynb--companions))
-        (require (cdr pair))))))
+;; The public functions that are neither loaded by now nor on a key.
+(autoload 'ipynb-batch "ipynb-batch")
+(autoload 'ipynb-compare-mode "ipynb-compare")
+(autoload 'ipynb-compare-next "ipynb-compare" nil t)
+(autoload 'ipynb-compare-previous "ipynb-compare" nil t)
+(autoload 'ipynb-compare-restore-all "ipynb-compare" nil t)
+(autoload 'ipynb-compare-restore-cell "ipynb-compare" nil t)
+(autoload 'ipynb-compare-visit "ipynb-compare" nil t)
+(autoload 'ipynb-history-compare "ipynb-compare-history" nil t)
+(autoload 'ipynb-history-mode "ipynb-compare-history")
+(autoload 'ipynb-history-restore "ipynb-compare-history" nil t)
+(autoload 'ipynb-history-view "ipynb-compare-history" nil t)
+(autoload 'ipynb-checker-mode "ipynb-glue-checker" nil t)
+(autoload 'ipynb-variables-mode "ipynb-live-variables")
+(autoload 'ipynb-edit-finish "ipynb-mode-cell" nil t)
 
 (defcustom ipynb-mode-hook nil
   "Hook run when a buffer becomes a notebook."
@@ -73,77 +98,75 @@
   :options '(eglot-ensure)
   :group 'ipynb)
 
-(defun ipynb--setup ()
+(defun ipynb-mode--setup ()
   "Make the current buffer, which holds cells, an `ipynb-mode' one."
   (setq major-mode 'ipynb-mode
         mode-name "Notebook")
   (use-local-map ipynb-mode-map)
-  (add-hook 'kill-buffer-hook #'ipynb--close 100 t)
-  (ipynb--marker-setup)
-  (add-hook 'kill-emacs-hook #'ipynb--keep-before-exit)
-  (add-hook 'clone-buffer-hook #'ipynb--part-from-original nil t)
-  (ipynb--write-setup)
-  (ipynb--park-setup)
-  (ipynb--save-setup)
-  (ipynb--revert-setup)
-  (ipynb--language-setup)
-  (ipynb--display-setup)
-  (ipynb--motion-setup)
-  (ipynb--inplace-setup)
-  (ipynb--whitespace-setup)
-  (ipynb--evil-setup)
-  (ipynb--outline-setup)
-  (ipynb--place-setup)
-  (ipynb--status-setup)
-  (ipynb--inspect-setup)
-  (ipynb--traceback-setup)
-  (ipynb--attachment-setup)
-  (ipynb--location-setup)
-  (add-to-list 'ipynb--companions '(eglot . ipynb-eglot))
-  (add-to-list 'ipynb--companions '(ediff-util . ipynb-ediff))
-  (ipynb--load-companions))
+  (add-hook 'kill-buffer-hook #'ipynb-mode--close 100 t)
+  (ipynb-mode--stored-setup)
+  (ipynb-text--marker-setup)
+  (add-hook 'kill-emacs-hook #'ipynb-mode--keep-before-exit)
+  (add-hook 'clone-buffer-hook #'ipynb-mode--part-from-original nil t)
+  (ipynb-file--write-setup)
+  (ipynb-file--park-setup)
+  (ipynb-file--save-setup)
+  (ipynb-file--revert-setup)
+  (ipynb-lang--setup)
+  (ipynb-draw--display-setup)
+  (ipynb-draw--motion-setup)
+  (ipynb-lang--inplace-setup)
+  (ipynb-lang--whitespace-setup)
+  (ipynb-glue--evil-setup)
+  (ipynb-draw--outline-setup)
+  (ipynb-mode--place-setup)
+  (ipynb-draw--status-setup)
+  (ipynb-live--inspect-setup)
+  (ipynb-output--traceback-setup)
+  (ipynb-media--attachment-setup)
+  (ipynb-glue--location-setup)
+  (ipynb-glue--companions-setup))
 
-(defun ipynb--start-clone ()
+(defun ipynb-mode--start-clone ()
   "Make this indirect buffer show the notebook of its base buffer."
-  (let ((notebook (or (buffer-local-value 'ipynb--notebook (buffer-base-buffer))
+  (let ((notebook (or (buffer-local-value 'ipynb-text--notebook (buffer-base-buffer))
                       (user-error "An indirect buffer cannot be made a notebook")))
         (inhibit-message t))
     (delay-mode-hooks (prog-mode))
-    (setq ipynb--notebook notebook)
-    (ipynb--setup)
+    (setq ipynb-text--notebook notebook)
+    (ipynb-mode--setup)
     (run-mode-hooks 'ipynb-mode-hook)))
 
-(defun ipynb--part-from-original ()
+(defun ipynb-mode--part-from-original ()
   "Give this copy from `clone-buffer' a notebook of its own."
-  (when (and ipynb--notebook (not (buffer-base-buffer)) (not (ipynb--own-buffer-p)))
-    (let ((json (ipynb--with-notebook ipynb--notebook (ipynb--json-bytes))))
-      (setq ipynb--notebook nil)
-      (ipynb--swap-text (decode-coding-string json 'utf-8-unix t))
+  (when (and ipynb-text--notebook (not (buffer-base-buffer)) (not (ipynb-text--own-buffer-p)))
+    (let ((json (ipynb-text--with-notebook ipynb-text--notebook (ipynb-file--json-bytes))))
+      (setq ipynb-text--notebook nil)
+      (ipynb-file--swap-text (decode-coding-string json 'utf-8-unix t))
       (ipynb-mode))))
 
-(defun ipynb--start-own ()
+(defun ipynb-mode--start-own ()
   "Make the JSON in this buffer a notebook, or else leave it whole."
-  (let ((clones (and (ipynb--own-parking) (ipynb--parking-clones ipynb--parked)))
+  (let ((clones (and (ipynb-file--own-parking) (ipynb-file--parking-clones ipynb-file--parked)))
         (quit nil))
     (delay-mode-hooks (prog-mode))
     (unwind-protect
         (condition-case failure
             ;; Only building the module, or parsing text, is worth quitting.
-            (let ((inhibit-quit (or inhibit-quit (and ipynb--store-in-hand t))))
-              (ipynb--open (lambda () (ipynb--setup) (setq quit (cl-shiftf quit-flag nil)))))
+            (let ((inhibit-quit (or inhibit-quit (and ipynb-file--store-in-hand t))))
+              (ipynb-file--open (lambda () (ipynb-mode--setup)
+                                  (setq quit (cl-shiftf quit-flag nil)))))
           (error (message "%s" (error-message-string failure))))
-      (unless ipynb--notebook
+      (unless ipynb-text--notebook
         (setq delayed-mode-hooks nil)
-        (if (and (ipynb--own-parking) (not (ipynb--parking-refused ipynb--parked)))
-            (let ((inhibit-message t)) (ipynb--json-mode))
+        (if (and (ipynb-file--own-parking) (not (ipynb-file--parking-refused ipynb-file--parked)))
+            (let ((inhibit-message t)) (ipynb-file--json-mode))
           (fundamental-mode))))
-    (when ipynb--notebook
+    (when ipynb-text--notebook
       (run-mode-hooks 'ipynb-mode-hook)
       (dolist (clone (seq-filter #'buffer-live-p clones))
-        (with-current-buffer clone (ipynb--start-clone))))
+        (with-current-buffer clone (ipynb-mode--start-clone))))
     (when quit (setq quit-flag quit))))
-
-(setq ipynb--reopen-function #'ipynb--start-own)
 
 ;; `define-derived-mode' has no way to decline a buffer.
 ;;;###autoload
@@ -154,7 +177,7 @@ says why.
 
 \\{ipynb-mode-map}"
   (interactive)
-  (if (buffer-base-buffer) (ipynb--start-clone) (ipynb--start-own)))
+  (if (buffer-base-buffer) (ipynb-mode--start-clone) (ipynb-mode--start-own)))
 
 (derived-mode-set-parent 'ipynb-mode 'prog-mode)
 
@@ -162,10 +185,10 @@ says why.
 (defun ipynb-toggle-json ()
   "Switch between the notebook and its raw JSON, with any unsaved changes."
   (interactive)
-  (if (not ipynb--notebook)
+  (if (not ipynb-text--notebook)
       (with-current-buffer (or (buffer-base-buffer) (current-buffer)) (ipynb-mode))
-    (pop-to-buffer-same-window (ipynb--notebook-buffer ipynb--notebook))
-    (let ((inhibit-quit t)) (ipynb--json-mode))
+    (pop-to-buffer-same-window (ipynb-text--notebook-buffer ipynb-text--notebook))
+    (let ((inhibit-quit t)) (ipynb-file--json-mode))
     (message "%s" (substitute-command-keys "\\[ipynb-toggle-json] shows the notebook again"))))
 
 ;;;###autoload
@@ -175,36 +198,27 @@ KERNEL names its kernel; by default that is \"python3\", if installed."
   (interactive
    (let* ((file (read-file-name "New notebook: "))
           (default-directory (file-name-directory (expand-file-name file)))
-          (specs (ipynb--specs)))
+          (specs (ipynb-kernel--specs)))
      (list (if (string-suffix-p ".ipynb" file) file (concat file ".ipynb"))
-           (and (cdr specs) (ipynb--read-spec-name "Kernel" specs)))))
+           (and (cdr specs) (ipynb-run--read-spec-name "Kernel" specs)))))
   (setq file (expand-file-name file))
   (when (or (file-exists-p file) (get-file-buffer file))
     (user-error "%s exists already" file))
   (let ((spec (let ((default-directory (file-name-directory file)))
-                (ipynb--find-spec (or kernel "python3") (ipynb--specs)))))
+                (ipynb-kernel--find-spec (or kernel "python3") (ipynb-kernel--specs)))))
     (when (and kernel (not spec)) (user-error "No kernel is named %s" kernel))
     (make-directory (file-name-directory file) t)
     (find-file file)
-    (unless ipynb--notebook (ipynb-mode))
-    (when spec (ipynb--record-spec spec))
+    (unless ipynb-text--notebook (ipynb-mode))
+    (when spec (ipynb-run--record-spec spec))
     (save-buffer)
     (current-buffer)))
 
 ;;;###autoload
 (progn
-  (add-hook 'after-load-functions #'ipynb--load-companions)
-  (ipynb--load-companions)
   (add-to-list 'auto-mode-alist '("\\.ipynb\\'" . ipynb-mode))
-  (put 'ipynb-file-name-handler 'operations '(insert-file-contents write-region))
-  (add-to-list 'file-name-handler-alist '("\\.ipynb\\'" . ipynb-file-name-handler))
-  ;; What looks like a file's local variables is a cell's text.
-  (add-to-list 'inhibit-local-variables-regexps "\\.ipynb\\'")
-  ;; Nor may a cell that says "coding: latin-1" choose the file's encoding.
-  (add-to-list 'auto-coding-regexp-alist
-               '("\\`[ \t\r\n]*{[ \t\r\n]*\"\\(?:cells\\|metadata\\|nbformat\\)" . utf-8))
-  ;; Guessing could take one stray byte for a sign of another encoding.
-  (modify-coding-system-alist 'file "\\.ipynb\\'" 'utf-8))
+  (defvar ipynb-file--major-mode)
+  (setq ipynb-file--major-mode 'ipynb-mode))
 
 (provide 'ipynb-mode)
 ;;; ipynb-mode.el ends here

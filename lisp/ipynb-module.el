@@ -13,85 +13,106 @@
 ;; A MAP relates places in cells to positions in some other text.  A CLIENT
 ;; speaks to one kernel.  Each kind has a function that closes it, which may
 ;; be called again.
+;;
+;; Offers to other families, each after "ipynb-module--":
+;;
+;;   ipynb-module.el  cell-uri client-close client-connect client-feed
+;;                    client-forget client-new client-poll client-route
+;;                    client-send empty-cell-text file index-at index-close
+;;                    index-count index-damage index-edit index-find index-hash
+;;                    index-new index-nth index-regions json-get json-outline
+;;                    library-versions load map-add map-close map-compose
+;;                    map-new map-to-place map-to-position pick-ports
+;;                    projection-close projection-from-point
+;;                    projection-line-kind projection-new projection-to-buffer
+;;                    projection-to-document projection-to-point
+;;                    projection-update random-hex result-append result-clear
+;;                    result-count result-outputs result-play result-print
+;;                    result-set-count result-swap result-take-touched
+;;                    signal-caught signals-catch store-add store-adopt
+;;                    store-close store-export store-extract store-facts
+;;                    store-get store-holds-p store-new store-read store-render
+;;                    store-revive store-same-p store-save store-set store-write
+;;                    terminal-play uri-cell with-map
 
 ;;; Code:
 
-(require 'ipynb-build)
+(require 'ipynb-module-build)
 
 ;; The data are a phrase for the cause, and a line number or nil.
 (define-error 'ipynb-module-error "Notebook error" 'ipynb-error)
 
-(defvar ipynb--module-file nil
+(defvar ipynb-module--file nil
   "The module's file, once it is loaded.")
 
-(defun ipynb--module-load (&optional no-build)
+(defun ipynb-module--load (&optional no-build)
   "Load the C module if need be, building it unless NO-BUILD; return its file."
-  (unless ipynb--module-file
-    (let ((file (ipynb--find-module)))
+  (unless ipynb-module--file
+    (let ((file (ipynb-module--find-module)))
       ;; A library that a cached module needs may have been upgraded since.
       (unless (and file (condition-case failure
                             (module-load file)
-                          (module-open-failed (unless (equal file (ipynb--cached-module))
+                          (module-open-failed (unless (equal file (ipynb-module--cached-module))
                                                 (signal (car failure) (cdr failure))))))
         (when (setq file (and (not no-build) (ipynb-build-module)))
           (module-load file)))
-      (setq ipynb--module-file file)))
-  ipynb--module-file)
+      (setq ipynb-module--file file)))
+  ipynb-module--file)
 
-(defun ipynb--module-install (name)
+(defun ipynb-module--install (name)
   "Make NAME the module's own function of that name, and return the function."
-  (ipynb--module-load)
-  (fset name (or (get name 'ipynb--module-function)
+  (ipynb-module--load)
+  (fset name (or (get name 'ipynb-module--function)
                  (signal 'ipynb-error
                          (list "Restart Emacs: the C module that it has loaded lacks" name)))))
 
-(defmacro ipynb--defmodule (name arguments documentation)
+(defmacro ipynb-module--define (name arguments documentation)
   "Declare the module function NAME, with ARGUMENTS and DOCUMENTATION."
   (declare (indent defun) (doc-string 3))
   `(defun ,name ,arguments
      ,documentation
-     (funcall (ipynb--module-install ',name) ,@arguments)))
+     (funcall (ipynb-module--install ',name) ,@arguments)))
 
 ;;;; The store
 
-(ipynb--defmodule ipynb--store-new (text)
+(ipynb-module--define ipynb-module--store-new (text)
   "Return a store for TEXT, a notebook's JSON.  Blank TEXT gives a new one.")
 
-(ipynb--defmodule ipynb--store-read (file)
+(ipynb-module--define ipynb-module--store-read (file)
   "Return a store for the local FILE, by its encoded name; or nil.
 Only a notebook that needs no decoding is read: UTF-8, with LF line ends.")
 
-(ipynb--defmodule ipynb--store-close (store)
+(ipynb-module--define ipynb-module--store-close (store)
   "Close STORE.")
 
-(ipynb--defmodule ipynb--store-facts (store)
+(ipynb-module--define ipynb-module--store-facts (store)
   "Return a plist about the file in STORE.
 `:upgraded-from' is its old format, `:bad-byte-line' its first line
 that is not UTF-8; `:has-ids' says that its cells should have ids, and
 `:bad-ids' that some are missing, invalid or repeated.")
 
-(ipynb--defmodule ipynb--store-render (store index)
+(ipynb-module--define ipynb-module--store-render (store index)
   "Return (TEXT . FLAGS) for the cells of STORE's file, and fill the new INDEX.
 TEXT is for the buffer.  FLAGS is a string with a byte for each
 cell: 1 if it is locked, plus 2 if its source is hidden, plus 4 if its
 section is.")
 
-(ipynb--defmodule ipynb--store-write (store index)
+(ipynb-module--define ipynb-module--store-write (store index)
   "Return the file for STORE and the text in INDEX, as UTF-8 bytes.")
 
-(ipynb--defmodule ipynb--store-save (store index file)
-  "Put in FILE what `ipynb--store-write' gives for STORE and INDEX.
+(ipynb-module--define ipynb-module--store-save (store index file)
+  "Put in FILE what `ipynb-module--store-write' gives for STORE and INDEX.
 FILE is the encoded name of a local file that exists; it is synced.
 Return nil, or the system's words for what went wrong.")
 
-(ipynb--defmodule ipynb--store-add (store type json)
+(ipynb-module--define ipynb-module--store-add (store type json)
   "Add a cell with a fresh id to STORE, and return its handle.
 It is a copy of the cell JSON or, if that is nil, empty and of TYPE.")
 
-(ipynb--defmodule ipynb--store-export (store handle type source)
+(ipynb-module--define ipynb-module--store-export (store handle type source)
   "Return the JSON of cell HANDLE in STORE, given its TYPE and SOURCE.")
 
-(ipynb--defmodule ipynb--store-get (store place path form)
+(ipynb-module--define ipynb-module--store-get (store place path form)
   "Return what the list of keys PATH leads to in STORE, or nil.
 PLACE is nil for the notebook, a handle, or (HANDLE . OUTPUT).
 FORM is one of these:
@@ -103,221 +124,221 @@ FORM is one of these:
 `raw'     the JSON's own bytes;
 `keys'    the keys of an object, as strings.")
 
-(ipynb--defmodule ipynb--store-set (store handle path json verbatim)
+(ipynb-module--define ipynb-module--store-set (store handle path json verbatim)
   "Put JSON at PATH in the cell HANDLE of STORE; nil JSON removes the key.
 A nil HANDLE means the notebook.  Unless VERBATIM, JSON is laid out
 in the file's style.")
 
-(ipynb--defmodule ipynb--json-get (json path form)
-  "Like `ipynb--store-get' with PATH and FORM, but in the string JSON.")
+(ipynb-module--define ipynb-module--json-get (json path form)
+  "Like `ipynb-module--store-get' with PATH and FORM, but in the string JSON.")
 
-(ipynb--defmodule ipynb--random-hex (size)
+(ipynb-module--define ipynb-module--random-hex (size)
   "Return SIZE unpredictable bytes, at most 64, in hex.")
 
 ;;;; Outputs and counts
 
-(ipynb--defmodule ipynb--result-count (store handle)
+(ipynb-module--define ipynb-module--result-count (store handle)
   "Return the execution count of cell HANDLE in STORE, or nil.")
 
-(ipynb--defmodule ipynb--result-set-count (store handle count)
+(ipynb-module--define ipynb-module--result-set-count (store handle count)
   "Give cell HANDLE in STORE the execution COUNT, which may be nil.")
 
-(ipynb--defmodule ipynb--result-clear (store handle)
+(ipynb-module--define ipynb-module--result-clear (store handle)
   "Drop the outputs and the count of cell HANDLE in STORE.")
 
-(ipynb--defmodule ipynb--result-swap (store handle other)
+(ipynb-module--define ipynb-module--result-swap (store handle other)
   "Exchange the outputs and counts of the cells HANDLE and OTHER in STORE.")
 
-(ipynb--defmodule ipynb--result-append (store handle other)
+(ipynb-module--define ipynb-module--result-append (store handle other)
   "Add to cell HANDLE in STORE copies of the outputs of cell OTHER.")
 
-(ipynb--defmodule ipynb--result-print (store handle stream text)
+(ipynb-module--define ipynb-module--result-print (store handle stream text)
   "Add to cell HANDLE in STORE, on STREAM `stdout' or `stderr', some TEXT.")
 
-(ipynb--defmodule ipynb--result-outputs (store handle)
+(ipynb-module--define ipynb-module--result-outputs (store handle)
   "Return the numbers of the outputs of cell HANDLE in STORE.
 Of adjacent streams with one name, only the first is listed.")
 
-(ipynb--defmodule ipynb--result-play (store handle output lines)
+(ipynb-module--define ipynb-module--result-play (store handle output lines)
   "Play the text of OUTPUT of cell HANDLE in STORE, as a terminal would.
 Keep LINES lines at each end, or all if that is 0.  Return (HEAD
 OMITTED TAIL), where OMITTED counts lines and the others are (TEXT
 . RUNS).  A run is (START END FOREGROUND BACKGROUND EFFECTS), as in
 module/display/terminal.h.")
 
-(ipynb--defmodule ipynb--terminal-play (text)
-  "Like `ipynb--result-play', for all of the string TEXT.")
+(ipynb-module--define ipynb-module--terminal-play (text)
+  "Like `ipynb-module--result-play', for all of the string TEXT.")
 
-(ipynb--defmodule ipynb--result-take-touched (store)
+(ipynb-module--define ipynb-module--result-take-touched (store)
   "Return the handles in STORE that a kernel has changed since the last call.")
 
 ;;;; The buffer's text
 
-(ipynb--defmodule ipynb--index-new ()
+(ipynb-module--define ipynb-module--index-new ()
   "Return the index of an empty buffer.")
 
-(ipynb--defmodule ipynb--index-close (index)
+(ipynb-module--define ipynb-module--index-close (index)
   "Close INDEX.")
 
-(ipynb--defmodule ipynb--index-edit (index position deleted text)
+(ipynb-module--define ipynb-module--index-edit (index position deleted text)
   "Tell INDEX that at POSITION, DELETED characters gave way to TEXT.
 Return nil if only one source changed.")
 
-(ipynb--defmodule ipynb--index-hash (index)
+(ipynb-module--define ipynb-module--index-hash (index)
   "Return the SHA-1 of the text in INDEX.")
 
-(ipynb--defmodule ipynb--index-count (index)
+(ipynb-module--define ipynb-module--index-count (index)
   "Return the number of cells in INDEX.")
 
-(ipynb--defmodule ipynb--index-at (index position)
-  "Return the `ipynb--cell' in INDEX at POSITION, or nil if it is empty.
+(ipynb-module--define ipynb-module--index-at (index position)
+  "Return the `ipynb-text--cell' in INDEX at POSITION, or nil if it is empty.
 Text outside cells gives one whose handle and type are nil.")
 
-(ipynb--defmodule ipynb--index-nth (index number)
-  "Return the `ipynb--cell' in INDEX with NUMBER, or nil.")
+(ipynb-module--define ipynb-module--index-nth (index number)
+  "Return the `ipynb-text--cell' in INDEX with NUMBER, or nil.")
 
-(ipynb--defmodule ipynb--index-find (index handle)
-  "Return the `ipynb--cell' in INDEX with HANDLE, or nil.")
+(ipynb-module--define ipynb-module--index-find (index handle)
+  "Return the `ipynb-text--cell' in INDEX with HANDLE, or nil.")
 
-(ipynb--defmodule ipynb--index-damage (index store)
-  "Return the first `ipynb--cell' in INDEX that STORE could not write, or nil.")
+(ipynb-module--define ipynb-module--index-damage (index store)
+  "Return the first `ipynb-text--cell' in INDEX that STORE could not write, or nil.")
 
-(ipynb--defmodule ipynb--index-regions (index position)
+(ipynb-module--define ipynb-module--index-regions (index position)
   "Return the fences and the magic of the cell in INDEX at POSITION.
 Each is (LANGUAGE START END), where LANGUAGE is as it was typed.")
 
-(ipynb--defmodule ipynb--empty-cell-text (type handle)
+(ipynb-module--define ipynb-module--empty-cell-text (type handle)
   "Return the buffer text of an empty cell with TYPE and HANDLE.")
 
-(ipynb--defmodule ipynb--projection-new ()
+(ipynb-module--define ipynb-module--projection-new ()
   "Return an empty projection.")
 
-(ipynb--defmodule ipynb--projection-close (projection)
+(ipynb-module--define ipynb-module--projection-close (projection)
   "Close PROJECTION.")
 
-(ipynb--defmodule ipynb--projection-update (projection index ipython bounds isolated)
+(ipynb-module--define ipynb-module--projection-update (projection index ipython bounds isolated)
   "Bring PROJECTION up to date with INDEX, masking magics if IPYTHON.
 It holds all code cells or, if BOUNDS is a vector, the text between each
 two of its positions; line for line, unless it is ISOLATED.
 Return (START END TEXT): the one replacement that this made.")
 
-(ipynb--defmodule ipynb--projection-to-document (projection position)
+(ipynb-module--define ipynb-module--projection-to-document (projection position)
   "Return the place in PROJECTION of the buffer's POSITION, or nil.")
 
-(ipynb--defmodule ipynb--projection-to-buffer (projection position)
+(ipynb-module--define ipynb-module--projection-to-buffer (projection position)
   "Return the place in the buffer of PROJECTION's POSITION, or nil.")
 
-(ipynb--defmodule ipynb--projection-to-point (projection position encoding)
+(ipynb-module--define ipynb-module--projection-to-point (projection position encoding)
   "Return the LSP position in PROJECTION of the buffer's POSITION, or nil.
 ENCODING is `utf-8', `utf-16' or `utf-32'.")
 
-(ipynb--defmodule ipynb--projection-from-point (projection line column encoding)
+(ipynb-module--define ipynb-module--projection-from-point (projection line column encoding)
   "Return the buffer position of PROJECTION's LINE and COLUMN, or nil.
 They are LSP's, with COLUMN in units of ENCODING.")
 
-(ipynb--defmodule ipynb--projection-line-kind (projection line)
+(ipynb-module--define ipynb-module--projection-line-kind (projection line)
   "Return what PROJECTION's LINE, from 0, is: `code', `masked' or `blank'.")
 
-(ipynb--defmodule ipynb--cell-uri (uri handle)
+(ipynb-module--define ipynb-module--cell-uri (uri handle)
   "Return the URI of cell HANDLE in the notebook with the file URI.")
 
-(ipynb--defmodule ipynb--uri-cell (uri)
+(ipynb-module--define ipynb-module--uri-cell (uri)
   "Return (NOTEBOOK-URI . HANDLE) if URI is a cell's, or else nil.")
 
 ;;;; Source maps
 
-(ipynb--defmodule ipynb--map-new (json)
+(ipynb-module--define ipynb-module--map-new (json)
   "Return the map of a notebook's JSON, or an empty one if that is nil.")
 
-(ipynb--defmodule ipynb--map-close (map)
+(ipynb-module--define ipynb-module--map-close (map)
   "Close MAP.")
 
-(defmacro ipynb--with-map (specification &rest body)
+(defmacro ipynb-module--with-map (specification &rest body)
   "Run BODY with a new map.  SPECIFICATION is (VARIABLE JSON), with JSON optional."
   (declare (indent 1) (debug ((symbolp &optional form) body)))
-  `(let ((,(car specification) (ipynb--map-new ,(cadr specification))))
-     (unwind-protect (progn ,@body) (ipynb--map-close ,(car specification)))))
+  `(let ((,(car specification) (ipynb-module--map-new ,(cadr specification))))
+     (unwind-protect (progn ,@body) (ipynb-module--map-close ,(car specification)))))
 
-(ipynb--defmodule ipynb--map-add (map position text cell line source)
+(ipynb-module--define ipynb-module--map-add (map position text cell line source)
   "Tell MAP that at POSITION, TEXT stands for CELL's lines from LINE on: SOURCE.
 Each line of TEXT is one of SOURCE with characters added, and the last
 lines correspond.  Return nil if that is not so.")
 
-(ipynb--defmodule ipynb--map-to-place (map position)
+(ipynb-module--define ipynb-module--map-to-place (map position)
   "Return (CELL LINE COLUMN ROLE) for POSITION in MAP's text, or nil.
 ROLE is `source', `outputs', or `cell' for the rest of a cell's JSON.")
 
-(ipynb--defmodule ipynb--map-to-position (map cell line column)
+(ipynb-module--define ipynb-module--map-to-position (map cell line column)
   "Return the position in MAP's text nearest to CELL's LINE and COLUMN, or nil.")
 
-(ipynb--defmodule ipynb--map-compose (map other)
+(ipynb-module--define ipynb-module--map-compose (map other)
   "Return what the texts of MAP and OTHER, for the same cells, have in common.
 Each element is (START END OTHER-START OTHER-END).")
 
-(ipynb--defmodule ipynb--json-outline (json depth)
-  "Return the string JSON as an `ipynb--node', with DEPTH levels below it.")
+(ipynb-module--define ipynb-module--json-outline (json depth)
+  "Return the string JSON as an `ipynb-batch--node', with DEPTH levels below it.")
 
 ;;;; The kernel client
 
-(ipynb--defmodule ipynb--client-new (pipe)
+(ipynb-module--define ipynb-module--client-new (pipe)
   "Return a client that writes to the process PIPE when there is news.")
 
-(ipynb--defmodule ipynb--client-close (client)
+(ipynb-module--define ipynb-module--client-close (client)
   "Close CLIENT, with its sockets and its thread.")
 
-(ipynb--defmodule ipynb--client-connect (client endpoints scheme key curve-key)
+(ipynb-module--define ipynb-module--client-connect (client endpoints scheme key curve-key)
   "Connect CLIENT to ENDPOINTS, and sign by SCHEME with KEY.
 ENDPOINTS is a vector of the addresses for shell, iopub, stdin,
 control and heartbeat.  CURVE-KEY is empty, or the kernel's public key.")
 
-(ipynb--defmodule ipynb--client-send (client channel type content parent)
+(ipynb-module--define ipynb-module--client-send (client channel type content parent)
   "Make CLIENT send on CHANNEL a message of TYPE, and return (ID . FRAME).
 CONTENT and the header PARENT are JSON.  FRAME is nil if CLIENT is
 connected, and otherwise the text for the caller to send on a WebSocket.")
 
-(ipynb--defmodule ipynb--client-feed (client frame binary)
+(ipynb-module--define ipynb-module--client-feed (client frame binary)
   "Give CLIENT the bytes of a FRAME from a WebSocket, which is BINARY or text.")
 
-(ipynb--defmodule ipynb--client-route (client id store handle)
+(ipynb-module--define ipynb-module--client-route (client id store handle)
   "Make CLIENT put the output of request ID in STORE's cell HANDLE.")
 
-(ipynb--defmodule ipynb--client-forget (client store)
+(ipynb-module--define ipynb-module--client-forget (client store)
   "Make CLIENT put no more output in STORE.")
 
-(ipynb--defmodule ipynb--client-poll (client)
+(ipynb-module--define ipynb-module--client-poll (client)
   "Apply the output that CLIENT has received, up to the next other message.
-Return that `ipynb--message'; or t, if time ran out first; or nil.
+Return that `ipynb-kernel--message'; or t, if time ran out first; or nil.
 Only after nil is there a write to the pipe again.")
 
-(ipynb--defmodule ipynb--pick-ports ()
+(ipynb-module--define ipynb-module--pick-ports ()
   "Return a list of five free ports on the loopback interface.")
 
-(ipynb--defmodule ipynb--library-versions ()
+(ipynb-module--define ipynb-module--library-versions ()
   "Return a line that names the module's libraries and their versions.")
 
-(ipynb--defmodule ipynb--signals-catch ()
+(ipynb-module--define ipynb-module--signals-catch ()
   "From now on, only note the signals that ask Emacs to stop.")
 
-(ipynb--defmodule ipynb--signal-caught ()
+(ipynb-module--define ipynb-module--signal-caught ()
   "Return the number of the first signal that has been noted, or nil.")
 
 ;;;; Two versions of a notebook
 
-(ipynb--defmodule ipynb--store-holds-p (store handle)
+(ipynb-module--define ipynb-module--store-holds-p (store handle)
   "Whether STORE has a cell with HANDLE.")
 
-(ipynb--defmodule ipynb--store-revive (store handle type)
+(ipynb-module--define ipynb-module--store-revive (store handle type)
   "Give STORE an empty cell with HANDLE and TYPE, unless it has that handle.")
 
-(ipynb--defmodule ipynb--store-same-p (store handle type source other counterpart)
+(ipynb-module--define ipynb-module--store-same-p (store handle type source other counterpart)
   "Whether STORE would write cell HANDLE, given its TYPE and SOURCE, as OTHER has.
 That is, with the bytes that the store OTHER read for its cell COUNTERPART.")
 
-(ipynb--defmodule ipynb--store-extract (store handles)
+(ipynb-module--define ipynb-module--store-extract (store handles)
   "Return the JSON of STORE's notebook with only the cells in the vector HANDLES.
 They have their present results, and the sources that were read.")
 
-(ipynb--defmodule ipynb--store-adopt (store other handles keep)
+(ipynb-module--define ipynb-module--store-adopt (store other handles keep)
   "Make STORE the notebook that the store OTHER is, and close that.
 The vector HANDLES names the cell of STORE that becomes each of OTHER's.
 Where the vector KEEP is true, a result that is not the file's stays.")

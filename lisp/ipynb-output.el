@@ -6,20 +6,31 @@
 
 ;; An output becomes a string of whole lines, with images as `display'
 ;; properties.  Nothing here touches a buffer, the network or a program.
+;;
+;; Offers to other families, each after "ipynb-output--":
+;;
+;;   ipynb-output.el            cell columns get item of-cell omission paint
+;;                              play render render-json render-plain
+;;                              render-widget text widget-functions
+;;   ipynb-output-media.el      render-html render-image render-latex
+;;                              render-markdown
+;;   ipynb-output-summary.el    cell-summaries error-summary
+;;   ipynb-output-traceback.el  frame-line frames note-failure traceback-setup
 
 ;;; Code:
 
 (require 'ansi-color)
-(require 'ipynb-language)
-(require 'ipynb-look)
+(require 'ipynb-lang)
+(require 'ipynb-media)
+(require 'ipynb-module)
+(require 'ipynb-text)
 
-(autoload 'ipynb--link-frames "ipynb-traceback")
-(autoload 'ipynb--render-html "ipynb-html")
-(autoload 'ipynb--render-image "ipynb-image")
-(autoload 'ipynb--render-latex "ipynb-math")
-(autoload 'ipynb--render-markdown "ipynb-markdown")
-(autoload 'ipynb--render-widget "ipynb-widget")
-(autoload 'ipynb--open-outside "ipynb-viewer")
+(autoload 'ipynb-output--link-frames "ipynb-output-traceback")
+(autoload 'ipynb-output--render-html "ipynb-output-media")
+(autoload 'ipynb-output--render-image "ipynb-output-media")
+(autoload 'ipynb-output--render-latex "ipynb-output-media")
+(autoload 'ipynb-output--render-markdown "ipynb-output-media")
+(autoload 'ipynb-output--open-outside "ipynb-output-viewer")
 
 (defcustom ipynb-output-lines 40
   "How many lines to show at each end of a long output.
@@ -29,17 +40,17 @@ All of it is kept, and saved."
   :package-version '(ipynb-mode . "0.1.0"))
 
 (defcustom ipynb-renderers
-  '(("application/vnd.jupyter.widget-view+json" . ipynb--render-widget)
-    ("text/html" . ipynb--render-html)
-    ("text/markdown" . ipynb--render-markdown)
-    ("text/latex" . ipynb--render-latex)
-    ("image/svg+xml" . ipynb--render-image)
-    ("image/png" . ipynb--render-image)
-    ("image/jpeg" . ipynb--render-image)
-    ("image/gif" . ipynb--render-image)
-    ("image/webp" . ipynb--render-image)
-    ("application/json" . ipynb--render-json)
-    ("text/plain" . ipynb--render-plain))
+  '(("application/vnd.jupyter.widget-view+json" . ipynb-output--render-widget)
+    ("text/html" . ipynb-output--render-html)
+    ("text/markdown" . ipynb-output--render-markdown)
+    ("text/latex" . ipynb-output--render-latex)
+    ("image/svg+xml" . ipynb-output--render-image)
+    ("image/png" . ipynb-output--render-image)
+    ("image/jpeg" . ipynb-output--render-image)
+    ("image/gif" . ipynb-output--render-image)
+    ("image/webp" . ipynb-output--render-image)
+    ("application/json" . ipynb-output--render-json)
+    ("text/plain" . ipynb-output--render-plain))
   "An alist of MIME types, best first, and the functions that show them.
 A function gets the type and an output, from which it reads with
 `ipynb-output-data' and `ipynb-output-metadata'.  It returns a string,
@@ -49,56 +60,46 @@ or nil to leave the output to the next type."
   :group 'ipynb
   :package-version '(ipynb-mode . "0.1.0"))
 
-(defface ipynb-stderr '((t :inherit ipynb--red-tint :extend t))
+(defface ipynb-stderr '((t :inherit ipynb-media--red-tint :extend t))
   "Face for what a cell wrote to its standard error, and for tracebacks."
   :group 'ipynb-faces)
 
-(defface ipynb-note '((t :inherit (shadow italic)))
-  "Face for remarks among outputs, such as the count of omitted lines."
-  :group 'ipynb-faces)
-
-(cl-defstruct (ipynb--output (:constructor ipynb--output-create) (:copier nil))
+(cl-defstruct (ipynb-output--item (:conc-name ipynb-output--)
+                                  (:constructor ipynb-output--item-create) (:copier nil))
   "One output of a cell, and the room that it may take."
   store handle number
   (owner nil :documentation "The handle of the cell that shows it, if not HANDLE.")
   (lines 0 :documentation "The lines to keep at each end, or 0 for all.")
   (window nil :documentation "The window that is to show it."))
 
-(defun ipynb--outputs (handle &rest room)
+(defun ipynb-output--of-cell (handle &rest room)
   "Return the outputs of cell HANDLE.  ROOM is a plist of further slots."
-  (let ((store (ipynb--store)))
+  (let ((store (ipynb-text--store)))
     (mapcar (lambda (number)
-              (apply #'ipynb--output-create
+              (apply #'ipynb-output--item-create
                      :store store :handle handle :number number room))
-            (ipynb--result-outputs store handle))))
+            (ipynb-module--result-outputs store handle))))
 
-(defun ipynb--output-get (output form &rest path)
-  "Return from OUTPUT, in FORM, what PATH leads to; see `ipynb--store-get'."
-  (ipynb--store-get (ipynb--output-store output)
-                    (cons (ipynb--output-handle output)
-                          (ipynb--output-number output))
-                    path form))
+(defun ipynb-output--get (output form &rest path)
+  "Return from OUTPUT, in FORM, what PATH leads to; see `ipynb-module--store-get'."
+  (ipynb-module--store-get (ipynb-output--store output)
+                           (cons (ipynb-output--handle output)
+                                 (ipynb-output--number output))
+                           path form))
 
 (defun ipynb-output-data (output type)
   "Return OUTPUT's data of the MIME TYPE as a string, or nil.
 Binary data is in base64, and JSON data is laid out as text."
-  (ipynb--output-get output 'text "data" type))
+  (ipynb-output--get output 'text "data" type))
 
 (defun ipynb-output-metadata (output type key)
   "Return the value in OUTPUT's metadata for the MIME TYPE of the string KEY."
-  (or (ipynb--output-get output 'value "metadata" type key)
-      (ipynb--output-get output 'value "metadata" key)))
-
-(defun ipynb--note (format &rest arguments)
-  "Return a line that remarks on outputs, from FORMAT and ARGUMENTS."
-  (concat (propertize (string-replace
-                       "\n" " " (apply #'format-message format arguments))
-                      'face 'ipynb-note)
-          "\n"))
+  (or (ipynb-output--get output 'value "metadata" type key)
+      (ipynb-output--get output 'value "metadata" key)))
 
 ;;;; Text
 
-(defun ipynb--pen-color (color attribute)
+(defun ipynb-output--pen-color (color attribute)
   "Return the name of COLOR, a pen's colour, as the face ATTRIBUTE."
   (let ((entry (1- color)))
     (cond ((>= color (ash 1 24)) (format "#%06x" (logand color #xFFFFFF)))
@@ -117,132 +118,142 @@ Binary data is in base64, and JSON data is laid out as text."
           (t (apply #'format "#%02x%02x%02x"
                     (make-list 3 (+ 8 (* 10 (- entry 232)))))))))
 
-(defun ipynb--pen-face (foreground background effects)
+(defun ipynb-output--pen-face (foreground background effects)
   "Return the faces for a pen with FOREGROUND, BACKGROUND and EFFECTS."
   `(,@(unless (zerop foreground)
-        `((:foreground ,(ipynb--pen-color foreground :foreground))))
+        `((:foreground ,(ipynb-output--pen-color foreground :foreground))))
     ,@(unless (zerop background)
-        `((:background ,(ipynb--pen-color background :background))))
+        `((:background ,(ipynb-output--pen-color background :background))))
     ,@(cl-loop for (code . face)
                in '((1 . ansi-color-bold) (2 . ansi-color-faint)
                     (3 . ansi-color-italic) (4 . ansi-color-underline)
                     (7 . ansi-color-inverse) (9 :strike-through t))
                unless (zerop (logand effects (ash 1 code))) collect face)))
 
-(defun ipynb--paint (screen)
-  "Return the text of SCREEN, from `ipynb--result-play', with its faces."
+(defun ipynb-output--paint (screen)
+  "Return the text of SCREEN, from `ipynb-module--result-play', with its faces."
   (pcase-dolist (`(,start ,end . ,pen) (cdr screen))
-    (put-text-property start end 'face (apply #'ipynb--pen-face pen) (car screen)))
+    (put-text-property start end 'face (apply #'ipynb-output--pen-face pen) (car screen)))
   (car screen))
 
-(defun ipynb--omission (count noun)
+(defun ipynb-output--omission (count noun)
   "Return the line that stands for COUNT omitted things, each a NOUN."
-  (ipynb--note "… %d more %s%s …" count noun (if (= count 1) "" "s")))
+  (ipynb-media--note "… %d more %s%s …" count noun (if (= count 1) "" "s")))
 
-(defun ipynb--output-play (output)
+(defun ipynb-output--play (output)
   "Return the stream, traceback or plain text of OUTPUT, with its faces."
   (pcase-let ((`(,head ,omitted ,tail)
-               (ipynb--result-play (ipynb--output-store output)
-                                   (ipynb--output-handle output)
-                                   (ipynb--output-number output)
-                                   (ipynb--output-lines output))))
+               (ipynb-module--result-play (ipynb-output--store output)
+                                          (ipynb-output--handle output)
+                                          (ipynb-output--number output)
+                                          (ipynb-output--lines output))))
     (if (zerop omitted)
-        (ipynb--paint head)
-      (concat (ipynb--paint head) (ipynb--omission omitted "line")
-              (ipynb--paint tail)))))
+        (ipynb-output--paint head)
+      (concat (ipynb-output--paint head) (ipynb-output--omission omitted "line")
+              (ipynb-output--paint tail)))))
 
-(defun ipynb--render-plain (_type output)
+(defun ipynb-output--render-plain (_type output)
   "Return the plain text of OUTPUT."
-  (ipynb--output-play output))
+  (ipynb-output--play output))
 
-(defun ipynb--render-json (type output)
+(defvar ipynb-output--widget-functions nil
+  "Functions that may draw a widget, given a MIME type and an output.")
+
+(defun ipynb-output--render-widget (type output)
+  "Return the widget that OUTPUT names under the MIME TYPE, if it can be drawn."
+  (run-hook-with-args-until-success 'ipynb-output--widget-functions type output))
+
+(defun ipynb-output--render-json (type output)
   "Return OUTPUT's JSON of the MIME TYPE, laid out and highlighted."
-  (ipynb--highlight-string "json" (ipynb--output-get output 'pretty "data" type)))
+  (ipynb-lang--highlight-string "json" (ipynb-output--get output 'pretty "data" type)))
 
-(defun ipynb--clip-lines (text lines)
+(defun ipynb-output--clip-lines (text lines)
   "Return TEXT with only LINES lines at each end, unless LINES is 0."
   (let* ((all (and (> lines 0) (string-lines text nil t)))
          (omitted (- (length all) (* 2 lines))))
     (if (<= omitted 1)
         text
-      (apply #'concat `(,@(take lines all) ,(ipynb--omission omitted "line")
+      (apply #'concat `(,@(take lines all) ,(ipynb-output--omission omitted "line")
                         ,@(last all lines))))))
 
-(defun ipynb--whole-lines (text)
+(defun ipynb-output--whole-lines (text)
   "Return TEXT, ending in a newline unless it is empty."
   (if (or (string-empty-p text) (string-suffix-p "\n" text)) text (concat text "\n")))
 
 ;;;; Whole outputs
 
-(defun ipynb--output-columns (output)
+(defun ipynb-output--columns (output)
   "Return how many columns OUTPUT may take."
-  (max 20 (- (window-body-width (ipynb--output-window output)) 4)))
+  (max 20 (- (window-body-width (ipynb-output--window output)) 4)))
 
-(defun ipynb--output-cell (output)
+(defun ipynb-output--cell (output)
   "Return the handle of the cell that shows OUTPUT."
-  (or (ipynb--output-owner output) (ipynb--output-handle output)))
+  (or (ipynb-output--owner output) (ipynb-output--handle output)))
 
-(defun ipynb--output-redrawer (output)
+(defun ipynb-output--redrawer (output)
   "Return a function that has the cell which shows OUTPUT drawn again."
-  (apply-partially #'ipynb--cell-changed ipynb--notebook (ipynb--output-cell output)))
+  (apply-partially #'ipynb-text--cell-changed ipynb-text--notebook (ipynb-output--cell output)))
 
-(defun ipynb--outside-type (types)
+(defun ipynb-output--outside-type (types)
   "Return the best of the MIME TYPES for a program outside Emacs, or nil."
   (seq-some (lambda (regexp) (seq-find (lambda (type) (string-match-p regexp type)) types))
             '("\\`application/vnd\\.\\(?:plotly\\|vega\\)" "\\`application/pdf\\'"
               "\\`text/html\\'" "\\`image/")))
 
-(defun ipynb--outside-offer (output type)
+(defun ipynb-output--outside-offer (output type)
   "Return a line that offers to open OUTPUT's data of the MIME TYPE outside."
-  (ipynb--actionable (ipynb--note "[%s: RET opens it outside Emacs]" type) "Open outside"
-                     (apply-partially #'ipynb--open-outside output type)))
+  (ipynb-media--actionable (ipynb-media--note "[%s: RET opens it outside Emacs]" type)
+                           "Open outside"
+                           (apply-partially #'ipynb-output--open-outside output type)))
 
-(defun ipynb--render-bundle (output)
+(defun ipynb-output--render-bundle (output)
   "Return the best form of the MIME bundle in OUTPUT."
-  (pcase-let* ((types (ipynb--output-get output 'keys "data"))
+  (pcase-let* ((types (ipynb-output--get output 'keys "data"))
                (`(,shown . ,text)
                 (cl-loop for (type . renderer) in ipynb-renderers
                          for text = (and (member type types) (funcall renderer type output))
                          when text return (cons type text)))
-               (outside (ipynb--outside-type types)))
-    (concat (and text (ipynb--whole-lines (ipynb--clip-lines text (ipynb--output-lines output))))
+               (outside (ipynb-output--outside-type types)))
+    (concat (and text
+                 (ipynb-output--whole-lines
+                  (ipynb-output--clip-lines text (ipynb-output--lines output))))
             (cond ((and outside (not (equal outside shown))
                         (or (member shown '(nil "text/plain"))
                             (string-prefix-p "application/" outside)))
-                   (ipynb--outside-offer output outside))
-                  ((and types (not text)) (ipynb--note "[%s]" (string-join types ", ")))))))
+                   (ipynb-output--outside-offer output outside))
+                  ((and types (not text)) (ipynb-media--note "[%s]" (string-join types ", ")))))))
 
-(defun ipynb--alarming (text)
+(defun ipynb-output--alarming (text)
   "Return TEXT, changed to have the background of errors."
   (add-face-text-property 0 (length text) 'ipynb-stderr t text)
   text)
 
-(defun ipynb--render (output)
+(defun ipynb-output--render (output)
   "Return OUTPUT as whole lines.  One that is broken gives the reason."
   (condition-case failure
       (save-match-data
-        (pcase (ipynb--output-get output 'value "output_type")
-          ("stream" (if (equal (ipynb--output-get output 'value "name") "stderr")
-                        (ipynb--alarming (ipynb--output-play output))
-                      (ipynb--output-play output)))
-          ("error" (ipynb--alarming (ipynb--link-frames (ipynb--output-play output))))
-          ((or "display_data" "execute_result") (ipynb--render-bundle output))
-          (type (ipynb--note "[An output of unknown type %s]" type))))
-    (error (ipynb--note "[This output cannot be shown: %s]"
-                        (error-message-string failure)))))
+        (pcase (ipynb-output--get output 'value "output_type")
+          ("stream" (if (equal (ipynb-output--get output 'value "name") "stderr")
+                        (ipynb-output--alarming (ipynb-output--play output))
+                      (ipynb-output--play output)))
+          ("error" (ipynb-output--alarming (ipynb-output--link-frames (ipynb-output--play output))))
+          ((or "display_data" "execute_result") (ipynb-output--render-bundle output))
+          (type (ipynb-media--note "[An output of unknown type %s]" type))))
+    (error (ipynb-media--note "[This output cannot be shown: %s]"
+                              (error-message-string failure)))))
 
-(defun ipynb--output-text (handle)
+(defun ipynb-output--text (handle)
   "Return the plain text of all the outputs of cell HANDLE."
   (mapconcat (lambda (output)
-               (caar (ipynb--result-play (ipynb--output-store output) handle
-                                         (ipynb--output-number output) 0)))
-             (ipynb--outputs handle)))
+               (caar (ipynb-module--result-play (ipynb-output--store output) handle
+                                                (ipynb-output--number output) 0)))
+             (ipynb-output--of-cell handle)))
 
 (defun ipynb-cell-output-text ()
   "Return the text of the outputs of the cell at point, as it shows.
 Colours are left out, and a rich output gives its plain form."
-  (let ((cell (ipynb--this-cell)))
-    (if (ipynb--code-p cell) (ipynb--output-text (ipynb--cell-handle cell)) "")))
+  (let ((cell (ipynb-text--this-cell)))
+    (if (ipynb-text--code-p cell) (ipynb-output--text (ipynb-text--cell-handle cell)) "")))
 
 (provide 'ipynb-output)
 ;;; ipynb-output.el ends here

@@ -7,313 +7,332 @@
 ;; Cells wait in their kernel's queue and are sent one at a time, so that
 ;; a failure or the user can cancel the rest on any kernel.  A run ends
 ;; when both the reply and the idle status have come, in either order.
+;;
+;; Offers to other families, each after "ipynb-run--":
+;;
+;;   ipynb-run.el          allow-stdin cancel cells current-p ended-functions
+;;                         may-fail-p print result-displaced-functions running
+;;                         stale-p store
+;;   ipynb-run-earlier.el  keep-earlier
+;;   ipynb-run-session.el  choose-spec current-kernel ensure-kernel
+;;                         kernel-or-refuse leave-kernel read-spec-name
+;;                         record-spec
 
 ;;; Code:
 
-(require 'ipynb-session)
+(require 'ipynb-cell-reshape)
+(require 'ipynb-kernel)
+(require 'ipynb-module)
+(require 'ipynb-run-session)
+(require 'ipynb-text)
 
-(defconst ipynb--redraw-interval 0.03
+(defconst ipynb-run--redraw-interval 0.03
   "The least time in seconds between two showings of streaming output.")
 
-(defvar ipynb--allow-stdin t
+(defvar ipynb-run--allow-stdin t
   "Whether there is a user whom a cell may ask for input.")
 
-(defvar ipynb--run-ended-functions nil
+(defvar ipynb-run--ended-functions nil
   "Functions to call with a kernel and a run that has ended on it.")
 
-(defvar ipynb--result-displaced-functions nil
+(defvar ipynb-run--result-displaced-functions nil
   "Functions to call with a notebook, a handle whose result is to go, and its run.
 That is the run that made the result, or nil.")
 
-(defun ipynb--run-store (run)
+(defun ipynb-run--store (run)
   "Return the store that RUN's output goes to."
-  (ipynb--notebook-store (ipynb--run-notebook run)))
+  (ipynb-text--notebook-store (ipynb-text--run-notebook run)))
 
-(defun ipynb--run-current-p (run)
+(defun ipynb-run--current-p (run)
   "Whether RUN's notebook is still open."
-  (buffer-live-p (ipynb--notebook-buffer (ipynb--run-notebook run))))
+  (buffer-live-p (ipynb-text--notebook-buffer (ipynb-text--run-notebook run))))
 
-(defun ipynb--displace-result (notebook handle run)
+(defun ipynb-run--displace-result (notebook handle run)
   "Clear the result of NOTEBOOK's cell HANDLE, which RUN made unless it is nil."
-  (run-hook-with-args 'ipynb--result-displaced-functions notebook handle run)
-  (ipynb--result-clear (ipynb--notebook-store notebook) handle))
+  (run-hook-with-args 'ipynb-run--result-displaced-functions notebook handle run)
+  (ipynb-module--result-clear (ipynb-text--notebook-store notebook) handle))
 
-(defun ipynb--run-changed (run &optional stored)
+(defun ipynb-run--changed (run &optional stored)
   "Show that the state of RUN has changed, and its result too if STORED."
-  (when (ipynb--run-current-p run)
-    (when stored (ipynb--store-changed (ipynb--run-notebook run)))
-    (ipynb--cell-changed (ipynb--run-notebook run) (ipynb--run-handle run))))
+  (when (ipynb-run--current-p run)
+    (when stored (ipynb-text--store-changed (ipynb-text--run-notebook run)))
+    (ipynb-text--cell-changed (ipynb-text--run-notebook run) (ipynb-text--run-handle run))))
 
-(defun ipynb--run-print (run stream text)
+(defun ipynb-run--print (run stream text)
   "Add to the outputs of RUN, on STREAM, some TEXT."
-  (when (ipynb--run-current-p run)
-    (ipynb--result-print (ipynb--run-store run) (ipynb--run-handle run) stream text)
-    (ipynb--run-changed run t)))
+  (when (ipynb-run--current-p run)
+    (ipynb-module--result-print (ipynb-run--store run) (ipynb-text--run-handle run) stream text)
+    (ipynb-run--changed run t)))
 
-(defun ipynb--show-outputs (kernel)
+(defun ipynb-run--show-outputs (kernel)
   "Show the outputs that KERNEL has changed.  Return whether there were any."
   (let (any)
-    (dolist (notebook (ipynb--kernel-notebooks kernel) any)
-      (when-let* ((handles (ipynb--result-take-touched
-                            (ipynb--notebook-store notebook))))
+    (dolist (notebook (ipynb-kernel--notebooks kernel) any)
+      (when-let* ((handles (ipynb-module--result-take-touched
+                            (ipynb-text--notebook-store notebook))))
         (setq any t)
-        (ipynb--store-changed notebook)
-        (dolist (handle handles) (ipynb--cell-changed notebook handle))))))
+        (ipynb-text--store-changed notebook)
+        (dolist (handle handles) (ipynb-text--cell-changed notebook handle))))))
 
-(defun ipynb--show-outputs-paced (kernel)
+(defun ipynb-run--show-outputs-paced (kernel)
   "Show the outputs that KERNEL has changed, now or in a moment."
-  (when (and (not (alist-get 'redraw (ipynb--kernel-timers kernel)))
-             (ipynb--show-outputs kernel))
-    (ipynb--kernel-later kernel 'redraw ipynb--redraw-interval
-                         #'ipynb--show-outputs-paced)))
+  (when (and (not (alist-get 'redraw (ipynb-kernel--timers kernel)))
+             (ipynb-run--show-outputs kernel))
+    (ipynb-kernel--later kernel 'redraw ipynb-run--redraw-interval
+                         #'ipynb-run--show-outputs-paced)))
 
 ;;;; The queue
 
-(defun ipynb--running (kernel)
+(defun ipynb-run--running (kernel)
   "Return the run that KERNEL has been sent and has not ended, or nil."
-  (let ((run (car (ipynb--kernel-queue kernel))))
-    (and run (ipynb--run-id run) run)))
+  (let ((run (car (ipynb-kernel--queue kernel))))
+    (and run (ipynb-text--run-id run) run)))
 
-(defun ipynb--cancel (kernel &optional predicate)
+(defun ipynb-run--cancel (kernel &optional predicate)
   "Cancel KERNEL's runs that have not been sent, or those that meet PREDICATE."
-  (dolist (run (reverse (ipynb--kernel-queue kernel)))
-    (when (and (not (ipynb--run-id run)) (or (not predicate) (funcall predicate run)))
-      (setf (ipynb--kernel-queue kernel) (delq run (ipynb--kernel-queue kernel)))
-      (let ((runs (ipynb--notebook-runs (ipynb--run-notebook run))))
-        (when (eq run (gethash (ipynb--run-handle run) runs))
-          (puthash (ipynb--run-handle run) (ipynb--run-previous run) runs)))
-      (ipynb--run-changed run)))
+  (dolist (run (reverse (ipynb-kernel--queue kernel)))
+    (when (and (not (ipynb-text--run-id run)) (or (not predicate) (funcall predicate run)))
+      (setf (ipynb-kernel--queue kernel) (delq run (ipynb-kernel--queue kernel)))
+      (let ((runs (ipynb-text--notebook-runs (ipynb-text--run-notebook run))))
+        (when (eq run (gethash (ipynb-text--run-handle run) runs))
+          (puthash (ipynb-text--run-handle run) (ipynb-text--run-previous run) runs)))
+      (ipynb-run--changed run)))
   (force-mode-line-update t))
 
-(defun ipynb--run-wanted-p (kernel run)
+(defun ipynb-run--wanted-p (kernel run)
   "Whether KERNEL is still to do RUN: its cell has not been deleted."
-  (let ((notebook (ipynb--run-notebook run)))
-    (and (ipynb--run-current-p run)
-         (eq kernel (ipynb--notebook-kernel notebook))
-         (or (not (ipynb--notebook-shown-p notebook))
-             (ipynb--with-notebook notebook
-               (ipynb--find-cell (ipynb--run-handle run)))))))
+  (let ((notebook (ipynb-text--run-notebook run)))
+    (and (ipynb-run--current-p run)
+         (eq kernel (ipynb-text--notebook-kernel notebook))
+         (or (not (ipynb-text--notebook-shown-p notebook))
+             (ipynb-text--with-notebook notebook
+               (ipynb-text--find-cell (ipynb-text--run-handle run)))))))
 
-(defun ipynb--send-run (kernel run)
+(defun ipynb-run--send-run (kernel run)
   "Send RUN to KERNEL, in place of the cell's old outputs."
-  (let ((handle (ipynb--run-handle run))
+  (let ((handle (ipynb-text--run-handle run))
         (inhibit-quit t))
-    (setf (ipynb--run-id run)
-          (ipynb--kernel-send kernel "execute_request"
-                              `( :code ,(ipynb--run-source run) :silent :false
+    (setf (ipynb-text--run-id run)
+          (ipynb-kernel--send kernel "execute_request"
+                              `( :code ,(ipynb-text--run-source run) :silent :false
                                  :store_history t :user_expressions nil
                                  ;; The queue is ours, and so is stopping it.
-                                 :allow_stdin ,(or ipynb--allow-stdin :false)
+                                 :allow_stdin ,(or ipynb-run--allow-stdin :false)
                                  :stop_on_error :false))
-          (ipynb--run-status run) 'running
-          (ipynb--run-started run) (float-time))
-    (ipynb--client-route (ipynb--kernel-client kernel) (ipynb--run-id run) (ipynb--run-store run)
-                         handle)
-    (unless (ipynb--run-merged run)
-      (ipynb--displace-result (ipynb--run-notebook run) handle (ipynb--run-previous run)))
-    (setf (ipynb--run-previous run) nil)
-    (ipynb--run-changed run t)))
+          (ipynb-text--run-status run) 'running
+          (ipynb-text--run-started run) (float-time))
+    (ipynb-module--client-route (ipynb-kernel--client kernel) (ipynb-text--run-id run)
+                                (ipynb-run--store run)
+                                handle)
+    (unless (ipynb-text--run-merged run)
+      (ipynb-run--displace-result (ipynb-text--run-notebook run) handle
+                                  (ipynb-text--run-previous run)))
+    (setf (ipynb-text--run-previous run) nil)
+    (ipynb-run--changed run t)))
 
-(defun ipynb--advance (kernel)
+(defun ipynb-run--advance (kernel)
   "Send KERNEL its next run, if it is ready for one."
-  (while-let (((ipynb--kernel-ready-p kernel))
-              ((not (ipynb--running kernel)))
-              (run (car (ipynb--kernel-queue kernel))))
-    (if (ipynb--run-wanted-p kernel run)
-        (ipynb--send-run kernel run)
-      (ipynb--cancel kernel (lambda (other) (eq other run))))))
+  (while-let (((ipynb-kernel--ready-p kernel))
+              ((not (ipynb-run--running kernel)))
+              (run (car (ipynb-kernel--queue kernel))))
+    (if (ipynb-run--wanted-p kernel run)
+        (ipynb-run--send-run kernel run)
+      (ipynb-run--cancel kernel (lambda (other) (eq other run))))))
 
-(defun ipynb--may-fail-p (run)
+(defun ipynb-run--may-fail-p (run)
   "Whether the cell of RUN is tagged as one that raises an exception."
-  (and (ipynb--run-current-p run)
-       (let ((tags (ipynb--store-get (ipynb--run-store run) (ipynb--run-handle run)
-                                     '("metadata" "tags") 'value)))
+  (and (ipynb-run--current-p run)
+       (let ((tags (ipynb-module--store-get (ipynb-run--store run) (ipynb-text--run-handle run)
+                                            '("metadata" "tags") 'value)))
          (and (proper-list-p tags) (member "raises-exception" tags)))))
 
-(defun ipynb--end-run (kernel run)
+(defun ipynb-run--end-run (kernel run)
   "End RUN, unless it is over, and go on with KERNEL's queue."
-  (when (eq run (ipynb--running kernel))
-    (pop (ipynb--kernel-queue kernel))
-    (cl-incf (ipynb--kernel-done kernel))
-    (let ((ok (equal (alist-get 'status (ipynb--run-reply run)) "ok")))
-      (setf (ipynb--run-status run) (if ok 'ok 'failed)
-            (ipynb--run-seconds run) (- (float-time) (ipynb--run-started run)))
-      (unless (or ok (ipynb--may-fail-p run))
-        (ipynb--cancel kernel (lambda (other)
-                                (eq (ipynb--run-notebook other)
-                                    (ipynb--run-notebook run))))))
-    (ipynb--show-outputs kernel)
-    (ipynb--run-changed run)
+  (when (eq run (ipynb-run--running kernel))
+    (pop (ipynb-kernel--queue kernel))
+    (cl-incf (ipynb-kernel--done kernel))
+    (let ((ok (equal (alist-get 'status (ipynb-text--run-reply run)) "ok")))
+      (setf (ipynb-text--run-status run) (if ok 'ok 'failed)
+            (ipynb-text--run-seconds run) (- (float-time) (ipynb-text--run-started run)))
+      (unless (or ok (ipynb-run--may-fail-p run))
+        (ipynb-run--cancel kernel (lambda (other)
+                                    (eq (ipynb-text--run-notebook other)
+                                        (ipynb-text--run-notebook run))))))
+    (ipynb-run--show-outputs kernel)
+    (ipynb-run--changed run)
     (force-mode-line-update t)
-    (unwind-protect (run-hook-with-args 'ipynb--run-ended-functions kernel run)
-      (ipynb--advance kernel))))
+    (unwind-protect (run-hook-with-args 'ipynb-run--ended-functions kernel run)
+      (ipynb-run--advance kernel))))
 
-(defun ipynb--await-idle (kernel run)
+(defun ipynb-run--await-idle (kernel run)
   "End RUN if KERNEL, which has replied, has nothing more to say."
-  (if (alist-get 'drain (ipynb--kernel-timers kernel))
-      (ipynb--kernel-later kernel (ipynb--run-id run) 1 #'ipynb--await-idle run)
-    (ipynb--end-run kernel run)))
+  (if (alist-get 'drain (ipynb-kernel--timers kernel))
+      (ipynb-kernel--later kernel (ipynb-text--run-id run) 1 #'ipynb-run--await-idle run)
+    (ipynb-run--end-run kernel run)))
 
-(defun ipynb--run-hear (kernel message)
+(defun ipynb-run--hear (kernel message)
   "Act on MESSAGE from KERNEL if it is about the current run."
-  (when-let* ((run (ipynb--running kernel))
-              ((equal (ipynb--message-parent-id message) (ipynb--run-id run))))
-    (let* ((content (ipynb--message-content message))
+  (when-let* ((run (ipynb-run--running kernel))
+              ((equal (ipynb-kernel--message-parent-id message) (ipynb-text--run-id run))))
+    (let* ((content (ipynb-kernel--message-content message))
            (count (alist-get 'execution_count content)))
-      (when (and (natnump count) (< count 1000000000) (ipynb--run-current-p run))
-        (ipynb--result-set-count (ipynb--run-store run) (ipynb--run-handle run) count)
-        (ipynb--run-changed run t))
-      (pcase (ipynb--message-type message)
+      (when (and (natnump count) (< count 1000000000) (ipynb-run--current-p run))
+        (ipynb-module--result-set-count (ipynb-run--store run) (ipynb-text--run-handle run) count)
+        (ipynb-run--changed run t))
+      (pcase (ipynb-kernel--message-type message)
         ("status" (when (equal (alist-get 'execution_state content) "idle")
-                    (setf (ipynb--run-idle run) t)))
+                    (setf (ipynb-text--run-idle run) t)))
         ("execute_reply"
-         (setf (ipynb--run-reply run) (or content '((status))))
+         (setf (ipynb-text--run-reply run) (or content '((status))))
          ;; IOPub may drop messages, so the idle status is not awaited for ever.
-         (unless (ipynb--run-idle run)
-           (ipynb--kernel-later kernel (ipynb--run-id run) 5 #'ipynb--await-idle run))))
-      (when (and (ipynb--run-reply run) (ipynb--run-idle run))
-        (ipynb--kernel-cancel-timer kernel (ipynb--run-id run))
-        (ipynb--end-run kernel run)))))
+         (unless (ipynb-text--run-idle run)
+           (ipynb-kernel--later kernel (ipynb-text--run-id run) 5 #'ipynb-run--await-idle run))))
+      (when (and (ipynb-text--run-reply run) (ipynb-text--run-idle run))
+        (ipynb-kernel--cancel-timer kernel (ipynb-text--run-id run))
+        (ipynb-run--end-run kernel run)))))
 
-(defun ipynb--run-follow-state (kernel reason)
+(defun ipynb-run--follow-state (kernel reason)
   "Go on with KERNEL's queue, or give it up if the kernel died for REASON."
-  (if (ipynb--kernel-live-p kernel)
-      (ipynb--advance kernel)
-    (let ((run (ipynb--running kernel))
-          (text (and reason (format "Kernel %s %s" (ipynb--kernel-name kernel) reason))))
-      (ipynb--cancel kernel)
+  (if (ipynb-kernel--live-p kernel)
+      (ipynb-run--advance kernel)
+    (let ((run (ipynb-run--running kernel))
+          (text (and reason (format "Kernel %s %s" (ipynb-kernel--name kernel) reason))))
+      (ipynb-run--cancel kernel)
       (when run
-        (when text (ipynb--run-print run 'stderr (concat text "\n")))
-        (ipynb--end-run kernel run))
-      (ipynb--show-outputs kernel)
+        (when text (ipynb-run--print run 'stderr (concat text "\n")))
+        (ipynb-run--end-run kernel run))
+      (ipynb-run--show-outputs kernel)
       (when text (message "%s" text))))
-  (dolist (notebook (ipynb--kernel-notebooks kernel))
-    (ipynb--with-notebook notebook (force-mode-line-update))))
+  (dolist (notebook (ipynb-kernel--notebooks kernel))
+    (ipynb-text--with-notebook notebook (force-mode-line-update))))
 
-(defun ipynb--recover-run (kernel lossy)
+(defun ipynb-run--recover-run (kernel lossy)
   "See that the run under way on KERNEL ends, though the connection had dropped.
 LOSSY says that messages may have gone astray.  A kernel answers in order,
 so once a later request has its reply, the run's will never come.  The run
 is not sent again, for it may have been done."
-  (when-let* ((run (ipynb--running kernel)))
+  (when-let* ((run (ipynb-run--running kernel)))
     (when lossy
-      (ipynb--run-print run 'stderr "[The connection went silent; some output may be missing.]\n"))
-    (ipynb--kernel-send
+      (ipynb-run--print run 'stderr "[The connection went silent; some output may be missing.]\n"))
+    (ipynb-kernel--send
      kernel "kernel_info_request" nil
      :callback (lambda (_)
-                 (when (and (eq run (ipynb--running kernel)) (not (ipynb--run-reply run)))
-                   (ipynb--run-print run 'stderr "[The connection dropped, and it is not known \
+                 (when (and (eq run (ipynb-run--running kernel)) (not (ipynb-text--run-reply run)))
+                   (ipynb-run--print run 'stderr "[The connection dropped, and it is not known \
 whether this cell ran to its end.]\n")
-                   (ipynb--end-run kernel run)
-                   (unless (ipynb--running kernel) (ipynb--kernel-set-state kernel 'idle)))))))
+                   (ipynb-run--end-run kernel run)
+                   (unless (ipynb-run--running kernel) (ipynb-kernel--set-state kernel 'idle)))))))
 
-(add-hook 'ipynb--kernel-resumed-functions #'ipynb--recover-run)
-(add-hook 'ipynb--kernel-state-functions #'ipynb--run-follow-state)
-(add-hook 'ipynb--kernel-message-functions #'ipynb--run-hear)
-(add-hook 'ipynb--kernel-output-functions #'ipynb--show-outputs-paced)
+(add-hook 'ipynb-kernel--resumed-functions #'ipynb-run--recover-run)
+(add-hook 'ipynb-kernel--state-functions #'ipynb-run--follow-state)
+(add-hook 'ipynb-kernel--message-functions #'ipynb-run--hear)
+(add-hook 'ipynb-kernel--output-functions #'ipynb-run--show-outputs-paced)
 
-(defun ipynb--enqueue (jobs)
+(defun ipynb-run--enqueue (jobs)
   "Queue JOBS, each a code cell and the source to run for it, as a cons."
   (pcase-dolist (`(,cell . ,source) jobs)
-    (ipynb--check-unicode (ipynb--cell-number cell) source))
-  (let* ((notebook (ipynb--current))
-         (store (ipynb--store))
-         (runs (ipynb--notebook-runs notebook))
+    (ipynb-text--check-unicode (ipynb-text--cell-number cell) source))
+  (let* ((notebook (ipynb-text--current))
+         (store (ipynb-text--store))
+         (runs (ipynb-text--notebook-runs notebook))
          (kernel (and (cl-notevery #'string-blank-p (mapcar #'cdr jobs))
-                      (ipynb--ensure-kernel)))
+                      (ipynb-run--ensure-kernel)))
          (inhibit-quit t)
          new)
     (pcase-dolist (`(,cell . ,source) jobs)
-      (let* ((handle (ipynb--cell-handle cell))
+      (let* ((handle (ipynb-text--cell-handle cell))
              (old (gethash handle runs)))
-        (cl-callf2 assq-delete-all handle (ipynb--notebook-collapsed notebook))
-        (cond ((and old (eq (ipynb--run-status old) 'queued)
+        (cl-callf2 assq-delete-all handle (ipynb-text--notebook-collapsed notebook))
+        (cond ((and old (eq (ipynb-text--run-status old) 'queued)
                     (not (string-blank-p source)))
-               (setf (ipynb--run-source old) source))
+               (setf (ipynb-text--run-source old) source))
               ((not (string-blank-p source))
                (push (puthash handle
-                              (ipynb--run-create :notebook notebook :handle handle
-                                                 :source source :previous old)
+                              (ipynb-text--run-create :notebook notebook :handle handle
+                                                      :source source :previous old)
                               runs)
                      new))
               ;; As in Jupyter, a blank cell is not sent, and is left clear.
-              ((or (ipynb--result-count store handle)
-                   (ipynb--result-outputs store handle))
+              ((or (ipynb-module--result-count store handle)
+                   (ipynb-module--result-outputs store handle))
                (remhash handle runs)
-               (ipynb--displace-result notebook handle old)
-               (ipynb--store-changed notebook)))
-        (ipynb--cell-changed notebook handle)))
+               (ipynb-run--displace-result notebook handle old)
+               (ipynb-text--store-changed notebook)))
+        (ipynb-text--cell-changed notebook handle)))
     (when kernel
-      (unless (ipynb--kernel-queue kernel) (setf (ipynb--kernel-done kernel) 0))
-      (cl-callf nconc (ipynb--kernel-queue kernel) (nreverse new))
-      (ipynb--advance kernel))))
+      (unless (ipynb-kernel--queue kernel) (setf (ipynb-kernel--done kernel) 0))
+      (cl-callf nconc (ipynb-kernel--queue kernel) (nreverse new))
+      (ipynb-run--advance kernel))))
 
-(defun ipynb--run-cells (cells &optional interactive)
+(defun ipynb-run--cells (cells &optional interactive)
   "Queue those of CELLS that are code.  INTERACTIVE allows a question."
-  (let ((ipynb--may-prompt interactive))
-    (ipynb--enqueue (mapcar (lambda (cell) (cons cell (ipynb--source cell)))
-                            (seq-filter #'ipynb--code-p cells)))))
+  (let ((ipynb-run--may-prompt interactive))
+    (ipynb-run--enqueue (mapcar (lambda (cell) (cons cell (ipynb-text--source cell)))
+                                (seq-filter #'ipynb-text--code-p cells)))))
 
-(defun ipynb--pending-runs ()
+(defun ipynb-run--pending-runs ()
   "Return the current notebook's runs that are queued or under way."
-  (when-let* ((kernel (ipynb--notebook-kernel (ipynb--current))))
-    (seq-filter (lambda (run) (eq (ipynb--run-notebook run) ipynb--notebook))
-                (ipynb--kernel-queue kernel))))
+  (when-let* ((kernel (ipynb-text--notebook-kernel (ipynb-text--current))))
+    (seq-filter (lambda (run) (eq (ipynb-text--run-notebook run) ipynb-text--notebook))
+                (ipynb-kernel--queue kernel))))
 
-(defun ipynb--move-runs (from to back)
+(defun ipynb-run--move-runs (from to &optional back)
   "Give cell TO the pending runs of cell FROM, which has been merged into it.
 With BACK the merge is being undone, and only the runs that it moved go."
-  (let ((runs (ipynb--notebook-runs ipynb--notebook))
+  (let ((runs (ipynb-text--notebook-runs ipynb-text--notebook))
         (moving (seq-filter (lambda (run)
-                              (and (eq (ipynb--run-handle run) from)
-                                   (or (not back) (eq (car (ipynb--run-merged run)) to))))
-                            (ipynb--pending-runs))))
+                              (and (eq (ipynb-text--run-handle run) from)
+                                   (or (not back) (eq (car (ipynb-text--run-merged run)) to))))
+                            (ipynb-run--pending-runs))))
     (dolist (run moving)
-      (if back (pop (ipynb--run-merged run)) (push from (ipynb--run-merged run)))
+      (if back (pop (ipynb-text--run-merged run)) (push from (ipynb-text--run-merged run)))
       (when (eq (gethash from runs) run) (remhash from runs))
-      (setf (ipynb--run-handle run) to
+      (setf (ipynb-text--run-handle run) to
             (gethash to runs) run)
-      (when (ipynb--run-id run)
-        (ipynb--client-route (ipynb--kernel-client (ipynb--notebook-kernel ipynb--notebook))
-                             (ipynb--run-id run) (ipynb--store) to))
-      (ipynb--run-changed run))
+      (when (ipynb-text--run-id run)
+        (ipynb-module--client-route
+         (ipynb-kernel--client (ipynb-text--notebook-kernel ipynb-text--notebook))
+         (ipynb-text--run-id run) (ipynb-text--store) to))
+      (ipynb-run--changed run))
     (when (and moving (listp buffer-undo-list))
-      (push `(apply ipynb--move-runs ,to ,from ,(not back)) buffer-undo-list))))
+      (push `(apply ipynb-run--move-runs ,to ,from ,(not back)) buffer-undo-list))))
+
+(add-hook 'ipynb-cell--merged-functions #'ipynb-run--move-runs)
 
 (defun ipynb-busy-p ()
   "Whether any cell of the notebook is running, or waiting to."
-  (and (ipynb--pending-runs) t))
+  (and (ipynb-run--pending-runs) t))
 
-(defun ipynb--stale-p (cell)
+(defun ipynb-run--stale-p (cell)
   "Whether the code CELL has been edited since it last ran."
-  (let* ((handle (ipynb--cell-handle cell))
-         (run (gethash handle (ipynb--notebook-runs ipynb--notebook))))
-    (and (ipynb--result-count (ipynb--store) handle)
-         (not (equal (ipynb--source cell)
+  (let* ((handle (ipynb-text--cell-handle cell))
+         (run (gethash handle (ipynb-text--notebook-runs ipynb-text--notebook))))
+    (and (ipynb-module--result-count (ipynb-text--store) handle)
+         (not (equal (ipynb-text--source cell)
                      (if run
-                         (ipynb--run-source run)
-                       (with-memoization (gethash handle (ipynb--notebook-stored
-                                                          ipynb--notebook))
+                         (ipynb-text--run-source run)
+                       (with-memoization (gethash handle (ipynb-text--notebook-stored
+                                                          ipynb-text--notebook))
                          (string-replace "\r\n" "\n"
-                                         (or (ipynb--store-get (ipynb--store) handle
-                                                               '("source") 'text)
+                                         (or (ipynb-module--store-get (ipynb-text--store) handle
+                                                                      '("source") 'text)
                                              "")))))))))
 
 (defun ipynb-cancel-queue ()
   "Cancel the cells that are waiting to run.  The running one goes on."
   (interactive)
-  (let ((notebook (ipynb--current)))
-    (ipynb--cancel (ipynb--kernel-or-refuse)
-                   (lambda (run) (eq (ipynb--run-notebook run) notebook)))))
+  (let ((notebook (ipynb-text--current)))
+    (ipynb-run--cancel (ipynb-run--kernel-or-refuse)
+                       (lambda (run) (eq (ipynb-text--run-notebook run) notebook)))))
 
 (defun ipynb-interrupt ()
   "Interrupt the running cell, and cancel those that are waiting."
   (interactive)
-  (let ((kernel (ipynb--kernel-or-refuse)))
-    (ipynb--cancel kernel)
+  (let ((kernel (ipynb-run--kernel-or-refuse)))
+    (ipynb-run--cancel kernel)
     ;; A kernel that is still starting has no handler for the signal.
-    (unless (eq (ipynb--kernel-state kernel) 'starting)
-      (ipynb--kernel-interrupt kernel))))
+    (unless (eq (ipynb-kernel--state kernel) 'starting)
+      (ipynb-kernel--interrupt kernel))))
 
 (provide 'ipynb-run)
 ;;; ipynb-run.el ends here

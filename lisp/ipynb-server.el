@@ -1,262 +1,107 @@
-;;; ipynb-server.el --- Running a notebook on a Jupyter server  -*- lexical-binding: t -*-
+;;; ipynb-server.el --- The addresses and tokens of Jupyter servers  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
 ;;; Commentary:
 
-;; The commands that choose a server and a kernel there.  Each returns at
-;; once; what goes wrong later is told in a message.  The notebook keeps its
-;; former kernel until the new one has answered.
+;; A server is known by its base URL, which ends in a slash and has no token.
+;; Tokens stay in one table, so that no structure, message or history has one.
+;;
+;; Offers to other families, each after "ipynb-server--":
+;;
+;;   ipynb-server.el         base-url find-token keep-token local-server
+;;                           local-servers
+;;   ipynb-server-kernel.el  hosted hosted-fail hosted-join hosted-new
+;;                           hosted-path request wants-token-p
+;;   ipynb-server-links.el   link set-link
+;;   ipynb-server-socket.el  socket-require
 
 ;;; Code:
 
-(require 'ipynb-hosted)
-(require 'ipynb-run)
+(require 'auth-source)
+(require 'url-parse)
+(require 'url-util)
+(require 'ipynb-kernel-spec)
+(require 'ipynb-module)
+(require 'ipynb-text)
 
-(defvar ipynb-server-history nil
-  "The history of the URLs of servers, without their tokens.")
+(defvar ipynb-server--tokens (make-hash-table :test #'equal)
+  "The token of each server that has been given one.")
 
-(defvar ipynb--former-kernels nil
-  "For each kernel that is to replace another, (KERNEL NOTEBOOK FORMER).")
+(defun ipynb-server--keep-token (url token)
+  "Make TOKEN, unless it is nil or empty, the one for the server at URL."
+  (when-let* ((token (ipynb-text--string-or-nil (and token (string-trim token)))))
+    (unless (string-match-p "\\`[!-~]+\\'" token)
+      (user-error "A token has no spaces, and only ASCII characters"))
+    (puthash url token ipynb-server--tokens)))
 
-(defun ipynb--ask-later (kernel function)
-  "Call FUNCTION, which may prompt, once the minibuffer is free.
-If it quits or refuses, give up KERNEL."
-  (ipynb--kernel-later
-   kernel 'ask (if (active-minibuffer-window) 0.1 0)
-   (lambda (_)
-     (if (active-minibuffer-window)
-         (ipynb--ask-later kernel function)
-       (condition-case failure
-           (let ((inhibit-quit nil))
-             (unless (ipynb--with-notebook (car (ipynb--kernel-notebooks kernel)) (funcall function)
-                                           t)
-               (ipynb--kernel-stop kernel)))
-         (quit (ipynb--kernel-stop kernel))
-         (error (ipynb--kernel-stop kernel
-                                    (format "is not started on %s: %s" (ipynb--hosted-url kernel)
-                                            (error-message-string failure)))))))))
-
-(defun ipynb--parse-specs (answer)
-  "Return the kernelspecs in a server's ANSWER, with its default first."
-  (sort (cl-loop for (name . entry) in (seq-filter #'consp (alist-get 'kernelspecs answer))
-                 collect (let-alist entry
-                           (ipynb--spec-create
-                            :name (symbol-name name)
-                            :display-name (or (ipynb--string-or-nil .spec.display_name)
-                                              (symbol-name name))
-                            :language (or (ipynb--string-or-nil .spec.language) ""))))
-        :key (lambda (spec) (if (equal (ipynb--spec-name spec) (alist-get 'default answer))
-                                ""
-                              (ipynb--spec-name spec)))))
-
-(defun ipynb--start-hosted (kernel spec)
-  "Have the server of KERNEL start it from SPEC, for the current notebook."
-  (let ((root (alist-get 'root_dir (ipynb--local-server (ipynb--hosted-url kernel)))))
-    (setf (ipynb--kernel-name kernel) (ipynb--spec-name spec))
-    (ipynb--hosted-join
-     kernel "POST" "kernels"
-     `( :name ,(ipynb--spec-name spec)
-        ,@(and (stringp root) (not (file-remote-p default-directory))
-               (file-in-directory-p default-directory root)
-               (list :path (file-relative-name (file-truename default-directory)
-                                               (file-truename root))))
-        ;; A gateway passes these on, and Enterprise Gateway needs some.
-        :env ,(cl-loop for setting in process-environment
-                       when (string-match "\\`\\(KERNEL_[^=]*\\)=" setting)
-                       collect (cons (intern (match-string 1 setting))
-                                     (substring setting (match-end 0))))))))
-
-(defun ipynb--attach-hosted (kernel id)
-  "Connect KERNEL to the one with ID on its server."
-  (setf (ipynb--hosted-id kernel) id)
-  (ipynb--hosted-join kernel "GET" (ipynb--hosted-path kernel) nil))
-
-(defun ipynb--pick-hosted (kernel specs models sessions)
-  "Ask whether KERNEL is to be one of SPECS or the running MODELS, and make it so.
-SESSIONS tell which notebooks those belong to."
-  (let* ((running
-          (cl-loop for model in models
-                   for id = (alist-get 'id model)
-                   when (stringp id)
-                   collect (cons (let-alist model
-                                   (format
-                                    "Attach to %s %s, %s%s" .name
-                                    (string-limit id 8) .execution_state
-                                    (mapconcat (lambda (session)
-                                                 (let-alist session
-                                                   (and (equal .kernel.id id)
-                                                        (format ", %s" .path))))
-                                               sessions)))
-                                 id)))
-         (choices (append (mapcar (lambda (spec)
-                                    (cons (format "Start %s: %s" (ipynb--spec-name spec)
-                                                  (ipynb--spec-display-name spec))
-                                          spec))
-                                  specs)
-                          running))
-         (default (car (or (rassoc (plist-get (ipynb--link) :kernel) running)
-                           (rassq (ignore-error user-error (ipynb--choose-spec specs)) choices)
-                           (car choices))))
-         (choice (cdr (assoc (completing-read (format-prompt "Kernel" default) choices nil t nil nil
-                                              default)
-                             choices))))
-    (if (stringp choice)
-        (ipynb--attach-hosted kernel choice)
-      (unless (or buffer-read-only
-                  (equal (ipynb--spec-name choice) (ipynb--metadata nil "kernelspec" "name")))
-        (ipynb--record-spec choice))
-      (ipynb--start-hosted kernel choice))))
-
-(defun ipynb--find-hosted (kernel choice specs prompt)
-  "Make KERNEL what CHOICE says, among the server's SPECS; PROMPT allows asking."
-  (let ((url (ipynb--hosted-url kernel)))
-    (if (eq choice t)
-        ;; A gateway refuses to list its kernels, and that is no failure.
-        (ipynb--request
-         url "GET" "kernels" nil
-         (lambda (_status models)
-           (ipynb--request url "GET" "sessions" nil
-                           (lambda (_status sessions)
-                             (ipynb--ask-later
-                              kernel (lambda ()
-                                       (ipynb--pick-hosted kernel specs (and (consp models) models)
-                                                           (and (consp sessions) sessions))))))))
-      (ipynb--ask-later
-       kernel (lambda ()
-                (let ((ipynb--may-prompt prompt))
-                  (cond ((not choice) (ipynb--start-hosted kernel (ipynb--choose-spec specs)))
-                        ((ipynb--find-spec choice specs)
-                         (ipynb--start-hosted kernel (ipynb--find-spec choice specs)))
-                        (t (ipynb--attach-hosted kernel choice)))))))))
-
-(defun ipynb--call-server (kernel choice prompt)
-  "List the kernelspecs of KERNEL's server, and then make it what CHOICE says.
-PROMPT allows asking for a token, or for a kernelspec."
-  (let ((url (ipynb--hosted-url kernel)))
-    (ipynb--request
-     url "GET" "kernelspecs" nil
-     (lambda (status answer)
-       (cond ((not (ipynb--kernel-live-p kernel)))
-             ((consp answer)
-              (ipynb--find-hosted kernel choice
-                                  (puthash url (ignore-errors (ipynb--parse-specs answer))
-                                           ipynb--server-specs)
-                                  prompt))
-             ((and prompt (ipynb--wants-token-p status))
-              (ipynb--ask-later
-               kernel (lambda ()
-                        (if (ipynb--keep-token url (read-passwd (format "Token (%s): " answer)))
-                            (ipynb--call-server kernel choice prompt)
-                          (ipynb--hosted-fail kernel status answer)))))
-             (t (ipynb--hosted-fail kernel status answer))))
-     20)))
-
-(defun ipynb--hosted-kernel (url choice prompt)
-  "Return a kernel for the current notebook, as CHOICE says, on the server at URL.
-PROMPT allows questions."
-  (ipynb--find-token url)
-  (or (seq-find (lambda (kernel)
-                  (and choice (ipynb--hosted-p kernel) (ipynb--kernel-live-p kernel)
-                       (equal (ipynb--hosted-id kernel) choice)))
-                ipynb--kernels)
-      (let ((kernel (ipynb--hosted-new
-                     url (or (ipynb--string-or-nil (ipynb--metadata nil "kernelspec" "name"))
-                             "kernel"))))
-        (ipynb--call-server kernel choice prompt)
-        kernel)))
-
-(defun ipynb--linked-kernel ()
-  "Return the kernel of the current notebook's link, or a new one on that server."
-  (let* ((id (plist-get (ipynb--link) :kernel))
-         (kernel (ipynb--hosted-kernel (plist-get (ipynb--link) :url) id ipynb--may-prompt)))
-    (setf (ipynb--hosted-id kernel) id)
-    kernel))
-
-(defun ipynb--follow-hosted (kernel _reason)
-  "Keep the links of KERNEL's notebooks, and settle what becomes of a former one."
-  (when (ipynb--hosted-p kernel)
-    (let ((ready (ipynb--kernel-ready-p kernel))
-          (id (ipynb--hosted-id kernel)))
-      (dolist (notebook (ipynb--kernel-notebooks kernel))
-        (let ((link (list :url (ipynb--hosted-url kernel) :kernel (and ready id)))
-              (old (ipynb--notebook-link notebook)))
-          (when (if ready (not (equal link old))
-                  (and (ipynb--hosted-lost kernel) (consp old) (equal (plist-get old :kernel) id)))
-            (ipynb--set-link notebook link))))
-      (pcase-let (((and entry `(,_ ,notebook ,former)) (assq kernel ipynb--former-kernels)))
-        (when entry
-          (setq ipynb--former-kernels (remq entry ipynb--former-kernels))
-          (if (and (not ready) (ipynb--kernel-live-p former) (ipynb--notebook-shown-p notebook)
-                   (eq (ipynb--notebook-kernel notebook) kernel))
-              (ipynb--use-kernel notebook former)
-            (ipynb--let-go notebook former)))))))
-
-(add-hook 'ipynb--kernel-state-functions #'ipynb--follow-hosted 50)
-
-(defun ipynb--read-server ()
-  "Ask for the URL of a server, offering those that are known.  Return its base."
-  (let* ((locals (ipynb--local-servers))
-         (urls (seq-uniq (remq nil `(,(plist-get (ipynb--link) :url) ,@(mapcar #'car locals)
-                                     ,@ipynb-server-history))))
-         (completion-extra-properties
-          (list :annotation-function
-                (lambda (url) (when-let* ((root (alist-get 'root_dir (cdr (assoc url locals)))))
-                                (format "  running in %s" root)))))
-         (history-add-new-input nil)
-         (url (minibuffer-with-setup-hook
-                  (lambda () (use-local-map (define-keymap :parent (current-local-map)
-                                              "?" #'self-insert-command)))
-                (ipynb--base-url (completing-read (format-prompt "Server URL" (car urls)) urls nil
-                                                  nil nil
-                                                  'ipynb-server-history (car urls))))))
-    (add-to-history 'ipynb-server-history url)
+(defun ipynb-server--base-url (text)
+  "Return the base URL of the server at TEXT, as people paste it; keep its token."
+  (setq text (string-trim text))
+  (unless (string-match
+           (rx bos (? (group (or "http" "https" "ws" "wss")) "://") (? (* (not (any "/?#"))) "@")
+               (group (or (+ (any alnum "._-")) (seq "[" (+ (any xdigit ":.")) "]"))
+                      (? ":" (+ digit)))
+               (group (? "/" (* (not (any "?#" space))))) (? (any "?#") (group (* (not space))))
+               eos)
+           text)
+    (user-error "A server's URL is like https://host:8888/lab?token=TOKEN"))
+  (let* ((scheme (if (member (downcase (or (match-string 1 text) "")) '("https" "wss")) "https"
+                   "http"))
+         (host (downcase (match-string 2 text)))
+         (query (or (match-string 4 text) ""))
+         (path (string-replace "/hub/user/" "/user/"
+                               (concat (string-remove-suffix "/" (match-string 3 text)) "/")))
+         ;; A user may have the name of a page.
+         (page (string-match-p
+                "/\\(?:lab\\|tree\\|notebooks\\|nbclassic\\|edit\\|doc\\|login\\|api\\|hub\\)/" path
+                (if (string-match "\\`\\(?:/[^/]+\\)??/user/[^/]+" path) (match-end 0) 0)))
+         (url (concat scheme "://" host
+                      (url-encode-url (if page (substring path 0 (1+ page)) path)))))
+    (when (and page (string-prefix-p "/hub/" (substring path page)))
+      (user-error "That is the hub itself; give your own server's URL, with /user/NAME/"))
+    (when (string-match "\\(?:\\`\\|&\\)token=\\([^&#]*\\)" query)
+      (ipynb-server--keep-token url (url-unhex-string (match-string 1 query))))
     url))
 
-;;;###autoload
-(defun ipynb-connect-server (url &optional token kernel)
-  "Run the notebook on the Jupyter server, hub or gateway at URL from now on.
-TOKEN is by default the one in URL, or else that of auth-source.  KERNEL
-is the name of a kernelspec to start, the id of a running kernel, or t to
-ask.  By default it is the notebook's kernel there, or else a new one.
+(defun ipynb-server--local-servers ()
+  "Return an alist of the URL and the description of each server on this machine."
+  (let* ((default-directory temporary-file-directory)
+         (directory (ipynb-kernel--runtime-directory)))
+    (cl-loop for file in (and (file-directory-p directory)
+                              (directory-files directory t
+                                               "\\`\\(?:jp\\|nb\\)server-[0-9]+\\.json\\'"))
+             for server = (ignore-errors (ipynb-text--read-json-file file))
+             for url = (let-alist server
+                         (and (natnump .pid) (process-attributes .pid)
+                              (ignore-errors (ipynb-server--base-url .url))))
+             when url collect (cons url server))))
 
-The kernel runs until `ipynb-shutdown', even if Emacs exits."
-  (interactive (progn (ipynb--socket-require)
-                      (ipynb--confirm-new-kernel)
-                      (list (ipynb--read-server) nil t)))
-  (setq url (ipynb--base-url url))
-  (ipynb--keep-token url token)
-  (ipynb--in-own-buffer
-    (let* ((notebook ipynb--notebook)
-           (former (ipynb--current-kernel))
-           (link (ipynb--link))
-           (new (ipynb--hosted-kernel
-                 url (or kernel (and (equal url (plist-get link :url)) (plist-get link :kernel)))
-                 (eq kernel t))))
-      (when (and former (eq (ipynb--kernel-state new) 'starting) (not (eq former new)))
-        (push (list new notebook former) ipynb--former-kernels)
-        (setf (ipynb--notebook-kernel notebook) nil))
-      (ipynb--use-kernel notebook new)
-      (when (ipynb--kernel-ready-p new) (ipynb--follow-hosted new nil))))
-  nil)
+(defun ipynb-server--local-server (url)
+  "Return the description of the server at URL if it is on this machine, or nil."
+  (cdr (assoc url (ipynb-server--local-servers)
+              (lambda (a b) (equal (string-replace "//localhost" "//127.0.0.1" a)
+                                   (string-replace "//localhost" "//127.0.0.1" b))))))
 
-;;;###autoload
-(defun ipynb-reconnect (&optional interactive)
-  "Attach to the kernel that the notebook last had on a server.
-Running a cell does this too.  INTERACTIVE allows asking for a token."
-  (interactive (list t))
-  (unless (ipynb--link) (user-error "This notebook has no server; see `ipynb-connect-server'"))
-  (let ((ipynb--may-prompt interactive))
-    (ipynb--ensure-kernel))
-  nil)
+(defun ipynb-server--find-token (url)
+  "Have the token for URL at hand, if a local server's file or auth-source has it."
+  (unless (gethash url ipynb-server--tokens)
+    (let ((parts (url-generic-parse-url url)))
+      (ipynb-server--keep-token
+       url (or (ipynb-text--string-or-nil (alist-get 'token (ipynb-server--local-server url)))
+               (apply #'auth-source-pick-first-password
+                      :host (url-host parts)
+                      :port (list (number-to-string (url-port parts)) (url-type parts) "jupyter")
+                      (and (string-match "/user/\\([^/]+\\)" url)
+                           (list :user (url-unhex-string (match-string 1 url))))))))))
 
-;;;###autoload
-(defun ipynb-disconnect ()
-  "Leave the notebook's server, and forget it.  Its kernel there goes on running."
-  (interactive)
-  (when (ipynb--hosted-p (ipynb--notebook-kernel (ipynb--current)))
-    (ipynb--leave-kernel ipynb--notebook))
-  (ipynb--set-link ipynb--notebook nil))
+(defun ipynb-server--credentials (url)
+  "Return the headers that authorise a request to the server at URL."
+  (if-let* ((token (gethash url ipynb-server--tokens)))
+      `(("Authorization" . ,(concat "token " token)))
+    ;; An open server still wants these two to agree.
+    (let ((nonce (ipynb-module--random-hex 16)))
+      `(("Cookie" . ,(concat "_xsrf=" nonce)) ("X-XSRFToken" . ,nonce)))))
 
 (provide 'ipynb-server)
 ;;; ipynb-server.el ends here

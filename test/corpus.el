@@ -28,24 +28,24 @@
 
 (defun ipynb-corpus-check (original)
   "Return what is wrong with saving the current notebook of ORIGINAL bytes."
-  (ipynb--draw (point-min) (point-max))
+  (ipynb-draw--region (point-min) (point-max))
   (if (not (equal (ipynb-corpus-saved) original))
       "saving it unchanged gave other bytes"
     (cl-loop
      with lines = (split-string original "\n")
-     for cell in (ipynb--cells)
-     for at = (progn (goto-char (ipynb--cell-source-start cell))
-                     (re-search-forward "[^\n]" (ipynb--cell-source-end cell) t))
-     when (and at (not (ipynb--locked-p cell)))
+     for cell in (ipynb-text--cells)
+     for at = (progn (goto-char (ipynb-text--cell-source-start cell))
+                     (re-search-forward "[^\n]" (ipynb-text--cell-source-end cell) t))
+     when (and at (not (ipynb-text--locked-p cell)))
      thereis (let ((old (buffer-substring-no-properties (1- at) at))
                    new)
-               (ipynb--replace-text (1- at) at (if (equal old "x") "y" "x"))
+               (ipynb-text--replace-text (1- at) at (if (equal old "x") "y" "x"))
                (setq new (split-string (ipynb-corpus-saved) "\n"))
-               (ipynb--replace-text (1- at) at old)
+               (ipynb-text--replace-text (1- at) at old)
                (unless (and (length= new (length lines))
                             (= 1 (cl-count nil (cl-mapcar #'equal lines new))))
                  (format "one character in cell %d did not change one line"
-                         (ipynb--cell-number cell)))))))
+                         (ipynb-text--cell-number cell)))))))
 
 (defun ipynb-corpus-try (file copy)
   "Open FILE through COPY.  Return t if all is well, a fault, or (REMARK)."
@@ -60,9 +60,9 @@
                  (if (ignore-errors
                        (eql 4 (gethash "nbformat" (json-parse-string (buffer-string)))))
                      "it did not open"
-                   (list (condition-case failure (ipynb--parse-buffer "it")
+                   (list (condition-case failure (ipynb-file--parse-buffer "it")
                            (error (error-message-string failure))))))
-                (ipynb--old-format '("an old format, which opens upgraded"))
+                (ipynb-file--old-format '("an old format, which opens upgraded"))
                 ((string-blank-p original) '("empty, so a new notebook"))
                 (t (or (ipynb-corpus-check original) t)))
         (set-buffer-modified-p nil)
@@ -70,7 +70,7 @@
 
 (defun ipynb-corpus-run ()
   "Check the notebooks under CORPUS, and exit with the status."
-  (let* ((corpus (or (ipynb--string-or-nil (getenv "CORPUS"))
+  (let* ((corpus (or (ipynb-text--string-or-nil (getenv "CORPUS"))
                      (user-error "Usage: make test-corpus CORPUS=directory")))
          (scratch (make-temp-file "ipynb-corpus-" t))
          (make-backup-files nil)

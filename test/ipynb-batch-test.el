@@ -8,7 +8,7 @@
 
 ;;; Code:
 
-(require 'ipynb-schema)
+(require 'ipynb-batch-schema)
 (require 'ipynb-test-support)
 
 (declare-function magit-diff-unstaged "magit-diff")
@@ -57,7 +57,7 @@
         (should (eql status 1))
         (should (string-search cause errors))
         (should (string-search "y.ipynb [cell 2, code]: error" errors)))
-      (should (equal (ipynb--with-file "y.ipynb" (mapcar #'ipynb-test-output '(1 3)))
+      (should (equal (ipynb-file--with-file "y.ipynb" (mapcar #'ipynb-test-output '(1 3)))
                      '("'first'\n" ""))))))
 
 (ert-deftest ipynb-batch-checks ()
@@ -127,7 +127,7 @@
              (verdicts (apply #'ipynb-test-oracle "verdicts" files)))
         (should (and (memq t verdicts) (memq nil verdicts)))
         (should-not (cl-loop for file in files for valid in verdicts
-                             for faults = (ipynb--schema-faults (ipynb-test-bytes file))
+                             for faults = (ipynb-batch--schema-faults (ipynb-test-bytes file))
                              ;; nbformat's schema forgets to give a worksheet a type.
                              unless (or (eq valid (not faults))
                                         (string-search "item of \"worksheets"
@@ -173,7 +173,8 @@ Return the status."
   (ipynb-test-write "x.ipynb" (ipynb-test-json
                                `("6 * 7" ,(concat "open('here', 'w').close()\n" ipynb-test-gate))))
   (let ((process (make-process :name "run" :noquery t :connection-type 'pipe
-                               :command (list (ipynb-test-file "lisp/ipynb-batch") "run" "x.ipynb"))))
+                               :command (list (ipynb-test-file "lisp/ipynb-batch") "run"
+                                              "x.ipynb"))))
     (ipynb-test-wait (file-exists-p "here"))
     (funcall act process)
     (ipynb-test-wait (not (process-live-p process)))
@@ -182,9 +183,10 @@ Return the status."
 (ert-deftest ipynb-batch-run-saves-finished-cells-when-stopped ()
   (dolist (signal '(1 2 15))
     (ipynb-test-in-folder
-      (should (eql (ipynb-batch-test-run-to-the-gate (lambda (process) (signal-process process signal)))
-                   (+ 128 signal)))
-      (should (equal (ipynb--with-file "x.ipynb" (ipynb-test-output 1)) "42\n"))
+      (should
+       (eql (ipynb-batch-test-run-to-the-gate (lambda (process) (signal-process process signal)))
+            (+ 128 signal)))
+      (should (equal (ipynb-file--with-file "x.ipynb" (ipynb-test-output 1)) "42\n"))
       (should-not (string-search "42" (car (ipynb-test-history "x.ipynb")))))))
 
 (ert-deftest ipynb-batch-run-keeps-an-edit-that-is-made-meanwhile ()
@@ -198,7 +200,7 @@ Return the status."
                                                        (save-buffer)
                                                        (ipynb-test-write "go" "")))
                    status))
-      (ipynb--with-file "x.ipynb"
+      (ipynb-file--with-file "x.ipynb"
         (should (string-prefix-p "new" (ipynb-cell-source)))
         (should (equal (ipynb-test-output 1) ""))
         (should (equal (ipynb-test-output (ipynb-cell-count)) "first\nsecond\n")))

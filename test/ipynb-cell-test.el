@@ -42,47 +42,47 @@
 
 (ert-deftest ipynb-cell-operations-take-the-region ()
   (ipynb-cell-test-step "C-SPC C-c C-n C-c DEL"
-                        (should (equal (ipynb-test-saved 'id) '("c3" "c4"))))
+    (should (equal (ipynb-test-saved 'id) '("c3" "c4"))))
   (ipynb-cell-test-step "C-SPC C-c C-n M-<down>"
-                        (should (equal (ipynb-test-saved 'id) '("c3" "c1" "c2" "c4")))
-                        (should (equal (mapcar #'ipynb--cell-number (ipynb--selected-cells))
-                                       '(2 3))))
+    (should (equal (ipynb-test-saved 'id) '("c3" "c1" "c2" "c4")))
+    (should (equal (mapcar #'ipynb-text--cell-number (ipynb-cell--selected-cells))
+                   '(2 3))))
   (ipynb-cell-test-step "C-SPC C-c C-n C-c C-d"
-                        (should (equal (ipynb-test-saved 'execution_count) '(3 4 3 4 nil nil))))
+    (should (equal (ipynb-test-saved 'execution_count) '(3 4 3 4 nil nil))))
   (ipynb-cell-test-step "C-SPC C-c C-n C-c C-l"
-                        (should (equal (ipynb-test-saved 'outputs) '(nil nil nil nil))))
+    (should (equal (ipynb-test-saved 'outputs) '(nil nil nil nil))))
   (ipynb-cell-test-step "C-SPC C-c C-n C-c C-t r"
-                        (should (equal (ipynb-test-saved 'cell_type)
-                                       '("raw" "raw" "markdown" "markdown")))))
+    (should (equal (ipynb-test-saved 'cell_type)
+                   '("raw" "raw" "markdown" "markdown")))))
 
 (ert-deftest ipynb-cell-moves-with-point ()
   (ipynb-cell-test-step "C-c C-n C-f M-<up>"
-                        (should (equal (ipynb-location) "x.ipynb [cell 1, code]:1:2"))
-                        (should (equal (ipynb-test-saved 'id) '("c2" "c1" "c3" "c4")))
-                        (ipynb-test-refused "first cell" (ipynb-move-cell-up))))
+    (should (equal (ipynb-location) "x.ipynb [cell 1, code]:1:2"))
+    (should (equal (ipynb-test-saved 'id) '("c2" "c1" "c3" "c4")))
+    (ipynb-test-refused "first cell" (ipynb-move-cell-up))))
 
 (ert-deftest ipynb-cell-splits-without-loss ()
   (ipynb-cell-test-step "C-e C-c C-s"
-                        (should (equal (take 2 (ipynb-test-sources)) '("a = 1" "b = 2")))
-                        (should (equal (ipynb-cell-tags) '("x")))
-                        (should (equal (ipynb-test-output 1) "one\n")))
+    (should (equal (take 2 (ipynb-test-sources)) '("a = 1" "b = 2")))
+    (should (equal (ipynb-cell-tags) '("x")))
+    (should (equal (ipynb-test-output 1) "one\n")))
   (ipynb-cell-test-step "C-c C-n C-c C-n C-e C-f C-c C-s"
-                        (should (equal (nth 3 (ipynb-test-saved 'attachments))
-                                       '((p.png (image/png . "AAAA")))))))
+    (should (equal (nth 3 (ipynb-test-saved 'attachments))
+                   '((p.png (image/png . "AAAA")))))))
 
 (ert-deftest ipynb-cell-merges-without-loss ()
   (ipynb-cell-test-step "C-c RET"
-                        (should (equal (ipynb-cell-source) "a = 1\nb = 2\nc = 3"))
-                        (should (equal (ipynb-test-output 1) "one\ntwo\n"))
-                        (should (equal (car (ipynb-test-saved 'metadata))
-                                       '((other . 2) (own . 1) (tags "x" "y"))))
-                        (ipynb-test-refused "drop the attachments" (ipynb-merge-cell)))
+    (should (equal (ipynb-cell-source) "a = 1\nb = 2\nc = 3"))
+    (should (equal (ipynb-test-output 1) "one\ntwo\n"))
+    (should (equal (car (ipynb-test-saved 'metadata))
+                   '((other . 2) (own . 1) (tags "x" "y"))))
+    (ipynb-test-refused "drop the attachments" (ipynb-merge-cell)))
   (ipynb-cell-test-step "C-c C-n C-c C-n C-c RET"
-                        (should (equal (ipynb-cell-source)
-                                       "top\n![](attachment:p.png)\n![](attachment:p-2.png)"))
-                        (should (equal (nth 2 (ipynb-test-saved 'attachments))
-                                       '((p-2.png (image/png . "BBBB"))
-                                         (p.png (image/png . "AAAA")))))))
+    (should (equal (ipynb-cell-source)
+                   "top\n![](attachment:p.png)\n![](attachment:p-2.png)"))
+    (should (equal (nth 2 (ipynb-test-saved 'attachments))
+                   '((p-2.png (image/png . "BBBB"))
+                     (p.png (image/png . "AAAA")))))))
 
 (ert-deftest ipynb-cell-changes-type-and-back ()
   (ipynb-test-with ipynb-cell-test-cells
@@ -109,7 +109,7 @@
 
 (ert-deftest ipynb-cell-edits-tags-and-metadata ()
   (ipynb-cell-test-step "C-c C-x t ,é RET"
-                        (should (equal (ipynb-test-drawn 1 'header) "[3]  python  #x  #é")))
+    (should (equal (ipynb-test-drawn 1 'header) "[3]  python  #x  #é")))
   (ipynb-test-with '("a")
     (ipynb-edit-metadata)
     (delete-char 1)

@@ -90,7 +90,8 @@
                       ("raw" "---\ntitle: T\n---") ("markdown" "```{mermaid}\na\n```")
                       ("code" "#| echo: false\nb") ("markdown" "---\n\n- c") ("code" "d"))
                      ("g.py" "")
-                     ("h.qmd" "--- \nengine: jupyter \n--- \n<!-- #raw --> \na\n<!-- #endraw --> \n" ("raw" "a"))))
+                     ("h.qmd" "--- \nengine: jupyter \n--- \n<!-- #raw --> \na\n<!-- #endraw --> \n"
+                      ("raw" "a"))))
       (ipynb-test-write file text)
       (ipynb-convert file (concat file ".ipynb"))
       (should (equal (ipynb-test-cells-of (concat file ".ipynb")) cells)))
@@ -150,7 +151,7 @@
 (defun ipynb-convert-test-locate (file text)
   "Return the origin of the start of TEXT in the generated FILE."
   (with-temp-buffer
-    (ipynb--insert-text file)
+    (ipynb-convert--insert-text file)
     (search-forward text)
     (goto-char (match-beginning 0))
     (ipynb-locate file (line-number-at-pos) (- (point) (pos-bol) -1))))
@@ -211,5 +212,18 @@
                                    .length))
                                .mapping.source_info.Concat.pieces)
                        '(8 0 5 5)))))))
+
+(ert-deftest ipynb-convert-takes-a-format-from-one-entry ()
+  (ipynb-test-with '("one" "two")
+    (let ((ipynb-convert--text-formats
+           `((lines :extension "lines" :sign ";"
+                    :write ,(lambda (_script draft _previous)
+                              (list nil (ipynb-convert--draft-text-lines draft)))
+                    :read ,(lambda (_script lines)
+                             (mapcar (lambda (line) (ipynb-convert--lines-draft 'code (list line)))
+                                     (seq-remove #'ipynb-convert--blank-line-p lines)))))))
+      (ipynb-convert "x.ipynb" "x.lines" t)
+      (should (equal (ipynb-test-cells-of "x.lines") '(("code" "one") ("code" "two"))))
+      (should (equal (ipynb-locate "x.lines" 11 2) "x.ipynb [cell 2, code]:1:2")))))
 
 ;;; ipynb-convert-test.el ends here

@@ -15,7 +15,7 @@
 
 (defun ipynb-kernel-test-program ()
   "Return the program that would run the current notebook."
-  (car (ipynb--spec-command (ipynb--choose-spec) "")))
+  (car (ipynb-kernel--spec-command (ipynb-run--choose-spec) "")))
 
 (ert-deftest ipynb-kernel-finds-the-nearest-environment ()
   (ipynb-test-in-folder
@@ -67,8 +67,8 @@ time.sleep(600)") "a b é/x.ipynb")
     (ipynb-test-wait (equal (ipynb-test-output 1)
                             (format "%s %s$UNSET\n" (directory-file-name default-directory)
                                     default-directory)))
-    (let* ((file (ipynb--zmq-file (ipynb--current-kernel)))
-           (connection (ipynb--read-json-file file)))
+    (let* ((file (ipynb-kernel--zmq-file (ipynb-run--current-kernel)))
+           (connection (ipynb-text--read-json-file file)))
       (should (= (file-modes file) #o600))
       (should (equal (alist-get 'ip connection) "127.0.0.1"))
       (should (length= (alist-get 'key connection) 64)))
@@ -131,7 +131,7 @@ touch tried; echo Address already in use; exit 1" "{connection_file}"])
                                                    (expand-file-name "k")
                                                  "127.0.0.1")))))
      (unwind-protect
-         (progn (ipynb-test-wait (ignore-errors (ipynb--read-json-file "k.json")))
+         (progn (ipynb-test-wait (ignore-errors (ipynb-text--read-json-file "k.json")))
                 ,@body)
        (delete-process other))))
 
@@ -139,38 +139,38 @@ touch tried; echo Address already in use; exit 1" "{connection_file}"])
   (dolist (transport '("tcp" "ipc"))
     (ipynb-test-in-folder
       (ipynb-kernel-test-with-other transport
-                                    (dolist (code '("x = 6 * 7; x" "x"))
-                                      (with-current-buffer
-                                          (save-current-buffer (ipynb-test-visit (list code)))
-                                        (ipynb-connect "k.json")
-                                        (ipynb-test-run-all)
-                                        (should (equal (ipynb-test-output 1) "42\n"))
-                                        (set-buffer-modified-p nil)
-                                        (kill-buffer)))
-                                    (should (and (process-live-p other)
-                                                 (file-exists-p "k.json")))))))
+        (dolist (code '("x = 6 * 7; x" "x"))
+          (with-current-buffer
+              (save-current-buffer (ipynb-test-visit (list code)))
+            (ipynb-connect "k.json")
+            (ipynb-test-run-all)
+            (should (equal (ipynb-test-output 1) "42\n"))
+            (set-buffer-modified-p nil)
+            (kill-buffer)))
+        (should (and (process-live-p other)
+                     (file-exists-p "k.json")))))))
 
 (ert-deftest ipynb-kernel-notices-death-by-heartbeat ()
   (ipynb-test-with '("print(1, flush=True)\nimport time; time.sleep(600)")
     (ipynb-kernel-test-with-other "tcp"
-                                  (ipynb-connect "k.json")
-                                  (ipynb-run-all)
-                                  (ipynb-test-wait (equal (ipynb-test-output 1) "1\n"))
-                                  (delete-process other)
-                                  (ipynb-test-says "heartbeat"
-                                    (ipynb-test-wait (not (ipynb-busy-p)))))))
+      (ipynb-connect "k.json")
+      (ipynb-run-all)
+      (ipynb-test-wait (equal (ipynb-test-output 1) "1\n"))
+      (delete-process other)
+      (ipynb-test-says "heartbeat"
+        (ipynb-test-wait (not (ipynb-busy-p)))))))
 
 (ert-deftest ipynb-kernel-drops-messages-with-a-wrong-signature ()
   (ipynb-test-with '("1")
     (ipynb-kernel-test-with-other "tcp"
-                                  (ipynb-test-write "wrong.json"
-                                                    (string-replace "\"key\": \"" "\"key\": \"x"
-                                                                    (ipynb-test-bytes "k.json")))
-                                  (ert-with-message-capture messages
-                                    (ipynb-connect "wrong.json")
-                                    (ipynb-test-wait (string-search "wrong signature" messages)))
-                                  (should (eq (ipynb--kernel-state (ipynb--current-kernel))
-                                              'starting)))
+      (ipynb-test-write "wrong.json"
+                        (string-replace "\"key\": \"" "\"key\": \"x"
+                                        (ipynb-test-bytes "k.json")))
+      (ert-with-message-capture messages
+        (ipynb-connect "wrong.json")
+        (ipynb-test-wait (string-search "wrong signature" messages)))
+      (should (eq (ipynb-kernel--state (ipynb-run--current-kernel))
+                  'starting)))
     (ipynb-test-write "bad.json" "{\"ip\": \"127.0.0.1\"}")
     (ipynb-test-refused "no shell_port" (ipynb-connect "bad.json"))))
 
@@ -181,7 +181,7 @@ touch tried; echo Address already in use; exit 1" "{connection_file}"])
                 (seq-filter (lambda (pid)
                               (eql (alist-get 'ppid (process-attributes pid)) (emacs-pid)))
                             (list-system-processes))
-                (process-list) (directory-files (ipynb--runtime-directory)))))
+                (process-list) (directory-files (ipynb-kernel--runtime-directory)))))
 
 ;; Most kernels are ended while they start, which keeps this short.  With
 ;; KERNEL_RUNS_EVERY=1 in the environment, each runs a cell first.
@@ -189,7 +189,7 @@ touch tried; echo Address already in use; exit 1" "{connection_file}"])
   (ipynb-test-with '("1")
     (ipynb-test-run-all)
     (ipynb-shutdown)
-    (ipynb-test-wait (not ipynb--kernels))
+    (ipynb-test-wait (not ipynb-kernel--kernels))
     (let ((before (ipynb-kernel-test-holdings))
           (every (string-to-number (or (getenv "KERNEL_RUNS_EVERY") "13")))
           (inhibit-message t))
@@ -199,9 +199,9 @@ touch tried; echo Address already in use; exit 1" "{connection_file}"])
         (pcase (% i 3)
           (0 (ipynb-shutdown))
           (1 (signal-process (ipynb-test-kernel-pid) 'KILL)
-             (ipynb-test-wait (not (ipynb--current-kernel))))))
+             (ipynb-test-wait (not (ipynb-run--current-kernel))))))
       (ipynb-shutdown)
-      (ipynb-test-wait (not ipynb--kernels))
+      (ipynb-test-wait (not ipynb-kernel--kernels))
       (ipynb-test-wait (equal (ipynb-kernel-test-holdings) before)))))
 
 ;;; ipynb-kernel-test.el ends here

@@ -9,7 +9,7 @@
 ;;; Code:
 
 (require 'ipynb-test-support)
-(require 'ipynb-eglot)
+(require 'ipynb-lsp-eglot)
 
 (defvar ipynb-lsp-server 'pylsp
   "The server for Python: `pylsp', `pyright', `pyrefly', `ruff' or `merged-ruff'.")
@@ -53,7 +53,7 @@ Basedpyright's warnings of unknown types are left out."
                   for diagnostic = (overlay-get overlay 'flymake-diagnostic)
                   when (and diagnostic (not (string-match-p "report\\(?:Unknown\\|Any\\)"
                                                             (flymake-diagnostic-text diagnostic))))
-                  collect (ipynb--place (overlay-start overlay))))))
+                  collect (ipynb-text--place (overlay-start overlay))))))
 
 (defun ipynb-lsp-wait-reports (places)
   "Wait until there are diagnostics at PLACES and nowhere else."

@@ -14,7 +14,7 @@
 (defun ipynb-wire-test-patch (text change)
   "Return TEXT after CHANGE, whose columns are in the current server's unit."
   (let ((move (buffer-local-value 'eglot-move-to-linepos-function
-                                  (ipynb--shadow-buffer (ipynb--main-shadow)))))
+                                  (ipynb-lsp--shadow-buffer (ipynb-lsp--main-shadow)))))
     (with-temp-buffer
       (insert text)
       (setq-local eglot-move-to-linepos-function move)
@@ -80,17 +80,18 @@
                   (3 (ipynb-set-cell-type (seq-random-elt '(code code markdown))))
                   ((or 4 5) (delete-char 1))
                   (_ (insert (seq-random-elt '("x" "\n" "😀" "中" "(" ")" "'")))))))
-            (ipynb--eglot-sync ipynb--notebook)
+            (ipynb-lsp--eglot-sync ipynb-text--notebook)
             (dolist (message (nreverse (prog1 sent (setq sent nil))))
               (setq order (ipynb-wire-test-replay message texts order)))
-            (let ((fresh (nth 2 (ipynb--projection-update (ipynb--projection-new) (ipynb--index)
-                                                          t nil nil))))
-              (should (equal (ipynb--in-shadow (ipynb--main-shadow) (buffer-string)) fresh))
+            (let ((fresh (nth 2 (ipynb-module--projection-update (ipynb-module--projection-new)
+                                                                 (ipynb-text--index)
+                                                                 t nil nil))))
+              (should (equal (ipynb-lsp--in-shadow (ipynb-lsp--main-shadow) (buffer-string)) fresh))
               (should (equal (mapcar (lambda (uri) (gethash uri texts)) order)
                              (if (eq ipynb-lsp-server 'merged-ruff)
                                  (list fresh)
-                               (mapcar #'ipynb--source
-                                       (seq-filter #'ipynb--code-p (ipynb--cells)))))))))
+                               (mapcar #'ipynb-text--source
+                                       (seq-filter #'ipynb-text--code-p (ipynb-text--cells)))))))))
         (should (jsonrpc-running-p (eglot-current-server)))))))
 
 (ert-deftest ipynb-wire-sends-one-key-a-run-a-save-and-the-close ()

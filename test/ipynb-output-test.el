@@ -98,15 +98,15 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
     (ipynb-test-write "helper.py" "def fail():\n    1 / 0\n")
     (ipynb-test-run-all)
     (ipynb-test-keys "M-g n")
-    (should (equal (ipynb--place) '(2 2 1)))
+    (should (equal (ipynb-text--place) '(2 2 1)))
     (ipynb-test-keys "M-g n")
-    (should (equal (ipynb--place) '(1 3 5)))
+    (should (equal (ipynb-text--place) '(1 3 5)))
     (ipynb-test-keys "M-g n")
     (should (and (equal (buffer-name) "helper.py") (looking-at-p "1 / 0")))
     (switch-to-buffer "x.ipynb")
     (ipynb-test-goto-output 2 "In[1]")
     (ipynb-test-keys "RET")
-    (should (equal (ipynb--place) '(1 3 5)))))
+    (should (equal (ipynb-text--place) '(1 3 5)))))
 
 (ert-deftest ipynb-output-reads-markdown ()
   (pcase-dolist (`(,text . ,wanted)
@@ -121,7 +121,7 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
                    ("a | b\n--|--:\n`x` | 10\n" . " a   b \n───────\n x  10 \n")
                    ("<b>a</b><br>b <T> <!-- c -->" . "a\nb <T> ")
                    ("![alt](https://example.org/a.png)" . "[image: alt]")))
-    (should (equal (ipynb--markdown text) wanted))))
+    (should (equal (ipynb-media--markdown text) wanted))))
 
 (ert-deftest ipynb-output-attaches-images-and-hides-markup-until-entered ()
   (ipynb-test-with '((markdown "# A ") "")
@@ -134,17 +134,18 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
     (ipynb-test-validate)
     (should (equal (car (ipynb-test-saved 'attachments))
                    `((image.png (image/png . ,(ipynb-test-plot))))))
-    (ipynb--reveal-prose)
+    (ipynb-draw--reveal-prose)
     (should (equal (ipynb-test-drawn 1 'prose) ""))
     (ipynb-next-cell)
-    (ipynb--reveal-prose)
+    (ipynb-draw--reveal-prose)
     (should (string-prefix-p "[PNG image" (ipynb-test-drawn 1 'prose)))))
 
 (ert-deftest ipynb-output-showing-reaches-nothing ()
   (ipynb-test-with
       `((markdown "![](http://127.0.0.1:9/a.png) ![](/ssh:127.0.0.1:/a.png) <img src='/-::/a.png'>")
         ,(ipynb-test-showing
-          '((text/html . "<link rel=stylesheet href=http://127.0.0.1:9/><img src=http://127.0.0.1:9/>\
+          '((text/html .
+                       "<link rel=stylesheet href=http://127.0.0.1:9/><img src=http://127.0.0.1:9/>\
 <video poster=http://127.0.0.1:9/></video><iframe src=http://127.0.0.1:9/></iframe>"))))
     (let* (reached
            (note (lambda (&rest arguments) (push arguments reached) nil))
@@ -157,9 +158,9 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
       (should-not reached))))
 
 (ert-deftest ipynb-output-gives-tex-only-known-commands ()
-  (should (ipynb--tex-harmless-p "\\begin{align*}\\frac{\\alpha}{2} \\\\ \\, x\\end{align*}"))
+  (should (ipynb-media--tex-harmless-p "\\begin{align*}\\frac{\\alpha}{2} \\\\ \\, x\\end{align*}"))
   (dolist (formula '("\\input{x}" "\\begin{input}{x}" "\\begin {input}" "^^5cinput" "\\\\\\input"
                      "\\csname input\\endcsname" "\\write18{x}" "\\special{psfile=x}"))
-    (should-not (ipynb--tex-harmless-p formula))))
+    (should-not (ipynb-media--tex-harmless-p formula))))
 
 ;;; ipynb-output-test.el ends here

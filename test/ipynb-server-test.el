@@ -9,7 +9,7 @@
 
 ;;; Code:
 
-(require 'ipynb-server)
+(require 'ipynb-run-server)
 (require 'ipynb-test-support)
 
 (defconst ipynb-server-test-token "s3cret-t0ken"
@@ -17,7 +17,7 @@
 
 (defun ipynb-server-test-start (module &rest options)
   "Start the Python MODULE as a server with OPTIONS; return (PROCESS . PORT)."
-  (let* ((port (car (ipynb--pick-ports)))
+  (let* ((port (car (ipynb-module--pick-ports)))
          (default-directory temporary-file-directory)
          (process-environment `(,(concat "JUPYTER_TOKEN=" ipynb-server-test-token)
                                 ,(concat "KG_AUTH_TOKEN=" ipynb-server-test-token)
@@ -45,21 +45,22 @@
           (ipynb-server-test-start "jupyter_server" "--allow-root" "--ServerApp.base_url=/user/lab/"
                                    "--ZMQChannelsWebsocketConnection.limit_rate=False"))
     (add-hook 'kill-emacs-hook (lambda () (ipynb-server-test-stop ipynb-server-test-shared)))
-    (ipynb-test-wait (ipynb--local-server (ipynb-server-test-url))))
+    (ipynb-test-wait (ipynb-server--local-server (ipynb-server-test-url))))
   (format "http://127.0.0.1:%d/user/lab/" (or port (cdr ipynb-server-test-shared))))
 
 (defun ipynb-server-test-ask (method path)
   "Return the shared server's answer to METHOD on PATH."
   (let (answer)
-    (ipynb--keep-token (ipynb-server-test-url) ipynb-server-test-token)
-    (ipynb--request (ipynb-server-test-url) method path nil (lambda (_ value) (setq answer value)))
+    (ipynb-server--keep-token (ipynb-server-test-url) ipynb-server-test-token)
+    (ipynb-server--request (ipynb-server-test-url) method path nil
+                           (lambda (_ value) (setq answer value)))
     (ipynb-test-wait answer)
     (remq nil (ensure-list answer))))
 
 (defmacro ipynb-server-test-tidily (&rest body)
   "Run BODY with no token known, and then end the shared server's kernels."
   (declare (indent 0) (debug t))
-  `(let ((ipynb--tokens (make-hash-table :test #'equal))
+  `(let ((ipynb-server--tokens (make-hash-table :test #'equal))
          (auth-sources nil)
          (auth-source-do-cache nil))
      (unwind-protect (progn ,@body)
@@ -69,9 +70,9 @@
 (defun ipynb-server-test-connect (&rest arguments)
   "Call `ipynb-connect-server' with ARGUMENTS, and wait until that has worked."
   (apply #'ipynb-connect-server arguments)
-  (ipynb-test-wait (not (eq (ipynb--kernel-state (ipynb--notebook-kernel ipynb--notebook))
+  (ipynb-test-wait (not (eq (ipynb-kernel--state (ipynb-text--notebook-kernel ipynb-text--notebook))
                             'starting)))
-  (should (ipynb--hosted-p (ipynb--current-kernel))))
+  (should (ipynb-server--hosted-p (ipynb-run--current-kernel))))
 
 (defun ipynb-server-test-value (code)
   "Run CODE in a new last cell, and return its output."
@@ -108,7 +109,7 @@
                        (funcall (ert-test-body (ert-get-test name))))))))))
 
 (ert-deftest ipynb-server-takes-urls-as-pasted ()
-  (let ((ipynb--tokens (make-hash-table :test #'equal)))
+  (let ((ipynb-server--tokens (make-hash-table :test #'equal)))
     (pcase-dolist (`(,text ,url ,token)
                    '(("localhost:8888" "http://localhost:8888/")
                      (" http://a:1/lab?token=b%2Bc\n" "http://a:1/" "b+c")
@@ -116,49 +117,50 @@
                      ("https://a/jupyter/hub/user/me%40x/tree" "https://a/jupyter/user/me%40x/")
                      ("https://a/user/me/named/lab/" "https://a/user/me/named/")
                      ("ws://[::1]:2/base/notebooks/user/x.ipynb" "http://[::1]:2/base/")))
-      (should (equal (ipynb--base-url text) url))
-      (should (equal (gethash url ipynb--tokens) token)))
-    (ipynb-test-refused "hub itself" (ipynb--base-url "https://a/hub/home"))
-    (ipynb-test-refused "\\`[^!]*\\'" (ipynb--base-url "ftp://a/?token=!"))
-    (ipynb-test-refused "no spaces" (ipynb--base-url "a/?token=b%0D%0Ac"))))
+      (should (equal (ipynb-server--base-url text) url))
+      (should (equal (gethash url ipynb-server--tokens) token)))
+    (ipynb-test-refused "hub itself" (ipynb-server--base-url "https://a/hub/home"))
+    (ipynb-test-refused "\\`[^!]*\\'" (ipynb-server--base-url "ftp://a/?token=!"))
+    (ipynb-test-refused "no spaces" (ipynb-server--base-url "a/?token=b%0D%0Ac"))))
 
 (ert-deftest ipynb-server-reads-chunked-answers ()
   (let ((text
          "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n{\"\r\n4\r\n\":1}\r\n0\r\n\r\n"))
-    (should (equal (ipynb--parse-response text nil) '(200 . "{\"\":1}")))
+    (should (equal (ipynb-server--parse-response text nil) '(200 . "{\"\":1}")))
     (dotimes (size (- (length text) 3))
-      (should-not (ipynb--parse-response (substring text 0 size) nil)))))
+      (should-not (ipynb-server--parse-response (substring text 0 size) nil)))))
 
 (ert-deftest ipynb-server-offers-kernels-and-passes-buffers ()
   (ipynb-server-test-tidily
-   (ipynb-test-with '("x = 5")
-     (cl-flet ((connect (wanted)
-                 (let (offers)
-                   (cl-letf (((symbol-function 'completing-read)
-                              (lambda (_prompt choices &rest _)
-                                (push (all-completions "" choices) offers)
-                                (car (all-completions (if (cdr offers) wanted
-                                                        (ipynb-server-test-url))
-                                                      choices)))))
-                     (ipynb-server-test-url)
-                     (call-interactively #'ipynb-connect-server)
-                     (ipynb-test-wait (ipynb--kernel-ready-p (ipynb--current-kernel))))
-                   (car offers))))
-       (should (member "Start ir: R" (connect "Start python3")))
-       (ipynb-test-run-all)
-       (ipynb-test-visit '("") "other.ipynb")
-       (connect "Attach to python3"))
-     (should (equal (ipynb-server-test-value "x") "5"))
-     (let* (buffers
-            (ipynb--comm-targets
-             `(("t" . ,(lambda (_ message) (setq buffers (ipynb--message-buffers message)))))))
-       (ipynb-server-test-value
-        "import comm; c = comm.create_comm(target_name='t', buffers=[b'\\0\\xff', b'z' * 70000])")
-       (should (equal buffers (list "\0\377" (make-string 70000 ?z)))))
-     (ipynb-set-kernel "ir")
-     (should (equal (ipynb-server-test-value "cat(class(1))") "numeric"))
-     (ipynb-shutdown)
-     (ipynb-test-wait (not (ipynb-server-test-ask "GET" "kernels"))))))
+    (ipynb-test-with '("x = 5")
+      (cl-flet ((connect (wanted)
+                  (let (offers)
+                    (cl-letf (((symbol-function 'completing-read)
+                               (lambda (_prompt choices &rest _)
+                                 (push (all-completions "" choices) offers)
+                                 (car (all-completions (if (cdr offers) wanted
+                                                         (ipynb-server-test-url))
+                                                       choices)))))
+                      (ipynb-server-test-url)
+                      (call-interactively #'ipynb-connect-server)
+                      (ipynb-test-wait (ipynb-kernel--ready-p (ipynb-run--current-kernel))))
+                    (car offers))))
+        (should (member "Start ir: R" (connect "Start python3")))
+        (ipynb-test-run-all)
+        (ipynb-test-visit '("") "other.ipynb")
+        (connect "Attach to python3"))
+      (should (equal (ipynb-server-test-value "x") "5"))
+      (let* (buffers
+             (ipynb-kernel--comm-targets
+              `(("t" . ,(lambda (_ message)
+                          (setq buffers (ipynb-kernel--message-buffers message)))))))
+        (ipynb-server-test-value
+         "import comm; c = comm.create_comm(target_name='t', buffers=[b'\\0\\xff', b'z' * 70000])")
+        (should (equal buffers (list "\0\377" (make-string 70000 ?z)))))
+      (ipynb-set-kernel "ir")
+      (should (equal (ipynb-server-test-value "cat(class(1))") "numeric"))
+      (ipynb-shutdown)
+      (ipynb-test-wait (not (ipynb-server-test-ask "GET" "kernels"))))))
 
 ;;;; Through a proxy
 
@@ -175,28 +177,28 @@
   "Run BODY in a notebook of CELLS, with `url' a proxy's for the shared server."
   (declare (indent 1) (debug t))
   `(ipynb-server-test-tidily
-    (ipynb-server-test-url)
-    (let* ((relay (lambda (from text)
-                    (when (eq ipynb-server-test-flow t)
-                      (ignore-errors (process-send-string (process-get from 'peer) text)))))
-           (close (lambda (from _event)
-                    (when-let* (((not (process-live-p from))) (peer (process-get from 'peer)))
-                      (delete-process peer))))
-           (proxy (make-network-process
-                   :name "proxy" :server t :host "127.0.0.1" :service t :coding 'binary :noquery t
-                   :filter relay :sentinel close
-                   :log (lambda (_proxy near _text)
-                          (let ((far (make-network-process
-                                      :name "far" :host "127.0.0.1"
-                                      :service (cdr ipynb-server-test-shared)
-                                      :coding 'binary :noquery t :filter relay :sentinel close
-                                      :plist (list 'peer near))))
-                            (process-put near 'peer far)
-                            (when (eq ipynb-server-test-flow 'cut) (delete-process far))))))
-           (url (ipynb-server-test-url (process-contact proxy :service))))
-      (unwind-protect (ipynb-test-with ,cells ,@body)
-        (ipynb-server-test-cut t)
-        (delete-process proxy)))))
+     (ipynb-server-test-url)
+     (let* ((relay (lambda (from text)
+                     (when (eq ipynb-server-test-flow t)
+                       (ignore-errors (process-send-string (process-get from 'peer) text)))))
+            (close (lambda (from _event)
+                     (when-let* (((not (process-live-p from))) (peer (process-get from 'peer)))
+                       (delete-process peer))))
+            (proxy (make-network-process
+                    :name "proxy" :server t :host "127.0.0.1" :service t :coding 'binary :noquery t
+                    :filter relay :sentinel close
+                    :log (lambda (_proxy near _text)
+                           (let ((far (make-network-process
+                                       :name "far" :host "127.0.0.1"
+                                       :service (cdr ipynb-server-test-shared)
+                                       :coding 'binary :noquery t :filter relay :sentinel close
+                                       :plist (list 'peer near))))
+                             (process-put near 'peer far)
+                             (when (eq ipynb-server-test-flow 'cut) (delete-process far))))))
+            (url (ipynb-server-test-url (process-contact proxy :service))))
+       (unwind-protect (ipynb-test-with ,cells ,@body)
+         (ipynb-server-test-cut t)
+         (delete-process proxy)))))
 
 (defun ipynb-server-test-gated ()
   "Return a cell that counts its runs, prints, awaits a file, and prints more."
@@ -208,127 +210,127 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
 (ert-deftest ipynb-server-reconnects-and-gets-the-output-once ()
   (dolist (finish-meanwhile '(t nil))
     (ipynb-server-test-with-proxy '("" "runs")
-                                  (insert (ipynb-server-test-gated))
-                                  (ipynb-connect-server url ipynb-server-test-token)
-                                  (ipynb-run-all)
-                                  (ipynb-test-wait (equal (ipynb-test-output 1) "before\n"))
-                                  (ipynb-server-test-cut 'cut)
-                                  (ipynb-test-wait (string-search "reconnecting 1/2"
-                                                                  (ipynb--mode-line)))
-                                  (ipynb-test-wait
-                                   (eql 0 (alist-get 'connections
-                                                     (car (ipynb-server-test-ask "GET"
-                                                                                 "kernels")))))
-                                  (when finish-meanwhile
-                                    (ipynb-test-write "go" "")
-                                    (ipynb-test-wait (file-exists-p "done")))
-                                  (setq ipynb-server-test-flow t)
-                                  (ipynb-test-wait (not (string-search "reconnecting"
-                                                                       (ipynb--mode-line))))
-                                  (ipynb-test-write "go" "")
-                                  (ipynb-test-wait (not (ipynb-busy-p)))
-                                  (should (equal (mapcar #'ipynb-test-output '(1 2))
-                                                 '("before\n0\n1\n2\n" "1\n"))))))
+      (insert (ipynb-server-test-gated))
+      (ipynb-connect-server url ipynb-server-test-token)
+      (ipynb-run-all)
+      (ipynb-test-wait (equal (ipynb-test-output 1) "before\n"))
+      (ipynb-server-test-cut 'cut)
+      (ipynb-test-wait (string-search "reconnecting 1/2"
+                                      (ipynb-draw--mode-line)))
+      (ipynb-test-wait
+       (eql 0 (alist-get 'connections
+                         (car (ipynb-server-test-ask "GET"
+                                                     "kernels")))))
+      (when finish-meanwhile
+        (ipynb-test-write "go" "")
+        (ipynb-test-wait (file-exists-p "done")))
+      (setq ipynb-server-test-flow t)
+      (ipynb-test-wait (not (string-search "reconnecting"
+                                           (ipynb-draw--mode-line))))
+      (ipynb-test-write "go" "")
+      (ipynb-test-wait (not (ipynb-busy-p)))
+      (should (equal (mapcar #'ipynb-test-output '(1 2))
+                     '("before\n0\n1\n2\n" "1\n"))))))
 
 (ert-deftest ipynb-server-ends-a-run-whose-reply-was-swallowed ()
-  (let ((ipynb--ping-interval 0.5))
+  (let ((ipynb-server--ping-interval 0.5))
     (ipynb-server-test-with-proxy '("" "'never'")
-                                  (insert (ipynb-server-test-gated))
-                                  (ipynb-connect-server url ipynb-server-test-token)
-                                  (ipynb-run-all)
-                                  (ipynb-test-wait (equal (ipynb-test-output 1) "before\n"))
-                                  (setq ipynb-server-test-flow 'silent)
-                                  (ipynb-test-write "go" "")
-                                  (ipynb-test-wait (string-search "reconnecting"
-                                                                  (ipynb--mode-line)))
-                                  (ipynb-server-test-cut t)
-                                  (ipynb-test-wait (not (ipynb-busy-p)))
-                                  (should (string-match-p "may be missing.*\n.*not known"
-                                                          (ipynb-test-output 1)))
-                                  (should (equal (ipynb-test-output 2) ""))
-                                  (should (equal (ipynb-server-test-value "runs") "1")))))
+      (insert (ipynb-server-test-gated))
+      (ipynb-connect-server url ipynb-server-test-token)
+      (ipynb-run-all)
+      (ipynb-test-wait (equal (ipynb-test-output 1) "before\n"))
+      (setq ipynb-server-test-flow 'silent)
+      (ipynb-test-write "go" "")
+      (ipynb-test-wait (string-search "reconnecting"
+                                      (ipynb-draw--mode-line)))
+      (ipynb-server-test-cut t)
+      (ipynb-test-wait (not (ipynb-busy-p)))
+      (should (string-match-p "may be missing.*\n.*not known"
+                              (ipynb-test-output 1)))
+      (should (equal (ipynb-test-output 2) ""))
+      (should (equal (ipynb-server-test-value "runs") "1")))))
 
 (ert-deftest ipynb-server-reattaches-in-a-new-emacs-and-leaks-no-token ()
   (ipynb-server-test-with-proxy '("x = globals().get('x', 0) + 1\nx")
-                                (let ((ipynb-links-file (expand-file-name "state/links.eld"))
-                                      (port (url-port (url-generic-parse-url url))))
-                                  (ipynb-test-write
-                                   "authinfo"
-                                   (format "machine 127.0.0.1 port %d login lab password %s\n"
-                                           port ipynb-server-test-token))
-                                  (let ((other (start-process
-                                                "emacs" (generate-new-buffer "other")
-                                                (ipynb-test-emacs) "-Q" "--batch" "-L"
-                                                (ipynb-test-file "lisp")
-                                                "-l" "ipynb-mode" "--eval"
-                                                (prin1-to-string
-                                                 `(progn (setq load-path ',load-path
-                                                               ipynb-links-file ,ipynb-links-file
-                                                               auth-sources
-                                                               '(,(expand-file-name "authinfo")))
-                                                         (find-file "x.ipynb")
-                                                         (ipynb-connect-server ,url)
-                                                         (ipynb-run-all)
-                                                         (while (ipynb-busy-p)
-                                                           (accept-process-output nil 0.01))
-                                                         (princ (ipynb-cell-output-text)))))))
-                                    (ipynb-test-wait (not (process-live-p other)))
-                                    (should (string-prefix-p "1\n" (ipynb-test-buffer-text
-                                                                    (process-buffer other)))))
-                                  (ipynb-test-says "needs a token" (ipynb-test-run-all))
-                                  (cl-letf (((symbol-function 'read-passwd)
-                                             (lambda (&rest _) ipynb-server-test-token)))
-                                    (ipynb-run-all t)
-                                    (ipynb-test-wait (equal (ipynb-test-output 1) "2\n")))
-                                  (dolist (text (list (ipynb-test-save)
-                                                      (ipynb-test-bytes ipynb-links-file)
-                                                      (ipynb-test-buffer-text "*Messages*")
-                                                      (format "%S" (mapcar #'process-name
-                                                                           (process-list)))))
-                                    (should-not (string-search ipynb-server-test-token text)))
-                                  (ipynb-disconnect)
-                                  (should-not (ipynb--read-links))
-                                  (should (equal (ipynb-server-test-value "'x' in dir()")
-                                                 "False")))))
+    (let ((ipynb-links-file (expand-file-name "state/links.eld"))
+          (port (url-port (url-generic-parse-url url))))
+      (ipynb-test-write
+       "authinfo"
+       (format "machine 127.0.0.1 port %d login lab password %s\n"
+               port ipynb-server-test-token))
+      (let ((other (start-process
+                    "emacs" (generate-new-buffer "other")
+                    (ipynb-test-emacs) "-Q" "--batch" "-L"
+                    (ipynb-test-file "lisp")
+                    "-l" "ipynb-mode" "--eval"
+                    (prin1-to-string
+                     `(progn (setq load-path ',load-path
+                                   ipynb-links-file ,ipynb-links-file
+                                   auth-sources
+                                   '(,(expand-file-name "authinfo")))
+                             (find-file "x.ipynb")
+                             (ipynb-connect-server ,url)
+                             (ipynb-run-all)
+                             (while (ipynb-busy-p)
+                               (accept-process-output nil 0.01))
+                             (princ (ipynb-cell-output-text)))))))
+        (ipynb-test-wait (not (process-live-p other)))
+        (should (string-prefix-p "1\n" (ipynb-test-buffer-text
+                                        (process-buffer other)))))
+      (ipynb-test-says "needs a token" (ipynb-test-run-all))
+      (cl-letf (((symbol-function 'read-passwd)
+                 (lambda (&rest _) ipynb-server-test-token)))
+        (ipynb-run-all t)
+        (ipynb-test-wait (equal (ipynb-test-output 1) "2\n")))
+      (dolist (text (list (ipynb-test-save)
+                          (ipynb-test-bytes ipynb-links-file)
+                          (ipynb-test-buffer-text "*Messages*")
+                          (format "%S" (mapcar #'process-name
+                                               (process-list)))))
+        (should-not (string-search ipynb-server-test-token text)))
+      (ipynb-disconnect)
+      (should-not (ipynb-server--read-links))
+      (should (equal (ipynb-server-test-value "'x' in dir()")
+                     "False")))))
 
 ;;;; Trouble
 
 (ert-deftest ipynb-server-names-each-trouble-and-keeps-the-former-kernel ()
   (ipynb-server-test-with-proxy '("x = 7")
-                                (ipynb-test-run-all)
-                                (pcase-dolist (`(,words . ,arguments)
-                                               `(("refused the token" ,url "wrong")
-                                                 ("it is not running"
-                                                  ,(format "127.0.0.1:%d"
-                                                           (car (ipynb--pick-ports))))
-                                                 ("no Jupyter server" ,(concat url "nothing/")
-                                                  ,ipynb-server-test-token)
-                                                 ("no longer on the server" ,url
-                                                  ,ipynb-server-test-token
-                                                  ,(string-join '("0" "1" "2" "3" "4") "-"))))
-                                  (ert-with-message-capture messages
-                                    (apply #'ipynb-connect-server arguments)
-                                    (should (string-search "starting" (ipynb--mode-line)))
-                                    (ipynb-test-wait (string-search words messages)))
-                                  (should (equal (ipynb-server-test-value "x") "7")))
-                                (let ((pid (ipynb-test-kernel-pid)))
-                                  (ipynb-server-test-connect url)
-                                  (ipynb-test-wait (not (ipynb-test-alive-p pid))))
-                                (should (string-search
-                                         "died" (ipynb-server-test-value "import os; os._exit(1)")))
-                                (should (equal (ipynb-server-test-value "1 + 1") "2"))
-                                (ipynb-server-test-cut 'cut)
-                                (ipynb-server-test-ask "DELETE"
-                                                       (ipynb--hosted-path (ipynb--current-kernel)))
-                                (ert-with-message-capture messages
-                                  (setq ipynb-server-test-flow t)
-                                  (ipynb-test-wait (string-search "no longer on the server"
-                                                                  messages)))
-                                (should (equal (ipynb-server-test-value "2 + 2") "4"))
-                                (ipynb-test-visit (ipynb-test-json '("1") :kernel "julia-1"
-                                                                   :language "julia") "j.ipynb")
-                                (ipynb-connect-server url)
-                                (ipynb-test-says "No kernel named julia-1" (ipynb-test-run-all))))
+    (ipynb-test-run-all)
+    (pcase-dolist (`(,words . ,arguments)
+                   `(("refused the token" ,url "wrong")
+                     ("it is not running"
+                      ,(format "127.0.0.1:%d"
+                               (car (ipynb-module--pick-ports))))
+                     ("no Jupyter server" ,(concat url "nothing/")
+                      ,ipynb-server-test-token)
+                     ("no longer on the server" ,url
+                      ,ipynb-server-test-token
+                      ,(string-join '("0" "1" "2" "3" "4") "-"))))
+      (ert-with-message-capture messages
+        (apply #'ipynb-connect-server arguments)
+        (should (string-search "starting" (ipynb-draw--mode-line)))
+        (ipynb-test-wait (string-search words messages)))
+      (should (equal (ipynb-server-test-value "x") "7")))
+    (let ((pid (ipynb-test-kernel-pid)))
+      (ipynb-server-test-connect url)
+      (ipynb-test-wait (not (ipynb-test-alive-p pid))))
+    (should (string-search
+             "died" (ipynb-server-test-value "import os; os._exit(1)")))
+    (should (equal (ipynb-server-test-value "1 + 1") "2"))
+    (ipynb-server-test-cut 'cut)
+    (ipynb-server-test-ask "DELETE"
+                           (ipynb-server--hosted-path (ipynb-run--current-kernel)))
+    (ert-with-message-capture messages
+      (setq ipynb-server-test-flow t)
+      (ipynb-test-wait (string-search "no longer on the server"
+                                      messages)))
+    (should (equal (ipynb-server-test-value "2 + 2") "4"))
+    (ipynb-test-visit (ipynb-test-json '("1") :kernel "julia-1"
+                                       :language "julia") "j.ipynb")
+    (ipynb-connect-server url)
+    (ipynb-test-says "No kernel named julia-1" (ipynb-test-run-all))))
 
 (ert-deftest ipynb-server-verifies-certificates ()
   (ipynb-test-with '("")

@@ -143,7 +143,7 @@ That is its text, or a list of cells."
 
 (defun ipynb-test-history (&optional file)
   "Return the bytes of each kept version of FILE or the visited file, newest first."
-  (mapcar #'ipynb-test-bytes (ipynb--versions (or file buffer-file-name))))
+  (mapcar #'ipynb-test-bytes (ipynb-file--versions (or file buffer-file-name))))
 
 (defun ipynb-test-git (&rest arguments)
   "Run git with ARGUMENTS, which must succeed; return its output."
@@ -172,7 +172,7 @@ That is its text, or a list of cells."
 
 (defun ipynb-test-call-with-mishaps (function)
   "Call FUNCTION while `ipynb-test-countdown' has its effect."
-  (let ((names (seq-remove (lambda (name) (or (macrop name) (get name 'ipynb--module-function)
+  (let ((names (seq-remove (lambda (name) (or (macrop name) (get name 'ipynb-module--function)
                                               (autoloadp (symbol-function name))))
                            (apropos-internal "\\`ipynb.*--" #'fboundp))))
     (dolist (name names) (advice-add name :before #'ipynb-test-count-call))
@@ -236,13 +236,14 @@ That is its text, or a list of cells."
 (defun ipynb-test-cells-of (file)
   "Return each cell of FILE, a notebook or a script, as (TYPE SOURCE TAG...)."
   (mapcar (lambda (draft)
-            `(,(symbol-name (ipynb--draft-type draft)) ,(ipynb--draft-source draft)
-              ,@(ipynb--draft-tags draft)))
-          (ipynb--script-drafts (if (string-suffix-p ".ipynb" file)
-                                    (ipynb--with-file file (ipynb--notebook-script))
-                                  (with-temp-buffer
-                                    (ipynb--insert-text file)
-                                    (ipynb--read-script file))))))
+            `(,(symbol-name (ipynb-text--draft-type draft)) ,(ipynb-text--draft-source draft)
+              ,@(ipynb-convert--draft-tags draft)))
+          (ipynb-convert--script-drafts (if (string-suffix-p ".ipynb" file)
+                                            (ipynb-file--with-file file
+                                              (ipynb-convert--notebook-script))
+                                          (with-temp-buffer
+                                            (ipynb-convert--insert-text file)
+                                            (ipynb-convert--read-script file))))))
 
 (defun ipynb-test-printed (source text)
   "Return a code cell with SOURCE that has run and printed TEXT."
@@ -283,7 +284,7 @@ That is its text, or a list of cells."
 
 (defun ipynb-test-sources ()
   "Return the source of each cell."
-  (mapcar #'ipynb--source (ipynb--cells)))
+  (mapcar #'ipynb-text--source (ipynb-text--cells)))
 
 (defun ipynb-test-output (number)
   "Return the text of the outputs of cell NUMBER."
@@ -308,13 +309,13 @@ That is its text, or a list of cells."
 
 (defun ipynb-test-drawn (number part)
   "Return the string that PART of cell NUMBER shows: `header' or `chunk'."
-  (let ((cell (ipynb--nth-cell number)))
-    (ipynb--draw (ipynb--cell-start cell) (ipynb--cell-end cell))
+  (let ((cell (ipynb-text--nth-cell number)))
+    (ipynb-draw--region (ipynb-text--cell-start cell) (ipynb-text--cell-end cell))
     (mapconcat (lambda (overlay)
-                 (and (eq (overlay-get overlay 'ipynb--part) part)
+                 (and (eq (overlay-get overlay 'ipynb-media--part) part)
                       (concat (overlay-get overlay 'before-string)
                               (overlay-get overlay 'display))))
-               (sort (overlays-in (ipynb--cell-start cell) (ipynb--cell-end cell))
+               (sort (overlays-in (ipynb-text--cell-start cell) (ipynb-text--cell-end cell))
                      :key #'overlay-start))))
 
 (defmacro ipynb-test-refused (regexp &rest body)
@@ -347,7 +348,7 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('second')"
 
 (defun ipynb-test-kernel-pid ()
   "Return the process id of the notebook's kernel."
-  (process-id (ipynb--zmq-process (ipynb--current-kernel))))
+  (process-id (ipynb-kernel--zmq-process (ipynb-run--current-kernel))))
 
 (defun ipynb-test-alive-p (pid)
   "Whether the process PID is running."
@@ -380,8 +381,8 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('second')"
 (defun ipynb-test-goto-output (number text)
   "Put point on the chunk of cell NUMBER's outputs that has TEXT."
   (ipynb-test-drawn number 'chunk)
-  (goto-char (1+ (ipynb--cell-source-end (ipynb--nth-cell number))))
-  (while (not (string-search text (overlay-get (ipynb--overlay-at (point) 'chunk)
+  (goto-char (1+ (ipynb-text--cell-source-end (ipynb-text--nth-cell number))))
+  (while (not (string-search text (overlay-get (ipynb-media--overlay-at (point) 'chunk)
                                                'before-string)))
     (forward-char)))
 

@@ -5,13 +5,15 @@
 ;;; Commentary:
 
 ;; The byte compiler and checkdoc read all the Lisp; check-declare and
-;; package-lint read the package.  Any finding fails the run.
+;; package-lint read the package, as does the check of its floor plan.
+;; Any finding fails the run.
 
 ;;; Code:
 
 (require 'bytecomp)
 (require 'check-declare)
 (require 'checkdoc)
+(require 'floors)
 (require 'ipynb-test-support)
 
 (defvar package-lint-main-file)
@@ -64,7 +66,8 @@
          (all (append package (mapcan #'file-expand-wildcards
                                       '("test/*.el" "test/*/*.el" "fixtures/*.el" "doc/*.el"))))
          (findings (let ((inhibit-message t))
-                     (append (mapcan #'ipynb-lint-compile all)
+                     (append (ipynb-floors-findings)
+                             (mapcan #'ipynb-lint-compile all)
                              (mapcan #'ipynb-lint-checkdoc all)
                              (mapcan #'ipynb-lint-package package)))))
     (dolist (finding findings) (message "%s" finding))

@@ -11,14 +11,14 @@
 
 ;;; Code:
 
-(require 'ipynb-schema)
+(require 'ipynb-batch-schema)
 (require 'ipynb-test-support)
 
 (defun ipynb-peers-obeys-p (file)
   "Whether FILE has no schema fault."
   (with-temp-buffer
-    (ipynb--insert-json file)
-    (ignore-error ipynb-module-error (not (ipynb--schema-faults (buffer-string))))))
+    (ipynb-file--insert-json file)
+    (ignore-error ipynb-module-error (not (ipynb-batch--schema-faults (buffer-string))))))
 
 (defun ipynb-peers-difference (what ours theirs &optional key)
   "Return a list of a line about WHAT if the cells OURS and THEIRS differ by KEY."
@@ -36,7 +36,8 @@
         faults python)
     (dolist (file files)
       (let ((valid (pop verdicts))
-            (language (ignore-error user-error (ipynb--with-file file (ipynb--language))))
+            (language (ignore-error user-error
+                        (ipynb-file--with-file file (ipynb-lang--notebook-language))))
             (name (number-to-string (cl-position file files))))
         (unless (eq valid (ipynb-peers-obeys-p file))
           (push (format "%s: nbformat's verdict is %s" file valid) faults))
@@ -49,11 +50,11 @@
                                (ipynb-test-cells-of out) (apply-partially #'take 2))
                        faults)))
         (when (and valid (equal language "python")
-                   (ipynb--with-file file
-                     (not (cl-find 'other (ipynb--cells) :key #'ipynb--cell-type))))
-          (ipynb--with-file file
+                   (ipynb-file--with-file file
+                     (not (cl-find 'other (ipynb-text--cells) :key #'ipynb-text--cell-type))))
+          (ipynb-file--with-file file
             (setq buffer-file-coding-system 'utf-8-unix)
-            (ipynb--write-whole (concat name ".ipynb")))
+            (ipynb-file--write-whole (concat name ".ipynb")))
           (push (list file (concat name ".py") (concat name "-ours.py")) python))))
     (apply #'ipynb-test-python "jupytext_write" (mapcar #'cadr python))
     (let ((theirs (apply #'ipynb-test-oracle "jupytext_cells" (seq-mapcat #'cdr python))))
@@ -69,7 +70,7 @@
 
 (defun ipynb-peers-run ()
   "Compare on the notebooks under CORPUS, and exit with the status."
-  (let* ((corpus (expand-file-name (or (ipynb--string-or-nil (getenv "CORPUS"))
+  (let* ((corpus (expand-file-name (or (ipynb-text--string-or-nil (getenv "CORPUS"))
                                        (user-error "Usage: make test-peers CORPUS=directory"))))
          (faults (ipynb-test-in-folder
                    (ipynb-peers-compare (directory-files-recursively corpus "\\.ipynb\\'")))))

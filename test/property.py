@@ -1,7 +1,7 @@
 """Holds the module's JSON scanner and writer against Python's json.
 
 `generate DIRECTORY SEED COUNT` writes notebooks in random styles, some damaged, each with the
-sources that it is to be given.  ipynb-property-test.el opens, edits and saves them.
+sources that it is to be given.  ipynb-module-property-test.el opens, edits and saves them.
 `verify DIRECTORY` then compares what the module did with what json says.
 """
 

@@ -28,14 +28,15 @@
   (flymake-start)
   (sort (mapcar (lambda (diagnostic)
                   (let ((text (flymake-diagnostic-text diagnostic)))
-                    `(,@(take 2 (ipynb--place (flymake-diagnostic-beg diagnostic)))
+                    `(,@(take 2 (ipynb-text--place (flymake-diagnostic-beg diagnostic)))
                       ,(and (string-match "\\[\\([^]]*\\)]" text) (match-string 1 text)))))
                 (flymake-diagnostics))))
 
 (defun ipynb-ruff-compare (file)
   "Return t if FILE's diagnostics agree, nil if they do not, or why it is left out."
   (ipynb-test-visit (ipynb-test-bytes file) (file-name-nondirectory file))
-  (let ((wanted (and ipynb--notebook (not ipynb--old-format) (equal (ipynb--language) "python")
+  (let ((wanted (and ipynb-text--notebook (not ipynb-file--old-format)
+                     (equal (ipynb-lang--notebook-language) "python")
                      (list (ipynb-ruff-checked)))))
     (unwind-protect
         (pcase wanted
@@ -44,8 +45,8 @@
           (`(,findings)
            (ipynb-eglot)
            ;; So that no findings are not taken for none yet.
-           (when (ipynb--shadow-documents (ipynb--main-shadow))
-             (ipynb-test-wait (ipynb--shadow-pushed (ipynb--main-shadow))))
+           (when (ipynb-lsp--shadow-documents (ipynb-lsp--main-shadow))
+             (ipynb-test-wait (ipynb-lsp--shadow-pushed (ipynb-lsp--main-shadow))))
            (or (ignore-error ert-test-failed
                  (ipynb-test-wait (equal (ipynb-ruff-shown) (sort findings)) 10))
                (ignore (message "Only shown: %S\nOnly checked: %S"

@@ -18,7 +18,7 @@ static Value dispatch(Env env, ptrdiff_t count, Value *args, void *data) {
 static void offer(Env env, const Export *export) {
   for (; export->name; export ++)
     LISP_CALL(env, "put", lisp_symbol(env, export->name),
-              lisp_symbol(env, "ipynb--module-function"),
+              lisp_symbol(env, "ipynb-module--function"),
               env->make_function(env, export->arity, export->arity, dispatch,
                                  NULL, (void *)export));
 }

@@ -7,7 +7,7 @@
 
 #include "base/clock.h"
 #include "base/random.h"
-#include "binding/lisp.h"
+#include "binding/object.h"
 #include "kernel/frame.h"
 #include "kernel/link.h"
 #include "kernel/router.h"
@@ -151,7 +151,7 @@ static Value client_forget(Env env, Value *args) {
   return lisp_nil(env);
 }
 
-// The slots of `ipynb--message'.
+// The slots of `ipynb-kernel--message'.
 static Value from_message(Env env, const Message *message) {
   Value buffers = lisp_nil(env);
   for (size_t i = message->part_count; i > JSON_PARTS; i--)
@@ -208,15 +208,15 @@ static Value library_versions(Env env, Value *args) {
 }
 
 const Export kernel_exports[] = {
-    {"ipynb--client-new", 1, client_new},
-    {"ipynb--client-close", 1, client_close},
-    {"ipynb--client-connect", 5, client_connect},
-    {"ipynb--client-send", 5, client_send},
-    {"ipynb--client-feed", 3, client_feed},
-    {"ipynb--client-route", 4, client_route},
-    {"ipynb--client-forget", 2, client_forget},
-    {"ipynb--client-poll", 1, client_poll},
-    {"ipynb--pick-ports", 0, pick_ports},
-    {"ipynb--library-versions", 0, library_versions},
+    {"ipynb-module--client-new", 1, client_new},
+    {"ipynb-module--client-close", 1, client_close},
+    {"ipynb-module--client-connect", 5, client_connect},
+    {"ipynb-module--client-send", 5, client_send},
+    {"ipynb-module--client-feed", 3, client_feed},
+    {"ipynb-module--client-route", 4, client_route},
+    {"ipynb-module--client-forget", 2, client_forget},
+    {"ipynb-module--client-poll", 1, client_poll},
+    {"ipynb-module--pick-ports", 0, pick_ports},
+    {"ipynb-module--library-versions", 0, library_versions},
     {NULL, 0, NULL},
 };

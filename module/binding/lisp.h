@@ -9,8 +9,6 @@
 #include "base/fault.h"
 #include "base/utf8.h"
 #include "binding/emacs-module.h"
-#include "store/notebook.h"
-#include "text/index.h"
 
 typedef emacs_env *Env;
 typedef emacs_value Value;
@@ -78,12 +76,5 @@ typedef void (*Finaliser)(void *);
 Value lisp_wrap(Env env, void *object, Finaliser finalise);
 void *lisp_unwrap(Env env, Value value, Finaliser finalise);
 Value lisp_close(Env env, Value value, Finaliser finalise);
-
-// From the other bindings.  They signal, and return null or NO_HANDLE.
-Index *lisp_to_index(Env env, Value value);
-Notebook *lisp_to_notebook(Env env, Value value);
-uint32_t lisp_to_handle(Env env, const Notebook *notebook, Value value);
-CellKind lisp_to_kind(Env env, Value value);
-Value lisp_close_notebook(Env env, Value value);
 
 #endif

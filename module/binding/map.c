@@ -145,12 +145,12 @@ static Value json_outline(Env env, Value *args) {
 }
 
 const Export map_exports[] = {
-    {"ipynb--map-new", 1, map_new},
-    {"ipynb--map-close", 1, map_close},
-    {"ipynb--map-add", 6, add_lines},
-    {"ipynb--map-to-place", 2, to_place},
-    {"ipynb--map-to-position", 4, to_position},
-    {"ipynb--map-compose", 2, compose},
-    {"ipynb--json-outline", 2, json_outline},
+    {"ipynb-module--map-new", 1, map_new},
+    {"ipynb-module--map-close", 1, map_close},
+    {"ipynb-module--map-add", 6, add_lines},
+    {"ipynb-module--map-to-place", 2, to_place},
+    {"ipynb-module--map-to-position", 4, to_position},
+    {"ipynb-module--map-compose", 2, compose},
+    {"ipynb-module--json-outline", 2, json_outline},
     {NULL, 0, NULL},
 };

@@ -1,5 +1,5 @@
 // The outputs and counts of cells, for Lisp.
-#include "binding/lisp.h"
+#include "binding/object.h"
 #include "display/excerpt.h"
 
 // The result of the cell `handle` in `store`; null with an exit pending.
@@ -127,15 +127,15 @@ static Value take_touched(Env env, Value *args) {
 }
 
 const Export result_exports[] = {
-    {"ipynb--result-count", 2, count},
-    {"ipynb--result-set-count", 3, set_count},
-    {"ipynb--result-clear", 2, clear},
-    {"ipynb--result-swap", 3, swap},
-    {"ipynb--result-append", 3, append},
-    {"ipynb--result-print", 4, print},
-    {"ipynb--result-outputs", 2, outputs},
-    {"ipynb--result-play", 4, play_output},
-    {"ipynb--result-take-touched", 1, take_touched},
-    {"ipynb--terminal-play", 1, play_text},
+    {"ipynb-module--result-count", 2, count},
+    {"ipynb-module--result-set-count", 3, set_count},
+    {"ipynb-module--result-clear", 2, clear},
+    {"ipynb-module--result-swap", 3, swap},
+    {"ipynb-module--result-append", 3, append},
+    {"ipynb-module--result-print", 4, print},
+    {"ipynb-module--result-outputs", 2, outputs},
+    {"ipynb-module--result-play", 4, play_output},
+    {"ipynb-module--result-take-touched", 1, take_touched},
+    {"ipynb-module--terminal-play", 1, play_text},
     {NULL, 0, NULL},
 };

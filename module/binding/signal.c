@@ -30,7 +30,7 @@ static Value signal_caught(Env env, Value *args) {
 }
 
 const Export signal_exports[] = {
-    {"ipynb--signals-catch", 0, signals_catch},
-    {"ipynb--signal-caught", 0, signal_caught},
+    {"ipynb-module--signals-catch", 0, signals_catch},
+    {"ipynb-module--signal-caught", 0, signal_caught},
     {NULL, 0, NULL},
 };

@@ -1,37 +1,11 @@
 // The notebook store, for Lisp.
 #include "base/base64.h"
 #include "base/random.h"
-#include "binding/lisp.h"
+#include "binding/object.h"
 #include "text/document.h"
 #include "json/walk.h"
 
 enum { MAX_PATH_LENGTH = 16 };
-
-static void finalise(void *object) {
-  Notebook *notebook = object;
-  if (notebook)
-    notebook->abandoned = true;
-  notebook_release(notebook);
-}
-
-Notebook *lisp_to_notebook(Env env, Value value) {
-  return lisp_unwrap(env, value, finalise);
-}
-
-uint32_t lisp_to_handle(Env env, const Notebook *notebook, Value value) {
-  uint32_t handle = (uint32_t)lisp_to_size(env, value, NO_HANDLE);
-  if (!notebook || !notebook_cell(notebook, handle))
-    lisp_error(env, "there is no such cell");
-  return lisp_failed(env) ? NO_HANDLE : handle;
-}
-
-Value lisp_close_notebook(Env env, Value value) {
-  return lisp_close(env, value, finalise);
-}
-
-CellKind lisp_to_kind(Env env, Value value) {
-  return (CellKind)lisp_to_choice(env, value, cell_kind_names, CELL_OTHER + 1);
-}
 
 // Validates the string `value` into `text`.  Nil gives an absent span.
 static Span to_json(Env env, Value value, Buf *text) {
@@ -55,7 +29,7 @@ static Value store_new(Env env, Value *args) {
   }
   Fault fault;
   Notebook *notebook = notebook_new(&file, &fault);
-  return notebook ? lisp_wrap(env, notebook, finalise) : lisp_fault(env, fault);
+  return notebook ? lisp_wrap_notebook(env, notebook) : lisp_fault(env, fault);
 }
 
 static Value store_read(Env env, Value *args) {
@@ -69,7 +43,7 @@ static Value store_read(Env env, Value *args) {
   buf_free(&file);
   buf_free(&path);
   if (notebook && !notebook->bad_byte_line && !notebook->has_returns)
-    return lisp_wrap(env, notebook, finalise);
+    return lisp_wrap_notebook(env, notebook);
   notebook_release(notebook);
   return lisp_nil(env);
 }
@@ -304,18 +278,18 @@ static Value random_hex(Env env, Value *args) {
 }
 
 const Export store_exports[] = {
-    {"ipynb--store-new", 1, store_new},
-    {"ipynb--store-close", 1, store_close},
-    {"ipynb--store-facts", 1, store_facts},
-    {"ipynb--store-render", 2, store_render},
-    {"ipynb--store-write", 2, store_write},
-    {"ipynb--store-save", 3, store_save},
-    {"ipynb--store-read", 1, store_read},
-    {"ipynb--store-add", 3, store_add},
-    {"ipynb--store-export", 4, store_export},
-    {"ipynb--store-get", 4, store_get},
-    {"ipynb--store-set", 5, store_set},
-    {"ipynb--json-get", 3, json_read},
-    {"ipynb--random-hex", 1, random_hex},
+    {"ipynb-module--store-new", 1, store_new},
+    {"ipynb-module--store-close", 1, store_close},
+    {"ipynb-module--store-facts", 1, store_facts},
+    {"ipynb-module--store-render", 2, store_render},
+    {"ipynb-module--store-write", 2, store_write},
+    {"ipynb-module--store-save", 3, store_save},
+    {"ipynb-module--store-read", 1, store_read},
+    {"ipynb-module--store-add", 3, store_add},
+    {"ipynb-module--store-export", 4, store_export},
+    {"ipynb-module--store-get", 4, store_get},
+    {"ipynb-module--store-set", 5, store_set},
+    {"ipynb-module--json-get", 3, json_read},
+    {"ipynb-module--random-hex", 1, random_hex},
     {NULL, 0, NULL},
 };

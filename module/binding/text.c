@@ -1,26 +1,16 @@
 // The cell index and the projection, for Lisp, where positions count from 1.
 #include <stdlib.h>
 
-#include "binding/lisp.h"
+#include "binding/object.h"
 #include "text/document.h"
 #include "text/marker.h"
 #include "text/projection.h"
 #include "text/uri.h"
 
-static void finalise_index(void *index) {
-  if (index)
-    index_free(index);
-  free(index);
-}
-
 static void finalise_projection(void *projection) {
   if (projection)
     projection_free(projection);
   free(projection);
-}
-
-Index *lisp_to_index(Env env, Value value) {
-  return lisp_unwrap(env, value, finalise_index);
 }
 
 static Projection *to_projection(Env env, Value value) {
@@ -42,7 +32,7 @@ static Value from_byte(Env env, const Segment *segment, const char *byte) {
   return from_position(env, segment_position(segment, byte));
 }
 
-// The slots of `ipynb--cell'.
+// The slots of `ipynb-text--cell'.
 static Value from_segment(Env env, const Segment *segment) {
   if (!segment)
     return lisp_nil(env);
@@ -61,11 +51,11 @@ static Value from_segment(Env env, const Segment *segment) {
 
 static Value index_new(Env env, Value *args) {
   (void)args;
-  return lisp_wrap(env, calloc(1, sizeof(Index)), finalise_index);
+  return lisp_wrap_index(env, calloc(1, sizeof(Index)));
 }
 
 static Value index_close(Env env, Value *args) {
-  return lisp_close(env, args[0], finalise_index);
+  return lisp_close_index(env, args[0]);
 }
 
 static Value edit(Env env, Value *args) {
@@ -285,26 +275,26 @@ static Value uri_cell(Env env, Value *args) {
 }
 
 const Export text_exports[] = {
-    {"ipynb--index-new", 0, index_new},
-    {"ipynb--index-close", 1, index_close},
-    {"ipynb--index-edit", 4, edit},
-    {"ipynb--index-hash", 1, hash},
-    {"ipynb--index-count", 1, count},
-    {"ipynb--index-at", 2, at},
-    {"ipynb--index-nth", 2, nth_cell},
-    {"ipynb--index-find", 2, find},
-    {"ipynb--index-damage", 2, damage},
-    {"ipynb--index-regions", 2, regions},
-    {"ipynb--empty-cell-text", 2, cell_text},
-    {"ipynb--projection-new", 0, projection_new},
-    {"ipynb--projection-close", 1, projection_close},
-    {"ipynb--projection-update", 5, update},
-    {"ipynb--projection-to-document", 2, to_document},
-    {"ipynb--projection-to-buffer", 2, to_buffer},
-    {"ipynb--projection-to-point", 3, to_point},
-    {"ipynb--projection-from-point", 4, from_point},
-    {"ipynb--projection-line-kind", 2, line_kind},
-    {"ipynb--cell-uri", 2, cell_uri},
-    {"ipynb--uri-cell", 1, uri_cell},
+    {"ipynb-module--index-new", 0, index_new},
+    {"ipynb-module--index-close", 1, index_close},
+    {"ipynb-module--index-edit", 4, edit},
+    {"ipynb-module--index-hash", 1, hash},
+    {"ipynb-module--index-count", 1, count},
+    {"ipynb-module--index-at", 2, at},
+    {"ipynb-module--index-nth", 2, nth_cell},
+    {"ipynb-module--index-find", 2, find},
+    {"ipynb-module--index-damage", 2, damage},
+    {"ipynb-module--index-regions", 2, regions},
+    {"ipynb-module--empty-cell-text", 2, cell_text},
+    {"ipynb-module--projection-new", 0, projection_new},
+    {"ipynb-module--projection-close", 1, projection_close},
+    {"ipynb-module--projection-update", 5, update},
+    {"ipynb-module--projection-to-document", 2, to_document},
+    {"ipynb-module--projection-to-buffer", 2, to_buffer},
+    {"ipynb-module--projection-to-point", 3, to_point},
+    {"ipynb-module--projection-from-point", 4, from_point},
+    {"ipynb-module--projection-line-kind", 2, line_kind},
+    {"ipynb-module--cell-uri", 2, cell_uri},
+    {"ipynb-module--uri-cell", 1, uri_cell},
     {NULL, 0, NULL},
 };

@@ -1,7 +1,7 @@
 // Passing cells between two versions of a notebook, for Lisp.
 #include <stdlib.h>
 
-#include "binding/lisp.h"
+#include "binding/object.h"
 #include "store/adopt.h"
 #include "store/writer.h"
 
@@ -106,10 +106,10 @@ static Value store_adopt(Env env, Value *args) {
 }
 
 const Export version_exports[] = {
-    {"ipynb--store-holds-p", 2, store_holds},
-    {"ipynb--store-revive", 3, store_revive},
-    {"ipynb--store-same-p", 6, store_same},
-    {"ipynb--store-extract", 2, store_extract},
-    {"ipynb--store-adopt", 4, store_adopt},
+    {"ipynb-module--store-holds-p", 2, store_holds},
+    {"ipynb-module--store-revive", 3, store_revive},
+    {"ipynb-module--store-same-p", 6, store_same},
+    {"ipynb-module--store-extract", 2, store_extract},
+    {"ipynb-module--store-adopt", 4, store_adopt},
     {NULL, 0, NULL},
 };

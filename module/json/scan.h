@@ -24,6 +24,10 @@ typedef struct {
 // span and a fault.  `traits` may be null.
 Span json_scan(Span text, JsonTraits *traits, Fault *fault);
 
+static inline bool json_is(Span value, char first) {
+  return value.size && value.data[0] == first;
+}
+
 static inline bool json_is_space(char byte) {
   return byte == ' ' || byte == '\n' || byte == '\r' || byte == '\t';
 }

@@ -4,7 +4,6 @@
 
 #include "base/utf8.h"
 #include "json/scan.h"
-#include "json/walk.h"
 
 static const char escape_letters[] = "\"\\bfnrt/";
 static const char escape_values[] = "\"\\\b\f\n\r\t/";
@@ -66,16 +65,6 @@ void json_decode(Buf *out, Span string) {
     utf8_add(out, json_take_character(&rest), TEXT_BYTES);
   }
   buf_add(out, rest);
-}
-
-bool json_decode_lines(Buf *out, Span value) {
-  json_decode(out, value);
-  bool understood = json_is(value, '"') || json_is(value, '[');
-  for (JsonWalk walk = json_elements(value); json_next(&walk);) {
-    understood &= json_is(walk.value, '"');
-    json_decode(out, walk.value);
-  }
-  return understood;
 }
 
 static void add_hex(Buf *out, uint32_t unit, JsonEscapes escapes) {

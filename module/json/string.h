@@ -25,10 +25,6 @@ int json_string_compare(Span a, Span b);
 // Adds nothing for a value that is no string.
 void json_decode(Buf *out, Span string);
 
-// Decodes a notebook's multiline text: a string, or a list of them.  Returns
-// false if `value`, or any element, is something else.
-bool json_decode_lines(Buf *out, Span value);
-
 void json_encode(Buf *out, Span text, JsonEscapes escapes);
 
 // Encodes `text`, keeping the spelling of `string` wherever the two start and

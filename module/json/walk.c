@@ -113,3 +113,13 @@ long json_count(Span value, long otherwise) {
   }
   return count;
 }
+
+bool json_decode_lines(Buf *out, Span value) {
+  json_decode(out, value);
+  bool understood = json_is(value, '"') || json_is(value, '[');
+  for (JsonWalk walk = json_elements(value); json_next(&walk);) {
+    understood &= json_is(walk.value, '"');
+    json_decode(out, walk.value);
+  }
+  return understood;
+}

@@ -3,7 +3,8 @@
 #ifndef IPYNB_JSON_WALK_H
 #define IPYNB_JSON_WALK_H
 
-#include "base/span.h"
+#include "base/buf.h"
+#include "json/scan.h"
 
 typedef struct {
   const char *at;
@@ -15,10 +16,6 @@ typedef struct {
   Span key; // With its quotes; absent in an array.
   Span value;
 } JsonWalk;
-
-static inline bool json_is(Span value, char first) {
-  return value.size && value.data[0] == first;
-}
 
 JsonWalk json_members(Span object);
 JsonWalk json_elements(Span array);
@@ -40,5 +37,9 @@ const char *json_skip_scalar(const char *at, const char *end);
 
 // The value of a small whole number, also in quotes, or else `otherwise`.
 long json_count(Span value, long otherwise);
+
+// Decodes a notebook's multiline text: a string, or a list of them.  Returns
+// false if `value`, or any element, is something else.
+bool json_decode_lines(Buf *out, Span value);
 
 #endif

@@ -11,7 +11,7 @@
 ;;; Code:
 
 (require 'eglot)
-(require 'ipynb-eglot)
+(require 'ipynb-lsp-eglot)
 (require 'ipynb-mode)
 
 (defun ipynb-bench-say (format &rest arguments)
@@ -189,8 +189,8 @@ They are seconds, unless UNIT is given."
     (ipynb-bench-with "small"
       (let ((notebook (current-buffer))
             (line (buffer-substring-no-properties (pos-bol -1) (pos-eol -1)))
-            (code (mapconcat #'ipynb--source
-                             (seq-filter #'ipynb--code-p (ipynb--cells)) "\n\n\n"))
+            (code (mapconcat #'ipynb-text--source
+                             (seq-filter #'ipynb-text--code-p (ipynb-text--cells)) "\n\n\n"))
             (server (ipynb-eglot)))
         (find-file "peer-small.py")
         (insert code)
@@ -219,11 +219,12 @@ They are seconds, unless UNIT is given."
                          ("cell insertion" . ,(lambda (buffer)
                                                 (cl-loop repeat 10
                                                          nconc
-                                                         (ipynb-bench-keys buffer (list (kbd "C-c C-b"))
+                                                         (ipynb-bench-keys buffer
+                                                                           (list (kbd "C-c C-b"))
                                                                            (kbd "C-c DEL")))))
                          ("page down" . ,(lambda (buffer)
                                            (switch-to-buffer buffer)
-                                           (ipynb--redraw)
+                                           (ipynb-draw--redraw)
                                            (ipynb-goto-cell 20)
                                            (ipynb-bench-keys
                                             buffer (make-list
@@ -254,7 +255,7 @@ They are seconds, unless UNIT is given."
            for start = (float-time)
            do (accept-process-output nil 0.001)
            ;; As in the command loop, only news is redisplayed.
-           (unless (eq shown (setq shown (ipynb--notebook-revision ipynb--notebook)))
+           (unless (eq shown (setq shown (ipynb-text--notebook-revision ipynb-text--notebook)))
              (redisplay t))
            maximize (- (float-time) start)))
 
@@ -265,10 +266,10 @@ They are seconds, unless UNIT is given."
                       (lambda ()
                         (prog1 (ipynb-bench-time
                                  (ipynb-bench-wait
-                                  (apply-partially #'ipynb--kernel-ready-p
-                                                   (ipynb--ensure-kernel))))
+                                  (apply-partially #'ipynb-kernel--ready-p
+                                                   (ipynb-run--ensure-kernel))))
                           (ipynb-shutdown)
-                          (ipynb-bench-wait (lambda () (not ipynb--kernels)))))
+                          (ipynb-bench-wait (lambda () (not ipynb-kernel--kernels)))))
                       (lambda () (ipynb-bench-peer "start")))
     (ipynb-insert-cell-below)
     (insert "1 + 1")
@@ -280,7 +281,7 @@ They are seconds, unless UNIT is given."
        (lambda () (cl-loop repeat 40 collect (ipynb-bench-run-cell undrawn)))
        (lambda ()
          (prog1 (ipynb-bench-peer "round_trip"
-                                  (ipynb--zmq-file (ipynb--current-kernel)) "40")
+                                  (ipynb-kernel--zmq-file (ipynb-run--current-kernel)) "40")
            (ipynb-bench-run-cell)))))
     (ipynb-insert-cell-below)
     (insert "for i in range(1_000_000): print(i)")

@@ -1,0 +1,218 @@
+;;; ipynb-convert-percent.el --- Percent scripts  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Each cell starts with a comment such as
+;;
+;;   # %% Title [markdown] tags=["a"]
+;;
+;; A cell that would not be read back as it is gets the option verbatim=true.
+;; In such a cell a line that looks like a mark has one more comment sign,
+;; quotes and fences hide no mark, and blank lines at the end count.
+
+;;; Code:
+
+(require 'ipynb-convert-magic)
+(require 'ipynb-convert-script)
+(require 'ipynb-lang)
+(require 'ipynb-module)
+(require 'ipynb-text)
+(require 'ipynb-text-match)
+
+(defconst ipynb-convert--mark-tail
+  (rx (or (seq "%%" (or eos (seq (* "%") blank)))
+          (seq (or "<codecell>" (seq "In[" (* (any digit " ")) "]" (? ":"))) (* blank) eos)))
+  "Matches what follows the comment sign in the mark of a cell.")
+
+(defconst ipynb-convert--foreign-magics
+  '("R" "bash" "cython" "gnuplot" "haskell" "html" "javascript" "js" "latex" "markdown" "matlab"
+    "octave" "perl" "ruby" "script" "sh" "spark" "sql" "svg" "tcl")
+  "The cell magics that a mark names as a language, and jupytext knows.")
+
+(defconst ipynb-convert--unwritten-keys
+  '("autoscroll" "collapsed" "scrolled" "trusted" "execution" "ExecuteTime" "lines_to_next_cell"
+    "lines_to_end_of_cell_marker" "cell_marker" "active" "cell_type" "language" "magic_args"
+    "verbatim")
+  "The keys of metadata that are about display, or mean more in a mark.")
+
+(defun ipynb-convert--escaped-mark-regexp (script)
+  "Return a regexp for a mark in SCRIPT behind any number of comment signs."
+  (rx bos (* blank) (+ (literal (ipynb-convert--script-comment script)) (* blank))
+      (regexp ipynb-convert--mark-tail)))
+
+;;;; Reading
+
+(defun ipynb-convert--percent-mark (script line)
+  "If LINE of SCRIPT starts a cell, return its options as a string."
+  (and (string-match (rx bos (* blank) (literal (ipynb-convert--script-comment script)) (* blank)
+                         (regexp ipynb-convert--mark-tail))
+                     line)
+       (string-trim (substring line (match-end 0)))))
+
+(defun ipynb-convert--read-pairs (text)
+  "Return the alist for TEXT, a series of KEY=JSON; or nil if it is not one."
+  (when (string-match "\\` *\\([[:alnum:]_.-]+\\)=" text)
+    (cl-loop with key = (match-string 1 text) and start = (match-end 0)
+             for end = (string-match-p " +[[:alnum:]_.-]+=\\|\\'" text (if end (1+ end) start))
+             for json = (substring text start end)
+             when (ignore-error ipynb-module-error (ipynb-module--json-get json nil 'raw))
+             return (let ((rest (ipynb-convert--read-pairs (substring text end))))
+                      (and (or rest (= end (length text))) (cons (cons key json) rest)))
+             until (= end (length text)))))
+
+(defun ipynb-convert--read-options (text)
+  "Return the metadata for TEXT, the options of a mark.  It may hold a cell_type."
+  (let* ((start (string-match-p "[[:alnum:]_.-]+=\\|{" text))
+         (rest (and start (substring text start)))
+         (pairs (if (and rest (string-prefix-p "{" rest))
+                    (ignore-error ipynb-module-error
+                      (mapcar (lambda (key)
+                                (cons key
+                                      (ipynb-convert--one-line-json
+                                       (ipynb-module--json-get rest (list key)
+                                                               'pretty))))
+                              (ipynb-module--json-get rest nil 'keys)))
+                  (and rest (ipynb-convert--read-pairs rest))))
+         (title (if pairs (substring text 0 start) text)))
+    (when (string-match "\\[\\(markdown\\|md\\|raw\\)\\]" title)
+      (push (cons "cell_type" (if (equal (match-string 1 title) "raw") "\"raw\"" "\"markdown\""))
+            pairs)
+      (setq title (replace-match "" t t title)))
+    (if (string-blank-p title) pairs
+      `(("title" . ,(ipynb-convert--json-text (string-trim title))) ,@pairs))))
+
+(defun ipynb-convert--percent-body (script lines type verbatim)
+  "Return those of LINES of SCRIPT that come before the next mark.
+They are of a cell of TYPE, which may be VERBATIM."
+  (let ((comment (ipynb-convert--script-comment script))
+        quote fence)
+    (cl-loop for line in lines for text = (cdr line)
+             until (and (not quote) (not fence) (ipynb-convert--percent-mark script text))
+             collect line
+             unless verbatim
+             do (setq quote (and (not (equal (ipynb-convert--script-language script) "r"))
+                                 (ipynb-convert--quote-after quote text comment))
+                      fence (and (not (eq type 'code)) (string-prefix-p comment text)
+                                 (ipynb-lang--fence-after
+                                  fence (ipynb-convert--uncomment comment text)))))))
+
+(defun ipynb-convert--drop-separator (lines)
+  "Return LINES without the blank one, or PEP 8's two, that end a cell."
+  (pcase (mapcar #'ipynb-convert--blank-line-p (reverse (last lines 3)))
+    ((or `(,(pred identity) ,(pred identity)) `(,(pred identity) ,(pred identity) nil))
+     (butlast lines 2))
+    (_ (if (equal (cdar (last lines)) "") (butlast lines) lines))))
+
+(defun ipynb-convert--unquote-lines (lines)
+  "If LINES are one string in triple quotes, return those inside it."
+  (when-let* ((lines (copy-alist (ipynb-convert--trim-lines lines)))
+              ((string-match "\\`[rR]?\\(\"\"\"\\|'''\\)" (cdar lines)))
+              (quote (match-string 1 (cdar lines)))
+              (end (car (last lines))))
+    (cl-callf substring (cdar lines) (match-end 0))
+    (when (string-suffix-p quote (cdr end))
+      (cl-callf substring (cdr end) 0 -3)
+      (when (and (cdr lines) (equal (cdar lines) "")) (pop lines))
+      (if (and (cdr lines) (equal (cdr end) "")) (butlast lines) lines))))
+
+(defun ipynb-convert--percent-draft (script type options lines)
+  "Return the draft of TYPE, with OPTIONS, for the LINES of a cell in SCRIPT."
+  (cl-flet ((option (key) (let ((value (ipynb-convert--json-value (cdr (assoc key options)))))
+                            (and (atom value) value))))
+    (let* ((comment (ipynb-convert--script-comment script))
+           (language (ipynb-text--string-or-nil (option "language")))
+           (foreign (and language (not (equal (ipynb-lang--name language)
+                                              (ipynb-convert--script-language script)))))
+           (active (and (stringp (option "active")) (split-string (option "active") "[,.]"))))
+      (when (option "verbatim")
+        (setq lines
+              (ipynb-convert--edit-lines
+               (apply-partially #'ipynb-convert--unescape-marks comment
+                                (ipynb-convert--escaped-mark-regexp script))
+               lines)))
+      (ipynb-convert--lines-draft
+       (if (and active (eq type 'code) (not (member "ipynb" active))) 'raw type)
+       (cond ((not (eq type 'code))
+              (or (ipynb-convert--unquote-lines lines)
+                  (ipynb-convert--uncomment-lines comment lines)))
+             (foreign `((nil . ,(string-trim-right
+                                 (format "%%%%%s %s" language (or (option "magic_args") "")) " "))
+                        ,@(ipynb-convert--uncomment-lines comment lines)))
+             ((member active '(("") ("ipynb"))) (ipynb-convert--uncomment-lines comment lines))
+             (t (ipynb-convert--edit-lines (apply-partially #'ipynb-convert--uncomment-magics
+                                                            script) lines)))
+       (seq-remove (lambda (option) (member (car option) ipynb-convert--unwritten-keys))
+                   options)))))
+
+(defun ipynb-convert--read-percent (script lines)
+  "Return the drafts in LINES of the percent SCRIPT."
+  (setq lines (seq-drop-while #'ipynb-convert--blank-line-p lines))
+  (cl-loop
+   while lines
+   collect (let* ((mark (ipynb-convert--percent-mark script (cdar lines)))
+                  (options (and mark (pop lines) (ipynb-convert--read-options mark)))
+                  (type (pcase (cdr (assoc "cell_type" options))
+                          ("\"markdown\"" 'markdown) ("\"raw\"" 'raw) (_ 'code)))
+                  (verbatim (assoc "verbatim" options))
+                  (body (ipynb-convert--percent-body script lines type verbatim)))
+             (setq lines (nthcdr (length body) lines))
+             (ipynb-convert--percent-draft script type options
+                                           (cond ((not verbatim)
+                                                  (ipynb-convert--drop-separator body))
+                                                 ((and lines (equal (cdar (last body)) ""))
+                                                  (butlast body))
+                                                 (t body))))))
+
+;;;; Writing
+
+(defun ipynb-convert--percent-head (script draft &rest options)
+  "Return a list of the mark for DRAFT in SCRIPT, with further OPTIONS."
+  (let* ((title (ipynb-text--string-or-nil (ipynb-convert--draft-value draft "title")))
+         (bare (and title (string-match-p "\\`[[:alnum:]]+\\(?:[ ,:-]+[[:alnum:]]+\\)*\\'" title))))
+    (list (string-join
+           (remq nil `(,(ipynb-convert--script-comment script) "%%" ,(and bare title)
+                       ,(pcase (ipynb-text--draft-type draft) ('markdown "[markdown]")
+                               ('raw "[raw]"))
+                       ,@(cl-loop for (key . json) in (ipynb-text--draft-metadata draft)
+                                  when (and (string-match-p "\\`[[:alnum:]_.-]+\\'" key)
+                                            (not (member key ipynb-convert--unwritten-keys))
+                                            (not (and bare (equal key "title"))))
+                                  collect (concat key "=" json))
+                       ,@options))
+           " "))))
+
+(defun ipynb-convert--write-percent (script draft _previous)
+  "Return the text of DRAFT in the percent SCRIPT: the plainest that survives."
+  (let* ((comment (ipynb-convert--script-comment script))
+         (lines (ipynb-convert--draft-text-lines draft))
+         (commented (mapcar (apply-partially #'ipynb-convert--comment comment) lines))
+         (code (eq (ipynb-text--draft-type draft) 'code))
+         (plain (if code (ipynb-convert--comment-magics script lines) commented))
+         (magic (and code (string-match "\\`%%\\([[:alnum:]]+\\)\\(?: \\(.+\\)\\)?\\'" (car lines))
+                     (member (match-string 1 (car lines)) ipynb-convert--foreign-magics)
+                     (let ((name (match-string 1 (car lines)))
+                           (arguments (match-string 2 (car lines))))
+                       (list (and arguments
+                                  (concat "magic_args=" (ipynb-convert--json-text arguments)))
+                             (format "language=\"%s\"" name))))))
+    (cl-flet ((attempt (body &rest options)
+                (let ((text (list (apply #'ipynb-convert--percent-head script draft options) body)))
+                  (and body
+                       (ipynb-convert--survives-p
+                        draft text (apply-partially #'ipynb-convert--read-percent script)
+                        (list (concat comment " %%") "x"))
+                       text)))
+              (escape (body)
+                (ipynb-convert--escape-marks comment (ipynb-convert--escaped-mark-regexp script)
+                                             body)))
+      (or (and magic (apply #'attempt (cdr commented) magic))
+          (attempt plain)
+          (attempt (escape plain) "verbatim=true")
+          (list (ipynb-convert--percent-head script draft (and code "active=\"ipynb\"")
+                                             "verbatim=true")
+                (escape commented))))))
+
+(provide 'ipynb-convert-percent)
+;;; ipynb-convert-percent.el ends here

@@ -1,0 +1,231 @@
+;;; ipynb-lang-inplace.el --- Each cell as in the mode of its language  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; The notebook buffer borrows the syntax and the comment settings of the
+;; language at point.  Indenting, filling and moving by expressions are
+;; done by that language's own mode, on a copy of the source in its hidden
+;; buffer, and the difference is copied back.
+
+;;; Code:
+
+(require 'ipynb-lang)
+(require 'ipynb-text)
+(require 'ipynb-text-place)
+
+(defconst ipynb-lang--borrowed-variables
+  '(comment-start comment-end comment-start-skip comment-end-skip comment-use-syntax
+                  comment-add comment-padding comment-column comment-continue
+                  indent-tabs-mode tab-width electric-indent-chars
+                  electric-indent-inhibit paragraph-start paragraph-separate
+                  parse-sexp-ignore-comments)
+  "The variables that take their values from the language at point.")
+
+(defconst ipynb-lang--confined-commands
+  '(backward-kill-word backward-list backward-up-list comment-dwim comment-line
+                       delete-blank-lines delete-indentation down-list
+                       duplicate-line duplicate-dwim fill-paragraph forward-list
+                       kill-paragraph kill-whole-line kill-word mark-paragraph
+                       transpose-lines transpose-sexps transpose-words up-list)
+  "Commands for which the buffer ends where the cell's source does.")
+
+(defvar-local ipynb-lang--borrowed nil
+  "The hidden buffer whose settings this one has borrowed.")
+
+(defvar-local ipynb-lang--confined nil
+  "Whether the buffer is narrowed for the current command.")
+
+(defun ipynb-lang--stretch-at (position)
+  "Return the innermost (LANGUAGE START END) that holds POSITION, or nil."
+  (when-let* ((cell (ipynb-text--cell-at position)))
+    (cl-find-if (lambda (stretch) (<= (nth 1 stretch) position (nth 2 stretch)))
+                (ipynb-lang--editable-stretches cell)
+                :from-end t)))
+
+(defun ipynb-lang--borrow-settings ()
+  "Take the syntax and the settings of the language at point."
+  (when-let* ((stretch (ipynb-lang--stretch-at (point))))
+    (let ((workshop (ipynb-lang--workshop (car stretch)))
+          (start (nth 1 stretch)))
+      (unless (eq workshop ipynb-lang--borrowed)
+        (setq ipynb-lang--borrowed workshop)
+        (set-syntax-table (with-current-buffer workshop (syntax-table)))
+        (dolist (variable ipynb-lang--borrowed-variables)
+          (set (make-local-variable variable) (buffer-local-value variable workshop)))
+        (when (memq (buffer-local-value 'indent-line-function workshop)
+                    electric-indent-functions-without-reindent)
+          (setq electric-indent-inhibit t)))
+      ;; Make `syntax-ppss' parse from here, not through the cells above.
+      (setq syntax-ppss-wide
+            `(nil (,start . ,(save-excursion
+                               (without-restriction (parse-partial-sexp start start)))))))))
+
+;;;; Working in the language's buffer
+
+(declare-function python-indent-guess-indent-offset "python")
+(defvar python-indent-offset)
+(defvar python-indent-guess-indent-offset)
+(defvar python-indent-guess-indent-offset-verbose)
+
+(defun ipynb-lang--in-stretch (stretch function &rest arguments)
+  "Call FUNCTION with ARGUMENTS on a copy of STRETCH, and follow what it does."
+  (pcase-let* ((`(,language ,start ,end) stretch)
+               (offset (1- start))
+               (column fill-column)
+               (here (- (point) offset))
+               (inside (<= start (point) end))
+               (`(,value ,text ,there)
+                (with-current-buffer (without-restriction
+                                       (ipynb-lang--load-workshop language start end))
+                  (setq fill-column column)
+                  (goto-char here)
+                  (condition-case failure
+                      (list (apply function arguments)
+                            (buffer-substring-no-properties (point-min) (point-max))
+                            (point))
+                    (scan-error (signal 'scan-error
+                                        (list (nth 1 failure) (+ (nth 2 failure) offset)
+                                              (+ (nth 3 failure) offset))))))))
+    (without-restriction (ipynb-text--rewrite-text start end text))
+    (when inside (goto-char (+ there offset)))
+    value))
+
+(defun ipynb-lang--in-language (function &rest arguments)
+  "Call FUNCTION with ARGUMENTS as in a buffer of just the source at point."
+  (when-let* ((stretch (ipynb-lang--stretch-at (point))))
+    (apply #'ipynb-lang--in-stretch stretch function arguments)))
+
+(defun ipynb-lang--in-each-source (function start end &rest arguments)
+  "Call FUNCTION on what lies from START to END of each source, with ARGUMENTS."
+  (let ((inner (ipynb-lang--stretch-at start)))
+    (atomic-change-group
+      (dolist (stretch (if (and inner (<= end (1+ (nth 2 inner))))
+                           (list inner)
+                         (nreverse (mapcar (lambda (cell) (car (ipynb-lang--stretches cell)))
+                                           (ipynb-text--cells start end)))))
+        (pcase-let ((`(,_ ,from ,to) stretch))
+          (when (< (max start from) (min end to))
+            (apply #'ipynb-lang--in-stretch stretch function
+                   (- (max start from) from -1) (- (min end to) from -1) arguments)))))))
+
+(defun ipynb-lang--indenting (function &rest arguments)
+  "Call FUNCTION with ARGUMENTS, indenting Python by as much as its text does."
+  (if (not (and (derived-mode-p 'python-base-mode) python-indent-guess-indent-offset))
+      (apply function arguments)
+    (let ((usual python-indent-offset)
+          (python-indent-guess-indent-offset-verbose nil))
+      (unwind-protect (progn (python-indent-guess-indent-offset) (apply function arguments))
+        (setq-local python-indent-offset usual)))))
+
+(defun ipynb-lang--indent-line ()
+  "Indent this line as its language would."
+  (ipynb-lang--in-language #'ipynb-lang--indenting
+                           (lambda ()
+                             (if (eq this-command 'indent-for-tab-command)
+                                 (funcall indent-line-function)
+                               (indent-according-to-mode)))))
+
+(defun ipynb-lang--indent-region (start end)
+  "Indent the code from START to END as its language would."
+  (ipynb-lang--in-each-source (lambda (start end)
+                                (unless (derived-mode-p '(text-mode fundamental-mode))
+                                  (ipynb-lang--indenting #'indent-region start end)))
+                              start end))
+
+(defun ipynb-lang--comment-region (start end &optional argument)
+  "Comment each source from START to END in its own way, with ARGUMENT."
+  (ipynb-lang--in-each-source (lambda (&rest arguments)
+                                (when comment-start (apply #'comment-region arguments)))
+                              start end argument))
+
+(defun ipynb-lang--uncomment-region (start end &optional argument)
+  "Uncomment each source from START to END in its own way, with ARGUMENT."
+  (ipynb-lang--in-each-source (lambda (&rest arguments)
+                                (when comment-start (apply #'uncomment-region arguments)))
+                              start end argument))
+
+(defun ipynb-lang--fill-paragraph (&optional justify)
+  "Fill this paragraph as its language would, and JUSTIFY it if asked."
+  (ipynb-lang--in-language #'fill-paragraph justify)
+  t)
+
+(defun ipynb-lang--forward-sexp (count)
+  "Move over COUNT expressions of this source."
+  (ipynb-lang--in-language #'forward-sexp count))
+
+(defun ipynb-lang--after-self-insert ()
+  "Let the language react to a closing character, as Python does to a colon."
+  (when (memq last-command-event '(?: ?\) ?\] ?} ?\" ?'))
+    (ipynb-lang--in-language (lambda ()
+                               (let ((own (and (local-variable-p 'post-self-insert-hook)
+                                               (remq t post-self-insert-hook))))
+                                 (mapc #'ipynb-lang--indenting own))))))
+
+(defun ipynb-lang--dedent ()
+  "Do what the language's own key for deleting backward does."
+  (interactive)
+  (ipynb-lang--in-language #'ipynb-lang--indenting
+                           (lambda () (call-interactively (keymap-local-lookup "DEL")))))
+
+(defun ipynb-lang--dedent-if-fit (command)
+  "Return COMMAND if point ends the indentation, and the language has a key for it."
+  (and ipynb-lang--borrowed (buffer-live-p ipynb-lang--borrowed) (not (use-region-p))
+       (> (current-column) 0) (= (current-column) (current-indentation))
+       (with-current-buffer ipynb-lang--borrowed (commandp (keymap-local-lookup "DEL")))
+       command))
+
+;;;; Narrowing to the source
+
+(defun ipynb-lang--call-confined (function &rest arguments)
+  "Call FUNCTION with ARGUMENTS, narrowed to the source at point."
+  (if-let* ((stretch (ipynb-lang--stretch-at (point))))
+      (with-restriction (nth 1 stretch) (nth 2 stretch) (apply function arguments))
+    (apply function arguments)))
+
+(defun ipynb-lang--confine-option (option)
+  "Make the function in the global value of OPTION see one source only."
+  (set (make-local-variable option)
+       (lambda (&rest arguments)
+         (let ((value (default-value option)))
+           (if (functionp value) (apply #'ipynb-lang--call-confined value arguments) value)))))
+
+(defun ipynb-lang--before-command ()
+  "Prepare for a command in the source at point."
+  (ipynb-lang--borrow-settings)
+  (when-let* (((memq this-command ipynb-lang--confined-commands))
+              ((not (buffer-narrowed-p)))
+              (cell (ipynb-text--cell-at (point)))
+              ((ipynb-text--in-source-p cell (point)))
+              ((or (not (use-region-p)) (ipynb-text--in-source-p cell (mark)))))
+    (ipynb-narrow-to-cell)
+    (setq ipynb-lang--confined t)))
+
+(defun ipynb-lang--after-command ()
+  "Undo `ipynb-lang--before-command'."
+  (when ipynb-lang--confined
+    (setq ipynb-lang--confined nil)
+    (widen)))
+
+(defun ipynb-lang--inplace-setup ()
+  "Make each cell of the current buffer act as in its language's mode."
+  (setq-local indent-line-function #'ipynb-lang--indent-line
+              indent-region-function #'ipynb-lang--indent-region
+              comment-region-function #'ipynb-lang--comment-region
+              uncomment-region-function #'ipynb-lang--uncomment-region
+              fill-paragraph-function #'ipynb-lang--fill-paragraph
+              forward-sexp-function #'ipynb-lang--forward-sexp)
+  (mapc #'ipynb-lang--confine-option
+        '(electric-pair-inhibit-predicate electric-pair-skip-self show-paren-data-function))
+  (add-hook 'before-change-functions #'syntax-ppss-flush-cache 99 t)
+  (add-hook 'post-self-insert-hook #'ipynb-lang--after-self-insert 90 t)
+  (add-hook 'pre-command-hook #'ipynb-lang--before-command 90 t)
+  (add-hook 'post-command-hook #'ipynb-lang--after-command -95 t)
+  (add-hook 'post-command-hook #'ipynb-lang--borrow-settings -80 t)
+  (add-hook 'ipynb-text--entered-hook #'ipynb-lang--borrow-settings nil t)
+  (add-hook 'ipynb-lang--changed-hook #'ipynb-lang--borrow-settings nil t)
+  (ipynb-lang--borrow-settings))
+
+(provide 'ipynb-lang-inplace)
+;;; ipynb-lang-inplace.el ends here

@@ -1,0 +1,110 @@
+;;; ipynb-media-image.el --- Images in outputs and in Markdown  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Every image is made from data, never from a file name, and is fitted to
+;; the window.  A frame that cannot show one gets a line that opens it.
+
+;;; Code:
+
+(require 'ipynb-media)
+(require 'ipynb-module)
+(require 'ipynb-text)
+
+(defconst ipynb-media--image-formats
+  '(("image/png" png "png") ("image/jpeg" jpeg "jpg") ("image/gif" gif "gif")
+    ("image/webp" webp "webp") ("image/svg+xml" svg "svg"))
+  "The images that can be shown, each as (MIME-TYPE EMACS-TYPE EXTENSION).")
+
+(defun ipynb-media--binary-type-p (type)
+  "Whether a notebook holds data of the MIME TYPE in base64."
+  (and (string-match-p "\\`image/\\|\\`application/pdf\\'" type)
+       (not (equal type "image/svg+xml"))))
+
+(defun ipynb-media--decode-data (type text)
+  "Return the bytes for which a notebook has TEXT under the MIME TYPE."
+  (if (ipynb-media--binary-type-p type)
+      (ipynb-module--json-get (ipynb-text--json text) nil 'binary)
+    (encode-coding-string text 'utf-8-unix)))
+
+(defun ipynb-media--image-type (bytes)
+  "Return the type of the image in BYTES, or signal why it cannot be shown."
+  (let ((type (or (image-type-from-data (substring bytes 0 (min 2000 (length bytes))))
+                  (and (string-search "<svg" bytes) 'svg))))
+    (unless (cl-find type ipynb-media--image-formats :key #'cadr)
+      (error "The data is no known kind of image"))
+    (when (and (eq type 'png) (not (string-search "IEND" bytes (max 0 (- (length bytes) 4096)))))
+      (error "The image is cut off"))
+    type))
+
+(cl-defun ipynb-media--image (bytes window &key width height dark)
+  "Return a string that shows the image in BYTES in WINDOW; nil if it cannot.
+WIDTH and HEIGHT are in pixels.  DARK says that it wants a dark ground."
+  (let ((type (ipynb-media--image-type bytes))
+        (size (lambda (value) (and (numberp value) (<= 1 value 100000) (round value)))))
+    (when (and (display-images-p (window-frame window)) (image-type-available-p type))
+      (let ((most-wide (- (window-body-width window t)
+                          (* 4 (frame-char-width (window-frame window)))))
+            (most-high (* 4 (/ (window-body-height window t) 5)))
+            (width (funcall size width))
+            (height (funcall size height)))
+        (propertize
+         "[image]" 'display
+         (apply #'create-image bytes type t
+                :scale 1 :ascent 'center
+                ;; Plots are drawn for a white page, whatever the theme.
+                :background (if dark "black" "white") :foreground (if dark "white" "black")
+                ;; An SVG may read files beside its base, and nothing is beside this.
+                :base-uri (file-name-concat null-device "image.svg")
+                ;; A stated size overrides a maximum, so it is given only if it fits.
+                (cond ((and width height (<= width most-wide) (<= height most-high))
+                       (list :width width :height height))
+                      ((and width (<= width most-wide) (not height))
+                       (list :width width :max-height most-high))
+                      (t (list :max-width most-wide
+                               :max-height (min most-high (or height most-high)))))))))))
+
+(defvar browse-url-default-handlers)
+
+(defun ipynb-media--open-bytes (bytes extension)
+  "Give BYTES, in a private file with EXTENSION, to the browser."
+  (require 'browse-url)
+  ;; The default handlers would bring an image back into Emacs.
+  (let ((browse-url-default-handlers nil)
+        (coding-system-for-write 'no-conversion))
+    (browse-url-of-file (make-temp-file "ipynb-output-" nil (concat "." extension) bytes))))
+
+(defun ipynb-media--image-or-label (bytes window label &rest options)
+  "Return the image in BYTES for WINDOW, or LABEL as an action that opens it.
+OPTIONS are for `ipynb-media--image'."
+  (or (apply #'ipynb-media--image bytes window options)
+      (let
+          ((format (cl-find (ipynb-media--image-type bytes) ipynb-media--image-formats
+                            :key #'cadr)))
+        (ipynb-media--actionable
+         (propertize (format "[%s image, %s%s]" (upcase (symbol-name (nth 1 format)))
+                             (file-size-human-readable (length bytes) 'si " " "B")
+                             (if (ipynb-text--string-or-nil label) (concat ": " label) ""))
+                     'face 'link)
+         "Open the image" (apply-partially #'ipynb-media--open-bytes bytes (nth 2 format))))))
+
+(defun ipynb-media--image-link (source label)
+  "Return a link, with LABEL, to an image at SOURCE that is not to be loaded."
+  (ipynb-media--actionable
+   (propertize (format "[image: %s]" (or (ipynb-text--string-or-nil label)
+                                         (truncate-string-to-width source 60 nil nil t)))
+               'face 'link)
+   source (apply-partially #'ipynb-media--follow-link source)))
+
+(defun ipynb-media--data-url-bytes (url)
+  "Return the bytes of the image in URL if that is a data URL, or else nil."
+  (when (string-match "\\`data:image/[^,;]*\\([^,]*\\)," url)
+    (let ((data (substring url (match-end 0))))
+      (if (string-search "base64" (match-string 1 url))
+          (ipynb-media--decode-data "image/*" data)
+        (encode-coding-string (ipynb-media--unquote-url data) 'utf-8-unix)))))
+
+(provide 'ipynb-media-image)
+;;; ipynb-media-image.el ends here

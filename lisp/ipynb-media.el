@@ -1,0 +1,160 @@
+;;; ipynb-media.el --- What all the drawing of notebooks shares  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Backgrounds that suit any theme, the overlays that draw parts of cells,
+;; and actions: pieces of drawn text that do something on RET or a click.
+;;
+;; Offers to other families, each after "ipynb-media--":
+;;
+;;   ipynb-media.el             action action-properties actionable actions-in
+;;                              click drawn erase local-file make-overlay
+;;                              no-wrap note overlay-at part red-tint tint
+;;                              tint-frames unquote-url
+;;   ipynb-media-attachment.el  attachment-setup
+;;   ipynb-media-html.el        html
+;;   ipynb-media-image.el       binary-type-p decode-data image-formats
+;;                              image-or-label open-bytes
+;;   ipynb-media-markdown.el    markdown read-markdown reading
+;;   ipynb-media-math.el        math-image math-programs math-text
+
+;;; Code:
+
+(require 'cl-lib)
+(require 'color)
+
+;;;; Backgrounds
+
+(defface ipynb-media--tint '((t))
+  "A background near each frame's own; `ipynb-media--tint-frames' sets it."
+  :group 'ipynb-faces)
+
+(defface ipynb-media--red-tint '((t))
+  "A reddish background near each frame's own; `ipynb-media--tint-frames' sets it."
+  :group 'ipynb-faces)
+
+(defun ipynb-media--tint-frames (&rest _)
+  "Derive the tints from the background of each frame that has one."
+  (dolist (frame (frame-list))
+    (let ((rgb (and (> (display-color-cells frame) 255)
+                    (color-name-to-rgb (face-background 'default frame) frame))))
+      (pcase-dolist (`(,face ,dark ,light)
+                     '((ipynb-media--tint (0.06 0.06 0.06) (-0.04 -0.04 -0.04))
+                       (ipynb-media--red-tint (0.14 0.03 0.02) (0 -0.07 -0.07))))
+        (set-face-attribute
+         face frame :background
+         (if (not rgb)
+             'unspecified
+           (apply #'color-rgb-to-hex
+                  `(,@(cl-mapcar (lambda (part step) (color-clamp (+ part step)))
+                                 rgb (if (color-dark-p rgb) dark light))
+                    2))))))))
+
+;;;; Overlays
+
+(defvar-local ipynb-media--drawn 0
+  "How many parts of cells have been drawn since the last were dropped.")
+
+(defun ipynb-media--make-overlay (start end part &rest properties)
+  "Return an overlay from START to END for a PART of a cell, with PROPERTIES."
+  (let ((overlay (make-overlay start end nil (not (eq part 'body)))))
+    (overlay-put overlay 'ipynb-media--part part)
+    (overlay-put overlay 'evaporate t)
+    (while properties
+      (overlay-put overlay (pop properties) (pop properties)))
+    overlay))
+
+(defun ipynb-media--overlay-at (position part)
+  "Return the overlay at POSITION that draws PART of a cell, or nil."
+  (cl-find part (overlays-at position)
+           :key (lambda (overlay) (overlay-get overlay 'ipynb-media--part))))
+
+(defun ipynb-media--erase (start end &rest parts)
+  "Delete the overlays between START and END that draw any of PARTS."
+  (dolist (overlay (overlays-in start end))
+    (when (memq (overlay-get overlay 'ipynb-media--part) parts)
+      (delete-overlay overlay))))
+
+;;;; Actions
+
+(defface ipynb-note '((t :inherit (shadow italic)))
+  "Face for remarks among outputs, such as the count of omitted lines."
+  :group 'ipynb-faces)
+
+(defun ipynb-media--note (format &rest arguments)
+  "Return a line that remarks on outputs, from FORMAT and ARGUMENTS."
+  (concat (propertize (string-replace
+                       "\n" " " (apply #'format-message format arguments))
+                      'face 'ipynb-note)
+          "\n"))
+
+(defun ipynb-media--click (event)
+  "Do the action under the mouse EVENT."
+  (interactive "e")
+  (let* ((position (event-start event))
+         (string (posn-string position)))
+    (with-selected-window (posn-window position)
+      (let
+          ((action (or (and string
+                            (get-text-property (cdr string) 'ipynb-media--action (car string)))
+                       (get-char-property (posn-point position) 'ipynb-media--action))))
+        (funcall (or (and string (get-text-property (cdr string) 'ipynb-media--click (car string)))
+                     (plist-get action :do)))))))
+
+(defvar-keymap ipynb-media--action-map
+  :doc "The mouse on an action.  Pressing must not move point, which would redraw."
+  "<down-mouse-1>" #'ignore
+  "<mouse-1>" #'ipynb-media--click
+  "<mouse-2>" #'ipynb-media--click)
+
+(defun ipynb-media--action-properties (label function &rest more)
+  "Return the properties of text that calls FUNCTION, and is known by LABEL.
+MORE may give `:step', a function of 1 or -1."
+  (list 'ipynb-media--action `(:label ,label :do ,function ,@more)
+        'keymap ipynb-media--action-map 'pointer 'hand 'help-echo label))
+
+(defun ipynb-media--actionable (text label function &rest more)
+  "Return TEXT as an action with LABEL, FUNCTION and MORE.
+See `ipynb-media--action-properties'."
+  (apply #'propertize text (apply #'ipynb-media--action-properties label function more)))
+
+(defun ipynb-media--actions-in (text)
+  "Return the actions in the string TEXT."
+  (seq-uniq (seq-keep (lambda (interval) (plist-get (nth 2 interval) 'ipynb-media--action))
+                      (object-intervals text))
+            #'eq))
+
+(defun ipynb-media--follow-link (target)
+  "Follow a link to TARGET: a web address, a heading's anchor or a local file."
+  (cond ((string-match-p "\\`\\(?:https?\\|mailto\\):" target) (browse-url target))
+        ((string-prefix-p "#" target)
+         (goto-char (or (save-excursion
+                          (goto-char (point-min))
+                          (and (re-search-forward
+                                (concat "^#+ +\\W*" (mapconcat #'regexp-quote
+                                                               (split-string target "[-#_ ]+" t)
+                                                               "\\W+"))
+                                nil t)
+                               (pos-bol)))
+                        (user-error "No heading matches %s" target))))
+        (t (find-file (or (ipynb-media--local-file target)
+                          (user-error "There is no local file %s" target))))))
+
+(defun ipynb-media--local-file (target)
+  "Return the file that the relative or absolute link TARGET names, if it is here.
+No file name handler sees it, so it cannot reach another host."
+  (unless (file-remote-p default-directory)
+    (let* ((file-name-handler-alist nil)
+           (file (expand-file-name (ipynb-media--unquote-url target))))
+      (and (file-exists-p file) file))))
+
+(autoload 'url-unhex-string "url-util")
+
+(defun ipynb-media--unquote-url (text)
+  "Return TEXT with its percent escapes decoded."
+  (decode-coding-string (url-unhex-string (encode-coding-string text 'utf-8)) 'utf-8))
+
+(provide 'ipynb-media)
+;;; ipynb-media.el ends here

@@ -1,0 +1,97 @@
+;;; ipynb-mode-doctor.el --- Checking the installation  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Each finding is (GOOD TEXT REMEDY).  The report must come out even when
+;; the module does not load, and it runs no kernel.
+
+;;; Code:
+
+(require 'ipynb-kernel-spec)
+(require 'ipynb-media-math)
+(require 'ipynb-module)
+
+(defconst ipynb-mode--python-servers
+  '("pylsp" "basedpyright-langserver" "pyright-langserver" "jedi-language-server" "ruff")
+  "Language servers for Python that Eglot knows.")
+
+(defun ipynb-mode--check-emacs ()
+  "Return the findings about Emacs."
+  `((,(version<= "30.1" emacs-version) ,(concat "Emacs " emacs-version)
+     "Install Emacs 30.1 or later.")
+    (,module-file-suffix "Dynamic modules" "Use an Emacs built with --with-modules.")
+    (,(fboundp 'gfm-mode) "markdown-mode, to edit Markdown"
+     "Install the package markdown-mode.")
+    (,(locate-library "websocket") "websocket, to reach a Jupyter server"
+     "Install the package websocket.")))
+
+(defun ipynb-mode--check-module ()
+  "Return the findings about the C module."
+  (condition-case failure
+      (let ((libraries (ipynb-module--library-versions)))
+        `((t ,ipynb-module--file) (t ,libraries)))
+    (error `((nil ,(error-message-string failure)
+                  "Then M-x ipynb-build-module builds it.")))))
+
+(defun ipynb-mode--check-spec (spec)
+  "Return the finding about the kernel SPEC."
+  (let* ((command (ipynb-kernel--spec-command spec ""))
+         (program (ipynb-kernel--host-program (car command)))
+         (text (format "%s (%s): %s" (ipynb-kernel--spec-name spec)
+                       (ipynb-kernel--spec-language spec)
+                       (or program (car command)))))
+    (cond ((not program) (list nil text "Install that program, or remove the kernelspec."))
+          ((and (member "ipykernel_launcher" command)
+                (let ((default-directory (ipynb-kernel--host-file "/")))
+                  (not (eql 0 (process-file (file-local-name program) nil nil nil
+                                            "-c" "import ipykernel")))))
+           (list nil text (format "%s -m pip install ipykernel"
+                                  (shell-quote-argument (file-local-name program)))))
+          (t (list t text)))))
+
+(defun ipynb-mode--check-kernels ()
+  "Return the findings about kernels."
+  (or (and ipynb-module--file (mapcar #'ipynb-mode--check-spec (ipynb-kernel--specs)))
+      '((nil "No kernel was found" "python3 -m pip install ipykernel"))))
+
+(defun ipynb-mode--check-servers ()
+  "Return the findings about language servers."
+  (or (mapcar (lambda (program) (list t program))
+              (seq-keep #'ipynb-kernel--host-program ipynb-mode--python-servers))
+      '((nil "No language server for Python is on `exec-path'"
+             "python3 -m pip install 'python-lsp-server[pyflakes]'"))))
+
+(defun ipynb-mode--check-images ()
+  "Return the findings about what outputs can be shown."
+  `((,(display-images-p) "A frame that shows images" "Use a graphical frame.")
+    ,@(mapcar (lambda (type)
+                (list (image-type-available-p type) (upcase (symbol-name type))
+                      "Use an Emacs built with this format."))
+              '(png jpeg gif webp svg))
+    (,(ipynb-media--math-programs) "A renderer for LaTeX"
+     "Install latex and dvipng, or tex2svg from mathjax-node-cli.")
+    (,(libxml-available-p) "libxml2, for HTML" "Use an Emacs built with libxml2.")))
+
+;;;###autoload
+(defun ipynb-doctor ()
+  "Report on all that notebooks need here, with a remedy for what is missing."
+  (interactive)
+  (let ((report `(("Emacs" ,@(ipynb-mode--check-emacs))
+                  ("Module" ,@(ipynb-mode--check-module))
+                  ("Kernels" ,@(ipynb-mode--check-kernels))
+                  ("Language servers" ,@(ipynb-mode--check-servers))
+                  ("Outputs" ,@(ipynb-mode--check-images)))))
+    (with-help-window "*ipynb doctor*"
+      (pcase-dolist (`(,title . ,findings) report)
+        (insert (propertize title 'face 'bold) "\n")
+        (pcase-dolist (`(,good ,text ,remedy) findings)
+          (insert "  " (if good (propertize "ok     " 'face 'success)
+                         (propertize "missing" 'face 'warning))
+                  "  " text "\n")
+          (unless good (insert "           " remedy "\n")))
+        (insert "\n")))))
+
+(provide 'ipynb-mode-doctor)
+;;; ipynb-mode-doctor.el ends here

@@ -1,0 +1,109 @@
+;;; ipynb-media-test.el --- Images, formulas and the mouse  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; These need a frame that shows images.
+
+;;; Code:
+
+(require 'ipynb-test-support)
+
+(defun ipynb-image-test-images (number)
+  "Return the images that the outputs of cell NUMBER show."
+  (ipynb-draw--images-in (ipynb-test-drawn number 'chunk)))
+
+(ert-deftest ipynb-media-of-each-format-fits-the-window ()
+  (ipynb-test-with '("import base64, io, PIL.Image
+def show(format, **metadata):
+    data = io.BytesIO()
+    PIL.Image.new('RGB', (3000, 300)).save(data, format)
+    type = 'image/' + format
+    display({type: base64.b64encode(data.getvalue()).decode()}, metadata={type: metadata}, raw=True)
+for format in ('png', 'jpeg', 'gif', 'webp'): show(format)
+display({'image/svg+xml': '<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"3000\" height=\"300\"/>'}, raw=True)
+show('png', width=200)")
+    (ipynb-test-run-all)
+    (let* ((images (ipynb-image-test-images 1))
+           (sizes (mapcar (lambda (image) (image-size image t)) images)))
+      (should (equal (mapcar (lambda (image) (image-property image :type)) images)
+                     '(png jpeg gif webp svg png)))
+      (dolist (size (butlast sizes))
+        (should (< (* 0.9 (window-body-width nil t)) (car size) (window-body-width nil t))))
+      (should (equal (car (last sizes)) '(200 . 20)))
+      (should (equal (image-property (car images) :background) "white")))))
+
+(ert-deftest ipynb-media-svg-cannot-read-a-file ()
+  (ipynb-test-with '("")
+    (ipynb-test-write "p.svg" "<svg xmlns='http://www.w3.org/2000/svg'>\
+<rect id='r' width='300' height='150'/></svg>")
+    ;; An SVG without a size is as large as what it draws.
+    (dolist (address (list "p.svg" (concat "file://" (expand-file-name "p.svg"))))
+      (let ((svg (format "<svg xmlns='http://www.w3.org/2000/svg'><rect width='9' height='9'/>\
+<use href='%s#r'/></svg>" address))
+            (width (lambda (image) (car (image-size image t)))))
+        (should (> (funcall width (create-image svg 'svg t :base-uri buffer-file-name)) 200))
+        (should
+         (< (funcall width (car (ipynb-draw--images-in (ipynb-media--image svg (selected-window)))))
+            20))))))
+
+(ert-deftest ipynb-media-formulas-come-in-the-background ()
+  (ipynb-test-with `("" (markdown "$a^2$ ![](p.png)")
+                     ,(ipynb-test-showing '((text/latex . "\\begin{align}x &= 1\\end{align}"))
+                                          '((text/latex . "$\\input{x}$"))))
+    (ipynb-test-write "p.png" (base64-decode-string (ipynb-test-plot)))
+    (let ((process-environment (cons (concat "XDG_CACHE_HOME=" default-directory)
+                                     process-environment))
+          (start (ipynb-text--cell-source-start (ipynb-text--nth-cell 2))))
+      (redisplay t)
+      (should (equal (get-char-property start 'display) "a²"))
+      (should (imagep (get-char-property (+ start 7) 'display)))
+      (ipynb-test-wait (progn (redisplay t) (and (imagep (get-char-property start 'display))
+                                                 (ipynb-image-test-images 3))))
+      (should (string-suffix-p "\\inputx\n" (ipynb-test-drawn 3 'chunk)))
+      (should (length= (directory-files "ipynb-mode/math" nil "[0-9a-f]") 2))
+      (ipynb-goto-cell 2)
+      (redisplay t)
+      (should-not (get-char-property start 'display)))))
+
+(ert-deftest ipynb-media-is-decoded-only-in-view ()
+  (ipynb-test-with (make-list 200 (ipynb-test-showing `((image/png . ,(ipynb-test-plot)))))
+    (cl-flet ((decoded ()
+                (seq-count (lambda (overlay) (eq (overlay-get overlay 'ipynb-media--part) 'chunk))
+                           (overlays-in (point-min) (point-max)))))
+      (redisplay t)
+      (should (< 0 (decoded) 40))
+      (dotimes (i 20) (ipynb-goto-cell (* 10 (1+ i))) (redisplay t))
+      (ipynb-draw--drop-unseen ipynb-text--notebook)
+      (should (< 0 (decoded) 10)))))
+
+(ert-deftest ipynb-media-a-click-on-a-slider-redraws-the-plot ()
+  (ipynb-test-with '("import ipywidgets, matplotlib.pyplot as plt
+@ipywidgets.interact(n=(0, 23))
+def plot(n): print('n is', n); plt.figure(figsize=(2, 1)); plt.plot([0, n], [0, n * n]); plt.show()")
+    (ipynb-test-run-all)
+    (let ((old (ipynb-test-wait (ipynb-image-test-images 1))))
+      (redisplay t)
+      (pcase-let* ((y (cdr (posn-x-y (posn-at-point (1+ (ipynb-text--cell-source-end
+                                                         (ipynb-text--this-cell)))))))
+                   (position (posn-at-x-y (* 18 (frame-char-width)) (+ y 3))))
+        (execute-kbd-macro (vector (list 'mouse-1 position)))
+        ;; The track starts in column 11, with a character for each value.
+        (ipynb-test-wait
+         (and (string-search (format "n is %d\n" (- (cdr (posn-string position)) 11))
+                             (ipynb-test-drawn 1 'chunk))
+              (ipynb-image-test-images 1))))
+      (should-not (equal (ipynb-image-test-images 1) old)))))
+
+(ert-deftest ipynb-media-shows-a-long-data-url ()
+  (ipynb-test-with `("" (markdown ,(format "![](data:image/svg+xml;base64,%s)"
+                                           (base64-encode-string
+                                            (format "<svg width='9' height='9'>%s</svg>"
+                                                    (make-string 1000000 ?\s))
+                                            t))))
+    (should (seq-some (lambda (span)
+                        (and (stringp (nth 3 span)) (ipynb-draw--images-in (nth 3 span))))
+                      (ipynb-draw--prose-spans (ipynb-text--nth-cell 2) t)))))
+
+;;; ipynb-media-test.el ends here
