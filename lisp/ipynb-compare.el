@@ -12,6 +12,7 @@
 ;;; Code:
 
 (require 'diff-mode)
+(require 'text-property-search)
 (require 'vc)
 (require 'ipynb-convert-script)
 (require 'ipynb-file)

@@ -107,6 +107,15 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
            (ipynb-lsp--show-reports)
            (setq ipynb-lsp--flymake-report nil))))
 
+(defvar desktop-minor-mode-table)
+
+(defun ipynb-lsp--desktop-omit-modes ()
+  "Keep the private minor modes out of the desktop that is being saved."
+  (dolist (mode '(ipynb-lsp--eglot-mode ipynb-lsp--hints-mode))
+    (add-to-list 'desktop-minor-mode-table (list mode nil))))
+
+(add-hook 'desktop-save-hook #'ipynb-lsp--desktop-omit-modes)
+
 (defun ipynb-lsp--eglot-follow-shadow ()
   "If this is a shadow, turn its notebook's features on or off to match."
   (when-let* ((shadow (ipynb-lsp--buffer-shadow (current-buffer))))

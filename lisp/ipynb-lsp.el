@@ -7,10 +7,7 @@
 ;; What every language-server feature needs: the server of a shadow, and
 ;; its ranges as places in the notebook.
 ;;
-;; Offers to other families, each after "ipynb-lsp--":
-;;
-;;   ipynb-lsp-eglot.el  eglot-mode
-;;   ipynb-lsp-hints.el  hints-mode
+;; Offers nothing private to other families.
 
 ;;; Code:
 

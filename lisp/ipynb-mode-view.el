@@ -16,8 +16,7 @@
 
 ;;; Code:
 
-(require 'ipynb-lsp-eglot)
-(require 'ipynb-lsp-hints)
+(require 'outline)
 (require 'ipynb-text)
 (require 'ipynb-text-place)
 
@@ -120,19 +119,11 @@
 (defvar desktop-buffer-mode-handlers)
 (add-to-list 'desktop-buffer-mode-handlers '(ipynb-mode . ipynb-mode--restore-desktop))
 
-(defvar desktop-minor-mode-table)
-
-(defun ipynb-mode--desktop-omit-modes ()
-  "Keep the private minor modes out of the desktop that is being saved."
-  (dolist (mode '(ipynb-lsp--eglot-mode ipynb-lsp--hints-mode))
-    (add-to-list 'desktop-minor-mode-table (list mode nil))))
-
 (defun ipynb-mode--place-setup ()
   "Make the current buffer's view what is remembered of it."
   (setq-local bookmark-make-record-function #'ipynb-mode--make-bookmark
               desktop-save-buffer (lambda (_directory) (ipynb-mode--view)))
   (advice-add 'save-place-to-alist :after #'ipynb-mode--save-place)
-  (add-hook 'desktop-save-hook #'ipynb-mode--desktop-omit-modes)
   (add-hook 'save-place-after-find-file-hook #'ipynb-mode--restore-place))
 
 (provide 'ipynb-mode-view)

@@ -44,6 +44,7 @@
 (require 'ipynb-live)
 (require 'ipynb-live-inspect)
 (require 'ipynb-media-attachment)
+(require 'ipynb-mode-cell)
 (require 'ipynb-mode-keys)
 (require 'ipynb-mode-stored)
 (require 'ipynb-mode-view)
@@ -90,7 +91,6 @@
 (autoload 'ipynb-history-view "ipynb-compare-history" nil t)
 (autoload 'ipynb-checker-mode "ipynb-glue-checker" nil t)
 (autoload 'ipynb-variables-mode "ipynb-live-variables")
-(autoload 'ipynb-edit-finish "ipynb-mode-cell" nil t)
 
 (defcustom ipynb-mode-hook nil
   "Hook run when a buffer becomes a notebook."

@@ -96,4 +96,14 @@
     (ipynb-module--store-close store)
     (ipynb-test-refused "closed" (ipynb-module--store-render store index))))
 
+(ert-deftest ipynb-mode-loads-no-other-package-by-itself ()
+  (ipynb-test-in-folder
+    (ipynb-test-write "x.ipynb" (ipynb-test-json '((raw "x"))))
+    (should (equal (ipynb-test-other-emacs
+                    '(progn (find-file "x.ipynb")
+                            (prin1 (seq-filter #'featurep
+                                               '(compile ediff eglot org shr tramp transient
+                                                         xref)))))
+                   '(0 . "nil")))))
+
 ;;; ipynb-mode-test.el ends here

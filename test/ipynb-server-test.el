@@ -83,21 +83,22 @@
   (ipynb-test-wait (not (ipynb-busy-p)))
   (string-trim (ipynb-cell-output-text)))
 
-(dolist (name '(ipynb-run-saves-counts-and-outputs ipynb-run-streams-while-the-user-types-and-undoes
-                                                   ipynb-run-interrupts
-                                                   ipynb-run-python-equals-nbclient
-                                                   ipynb-run-r-equals-nbclient
-                                                   ipynb-run-redraws-progress-and-joins-colours
-                                                   ipynb-run-follows-cells-that-move-or-go
-                                                   ipynb-run-stops-at-a-failure-and-finds-it
-                                                   ipynb-run-commands-choose-their-cells
-                                                   ipynb-run-asks-for-input
-                                                   ipynb-run-obeys-payloads-and-closes-unknown-comms
-                                                   ipynb-run-keeps-floods-and-draws-little-of-them
-                                                   ipynb-widget-controls-reach-the-kernel
-                                                   ipynb-widget-output-captures-and-gives-back
-                                                   ipynb-inspect-lists-variables-outside-the-history
-                                                   ipynb-inspect-completes-from-the-kernel))
+(dolist (name '(ipynb-run-saves-counts-and-outputs
+                ipynb-run-streams-while-the-user-types-and-undoes
+                ipynb-run-interrupts
+                ipynb-run-python-equals-nbclient
+                ipynb-run-r-equals-nbclient
+                ipynb-run-redraws-progress-and-joins-colours
+                ipynb-run-follows-cells-that-move-or-go
+                ipynb-run-stops-at-a-failure-and-finds-it
+                ipynb-run-commands-choose-their-cells
+                ipynb-run-asks-for-input
+                ipynb-run-obeys-payloads-and-closes-unknown-comms
+                ipynb-run-keeps-floods-and-draws-little-of-them
+                ipynb-live-widget-controls-reach-the-kernel
+                ipynb-live-widget-output-captures-and-gives-back
+                ipynb-live-inspect-lists-variables-outside-the-history
+                ipynb-live-inspect-completes-from-the-kernel))
   (let ((copy (intern (format "ipynb-server-%s" (substring (symbol-name name) 6)))))
     (ert-set-test
      copy (make-ert-test

@@ -95,7 +95,10 @@ It names KERNEL and LANGUAGE, and has format 4.MINOR."
             (funcall function)))
       (dolist (buffer (seq-difference (buffer-list) old))
         (when (and (buffer-live-p buffer)
-                   (string-search folder (or (buffer-file-name buffer) "")))
+                   (string-search folder (or (buffer-file-name buffer)
+                                             (and (string-search ".ipynb" (buffer-name buffer))
+                                                  (buffer-local-value 'default-directory buffer))
+                                             "")))
           (with-current-buffer buffer
             (set-buffer-modified-p nil)
             (let ((kill-buffer-query-functions nil)) (kill-buffer)))))
@@ -222,7 +225,7 @@ That is its text, or a list of cells."
                      :array-type 'list :false-object nil))
 
 (defun ipynb-test-shell (&rest arguments)
-  "Run ipynb-batch with ARGUMENTS; return (STATUS OUTPUT ERRORS)."
+  "Run the shell script with ARGUMENTS; return (STATUS OUTPUT ERRORS)."
   (let ((errors (make-temp-file "ipynb-errors-"))
         (coding-system-for-read 'utf-8-unix))
     (unwind-protect
