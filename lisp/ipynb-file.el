@@ -114,41 +114,39 @@ If there can be none, refuse with the reason."
 
 ;;;; Showing a store
 
-(defun ipynb-file--swap-text (text)
+(defun ipynb-file--swap-text (text &optional prepare)
   "Put TEXT, the same notebook in another form, in place of the buffer's.
-The buffer stays as modified as it was, and its undo starts afresh."
-  (let ((inhibit-quit t))
+The function PREPARE gets the size of the old text, which TEXT then still
+follows.  The buffer stays as modified as it was, and its undo starts afresh."
+  (let ((inhibit-quit t)
+        done)
     (widen)
     (with-silent-modifications
       (unless enable-multibyte-characters (set-buffer-multibyte t))
-      (goto-char (point-max))
-      (delete-region 1 (prog1 (point) (insert text))))
+      (let ((end (goto-char (point-max))))
+        (unwind-protect
+            (progn (insert text)
+                   (when prepare (funcall prepare (1- end)))
+                   (setq done t))
+          (delete-region end (if done 1 (point-max))))))
     (goto-char 1)
     (unless (eq buffer-undo-list t) (setq buffer-undo-list nil))
     (syntax-ppss-flush-cache 1)))
 
-(defun ipynb-file--render-store (store)
-  "Return (NOTEBOOK . TEXT): a new notebook for STORE, and the text of its cells."
+(defun ipynb-file--show-store (store)
+  "Make the buffer that of a new notebook for STORE."
   ;; Nearly all that is allocated here stays, so collecting would be in vain.
   (pcase-let* ((gc-cons-threshold most-positive-fixnum)
                (index (ipynb-module--index-new))
                (`(,text . ,flags) (ipynb-module--store-render store index))
-               (notebook (ipynb-text--notebook-create :store store :index index :flags flags)))
-    (let ((ipynb-text--notebook notebook))
-      (dotimes (i (length flags))
-        (let ((cell (ipynb-module--index-nth index (1+ i))))
-          (ipynb-text--protect (1- (ipynb-text--cell-start cell))
-                               (1- (ipynb-text--cell-source-start cell))
-                               (1- (ipynb-text--cell-source-end cell))
-                               (1- (ipynb-text--cell-end cell))
-                               (cl-oddp (aref flags i)) text))))
-    (cons notebook text)))
-
-(defun ipynb-file--show-store (store)
-  "Make the buffer that of a new notebook for STORE."
-  (pcase-let* ((`(,notebook . ,text) (ipynb-file--render-store store))
+               (notebook (ipynb-text--notebook-create :store store :index index :flags flags))
                (inhibit-quit t))
-    (ipynb-file--swap-text text)
+    (ipynb-file--swap-text
+     text (lambda (offset)
+            (let ((ipynb-text--notebook notebook))
+              (dotimes (i (length flags))
+                (ipynb-text--protect-cell (ipynb-module--index-nth index (1+ i))
+                                          (cl-oddp (aref flags i)) offset)))))
     (setq ipynb-text--notebook notebook)
     (setf (ipynb-text--notebook-tick notebook) (buffer-chars-modified-tick)
           (gethash (ipynb-text--notebook-id notebook) ipynb-text--owners) notebook))

@@ -51,10 +51,13 @@ source from SOURCE-START to SOURCE-END."
         (put-text-property source-start source-end 'read-only ipynb-text--locked-refusal string)
       (remove-text-properties source-start source-end '(read-only nil) string))))
 
-(defun ipynb-text--protect-cell (cell locked)
-  "Make read-only the markers of CELL, and its source too if LOCKED."
-  (ipynb-text--protect (ipynb-text--cell-start cell) (ipynb-text--cell-source-start cell)
-                       (ipynb-text--cell-source-end cell) (ipynb-text--cell-end cell) locked))
+(cl-defun ipynb-text--protect-cell (cell locked &optional (offset 0))
+  "Make read-only the markers of CELL, and its source too if LOCKED.
+It lies OFFSET further on than it says."
+  (ipynb-text--protect (+ (ipynb-text--cell-start cell) offset)
+                       (+ (ipynb-text--cell-source-start cell) offset)
+                       (+ (ipynb-text--cell-source-end cell) offset)
+                       (+ (ipynb-text--cell-end cell) offset) locked))
 
 (defun ipynb-text--locked-p (cell)
   "Whether the source of CELL may not be edited."

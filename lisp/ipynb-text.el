@@ -24,9 +24,8 @@
 ;;                         store-changed-hook string-or-nil tags this-cell
 ;;                         trim-edit unescape whole-text with-notebook
 ;;   ipynb-text-marker.el  cell-text filter-substring locked-p looks-like-json-p
-;;                         marker-setup markers mend owner owners protect
-;;                         protect-cell restructured-hook restructuring
-;;                         strip-markers
+;;                         marker-setup markers mend owner owners protect-cell
+;;                         restructured-hook restructuring strip-markers
 ;;   ipynb-text-match.el   draft in-order match-drafts sketch
 ;;   ipynb-text-place.el   enter entered-hook format-location go-to-spot
 ;;                         hidden-p line-position location-regexp matched-spot

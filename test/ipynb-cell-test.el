@@ -141,7 +141,7 @@
     (should (equal (ipynb-test-saved 'cell_type) '("code" "code" "markdown" "code")))))
 
 (ert-deftest ipynb-cell-every-command-has-a-terminal-key ()
-  (mapc #'require '(ipynb-menu ipynb-batch ipynb-checker))
+  (mapc #'require '(ipynb-mode-menu ipynb-batch ipynb-glue-checker))
   (let ((maps (list ipynb-mode-map ipynb-cell-buffer-map ipynb-command-mode-map
                     ipynb-output-map ipynb-compare-mode-map global-map))
         missing)
