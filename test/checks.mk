@@ -75,7 +75,7 @@ test-frame: $(VENV)/stamp module lisp
 	  env $(ERT) -g 100x40 -f ipynb-test-run-in-frame
 
 test-corpus: module lisp
-	CORPUS="$(CORPUS)" $(BATCH) --module-assertions -l test/corpus.el -f ipynb-corpus-run
+	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) --module-assertions -l test/corpus.el -f ipynb-corpus-run
 
 test-ruff: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/ruff.el -f ipynb-ruff-run </dev/null

@@ -9,6 +9,7 @@
 ;;; Code:
 
 (require 'ipynb-compare)
+(require 'ipynb-compare-history)
 (require 'ipynb-test-support)
 
 (defconst ipynb-cell-test-cells
@@ -141,15 +142,15 @@
     (should (equal (ipynb-test-saved 'cell_type) '("code" "code" "markdown" "code")))))
 
 (ert-deftest ipynb-cell-every-command-has-a-terminal-key ()
-  (mapc #'require '(ipynb-mode-menu ipynb-batch ipynb-glue-checker))
+  (mapc #'require '(ipynb-mode-menu ipynb-batch ipynb-glue-checker ipynb-compare-history))
   (let ((maps (list ipynb-mode-map ipynb-cell-buffer-map ipynb-command-mode-map
-                    ipynb-output-map ipynb-compare-mode-map global-map))
+                    ipynb-output-map ipynb-compare-mode-map ipynb-history-mode-map global-map))
         missing)
     (mapatoms
      (lambda (symbol)
        (when (and (commandp symbol)
-                  (string-match-p "\\`ipynb-[^-]" (symbol-name symbol))
-                  (not (string-match-p "-test-\\|-mode-menu\\'" (symbol-name symbol)))
+                  (string-prefix-p "ipynb-" (symbol-name symbol))
+                  (not (string-match-p "--\\|-test-\\|-mode-menu\\'" (symbol-name symbol)))
                   (not (get symbol 'derived-mode-parent))
                   (not (seq-some
                         (lambda (key)
