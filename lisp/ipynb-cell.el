@@ -10,6 +10,9 @@
 ;; Offers to other families, each after "ipynb-cell--":
 ;;
 ;;   ipynb-cell.el           new-cell-text selected-cells
+;;   ipynb-cell-guard.el     attempt enclosed guard-setup guarded-p
+;;                           motion-functions replacing-functions
+;;                           restored-variables skip-marker-lines
 ;;   ipynb-cell-metadata.el  clear-cells put-member set-member set-result
 ;;                           swap-result
 ;;   ipynb-cell-reshape.el   merged-functions

@@ -20,10 +20,35 @@
   "+" #'ipynb-output-increase
   "-" #'ipynb-output-decrease)
 
+(defvar-keymap ipynb-draw--chunk-map
+  :doc "The keys of an output, with those that move and select within it."
+  :parent ipynb-output-map)
+
+(defvar-keymap ipynb-draw--mouse-map
+  :doc "What the mouse does on the text of an output that has no action of its own.")
+
 (defun ipynb-draw--window ()
-  "Return the window for which outputs are drawn: the narrowest of the buffer."
-  (or (car (sort (get-buffer-window-list nil nil t) :key #'window-body-width))
+  "Return the window for which outputs are drawn: the narrowest of the buffer.
+One that can show images comes first; the others show the text beneath those."
+  (or (car (sort (get-buffer-window-list nil nil t)
+                 :key (lambda (window)
+                        (list (if (display-graphic-p (window-frame window)) 0 1)
+                              (window-body-width window)))))
       (selected-window)))
+
+(defun ipynb-draw--spaces-shown-p ()
+  "Whether a space shows as something else here, as in `whitespace-mode'."
+  (and buffer-display-table (aref buffer-display-table ?\s) t))
+
+(defun ipynb-draw--with-blanks (text)
+  "Return TEXT, changed so that its spaces are blank whatever others show as."
+  (when (ipynb-draw--spaces-shown-p)
+    (let ((end 0))
+      (while-let ((start (string-match " " text end)))
+        (setq end (1+ start))
+        (unless (get-text-property start 'display text)
+          (put-text-property start end 'display (list 'space :width 1) text)))))
+  text)
 
 (defun ipynb-draw--images-in (text)
   "Return the images that the string TEXT displays."
@@ -49,7 +74,7 @@
           (push (cons (window-body-height window) line) rows)
         (while (> (string-width line 0 -1) width)
           (let ((row (truncate-string-to-width line width)))
-            (push (cons 1 (concat row (substring line -1))) rows)
+            (push (cons 1 (concat row (propertize (substring line -1) 'ipynb-draw--soft t))) rows)
             (setq line (substring line (max 1 (length row))))))
         (push (cons 1 line) rows)))
     (nreverse rows)))
@@ -102,9 +127,12 @@
                           most))
             ;; Else the faces of the text beneath would show through.
             (add-face-text-property 0 (length chunk) 'default t chunk)
+            (alter-text-property 0 (length chunk) 'keymap
+                                 (lambda (own) (or own ipynb-draw--mouse-map)) chunk)
             ;; Each chunk needs a `display' string that is no other's.
             (ipynb-media--make-overlay position (cl-incf position) 'chunk
-                                       'keymap ipynb-output-map
+                                       'keymap ipynb-draw--chunk-map
+                                       'ipynb-draw--text (ipynb-draw--with-blanks chunk)
                                        'before-string
                                        (ipynb-draw--with-cursor (substring chunk 0 -1))
                                        'display (substring chunk -1)))))

@@ -15,6 +15,7 @@
 (require 'outline)
 (require 'ipynb-cell)
 (require 'ipynb-lang)
+(require 'ipynb-lang-workshop)
 (require 'ipynb-text)
 
 (defconst ipynb-draw--cell-level 7
@@ -63,6 +64,13 @@ See `outline-search-function'."
     (goto-char (ipynb-text--cell-source-start cell))
     (when (< (pos-eol) (ipynb-text--cell-source-end cell))
       (outline-flag-region (pos-eol) (ipynb-text--cell-source-end cell) t))))
+
+(defun ipynb-draw--folded-p ()
+  "Whether what the heading above point leads is folded."
+  (save-excursion
+    (outline-back-to-heading t)
+    (outline-end-of-heading)
+    (and (outline-invisible-p) t)))
 
 (defun ipynb-toggle-fold ()
   "Fold or unfold this cell, or the section of the Markdown heading above point.

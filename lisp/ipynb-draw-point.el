@@ -12,6 +12,7 @@
 (require 'ipynb-draw-chunk)
 (require 'ipynb-media)
 (require 'ipynb-text)
+(require 'ipynb-text-confine)
 (require 'ipynb-text-place)
 
 (defvar-local ipynb-draw--last-point nil
@@ -19,6 +20,15 @@
 
 (defvar-local ipynb-draw--last-start 1
   "Where the window started before the current command.")
+
+(defvar-local ipynb-draw--last-tick nil
+  "The text's tick before the current command.")
+
+(defvar ipynb-draw--by-line nil
+  "Whether the current command has moved up or down by lines.")
+
+(defvar ipynb-draw--scrolled nil
+  "The window that the last command has scrolled, if it was the selected one.")
 
 (defun ipynb-draw--beginning-of-cell (&optional count)
   "Move back to the start of a source COUNT times, as `beginning-of-defun' does."
@@ -61,7 +71,15 @@
 (defun ipynb-draw--note-point ()
   "Remember where point and the window are before a command."
   (setq ipynb-draw--last-point (point)
-        ipynb-draw--last-start (window-start)))
+        ipynb-draw--last-start (window-start)
+        ipynb-draw--last-tick (buffer-chars-modified-tick)
+        ipynb-draw--by-line nil
+        ipynb-draw--scrolled nil
+        ipynb-text--edge nil))
+
+(defun ipynb-draw--note-line-move (&rest _)
+  "Remember that this command moves by lines."
+  (setq ipynb-draw--by-line t))
 
 (defun ipynb-draw--complete-page ()
   "After paging back, see that the line just above the old page shows whole.
@@ -83,8 +101,7 @@ Emacs rounds to whole lines, so it would pass over the foot of an image."
 
 (defun ipynb-draw--leave-marker (cell)
   "Move point out of a marker of CELL, in the direction that it was going."
-  (let* ((by-line (memq this-command
-                        '(next-line previous-line evil-next-line evil-previous-line)))
+  (let* ((by-line ipynb-draw--by-line)
          (above (< (point) (ipynb-text--cell-source-start cell)))
          (step (- (point) (or ipynb-draw--last-point 0)))
          (forward (> step 0))
@@ -99,28 +116,110 @@ Emacs rounds to whole lines, so it would pass over the foot of an image."
       (goto-char (previous-single-char-property-change (point) 'invisible)))
     (when by-line (ipynb-draw--keep-column))))
 
+(defun ipynb-draw--shift-selects-p (command)
+  "Whether COMMAND selects when it is typed with shift, as motions do."
+  (pcase (cadr (interactive-form command))
+    ((and (pred stringp) codes) (string-prefix-p "^" codes))))
+
+(defvar ipynb-draw--motion-functions '(ipynb-draw--shift-selects-p)
+  "Functions that say whether a command only moves point.")
+
+(defun ipynb-draw--pass-edge (cell)
+  "If a motion is repeated at the edge of CELL where it stops, go on to the next."
+  (when-let* ((ipynb-text--edge)
+              ((eq (point) ipynb-draw--last-point))
+              ((eq (buffer-chars-modified-tick) ipynb-draw--last-tick))
+              ((eq this-command last-command))
+              ((not (region-active-p)))
+              ((run-hook-with-args-until-success 'ipynb-draw--motion-functions this-command))
+              (next (ipynb-text--nth-cell (+ (ipynb-text--cell-number cell) ipynb-text--edge))))
+    (goto-char (if (> ipynb-text--edge 0) (ipynb-text--cell-source-start next)
+                 (ipynb-text--cell-source-end next)))))
+
+(defun ipynb-draw--rests-past-source-p (cell)
+  "Whether point is to stay after the last newline of CELL, as at a file's end.
+It does once an edit, a selection or a motion by paragraphs has led there."
+  (let ((end (ipynb-text--file-end cell)))
+    (when (and (< end (point) (ipynb-text--cell-end cell))
+               (if (region-active-p)
+                   (<= (max (mark) (or ipynb-draw--last-point 0))
+                       (ipynb-text--cell-source-end cell))
+                 (and (eq ipynb-text--past-source end) (= (point) (1+ end))
+                      (not (run-hook-with-args-until-success 'ipynb-draw--motion-functions
+                                                             this-command)))))
+      (goto-char end))
+    (and (= (point) end)
+         (or (eq ipynb-text--past-source end) (eq ipynb-text--edge 1)
+             (and (region-active-p) (< (mark) end))
+             (and ipynb-draw--last-tick (/= (buffer-chars-modified-tick) ipynb-draw--last-tick))))))
+
+(defun ipynb-draw--in-sight-p (position)
+  "Whether POSITION shows whole in the selected window, above its last row.
+Emacs may call that row visible when only its top is."
+  (pcase (pos-visible-in-window-p position nil t)
+    (`(,_ ,y) (<= (+ y (* 2 (default-line-height))) (window-body-height nil t)))))
+
+(defun ipynb-draw--keep-in-sight (cell)
+  "After scrolling, move point from a marker of CELL to a source in the window.
+If there is none it stays, for moving out of sight would scroll the window back."
+  (let ((above (< (point) (ipynb-text--cell-source-start cell))))
+    (when-let* ((position
+                 (seq-find (lambda (position)
+                             (and position (>= position (window-start))
+                                  (not (ipynb-text--hidden-p position))
+                                  (ipynb-draw--in-sight-p position)))
+                           (list (when-let* ((next (if above cell
+                                                     (ipynb-text--nth-cell
+                                                      (1+ (ipynb-text--cell-number cell))))))
+                                   (ipynb-text--cell-source-start next))
+                                 (and (not above) (ipynb-text--cell-source-end cell))))))
+      (goto-char position))))
+
+(defun ipynb-draw--hold-scroll (window)
+  "If WINDOW has just been scrolled, have point give way, and not its start.
+What is drawn afterwards may push point out, and Emacs would scroll back."
+  (when (and (eq window ipynb-draw--scrolled) (eq window (selected-window))
+             (> (point) (window-start)) (not (ipynb-draw--in-sight-p (point))))
+    (goto-char (min (point) (window-end nil t)))
+    (while (and (> (point) (window-start)) (not (ipynb-draw--in-sight-p (point))))
+      (goto-char (max (window-start) (min (1- (point)) (progn (vertical-motion -1) (point))))))))
+
+(defun ipynb-draw--pass-chunk ()
+  "If the wheel was turned down to no effect, scroll past the chunk at the top.
+A window cannot start within one."
+  (when (and (memq (event-basic-type last-command-event) '(wheel-down mouse-5))
+             (eq this-command 'mwheel-scroll)
+             (eq (posn-window (event-start last-command-event)) (selected-window))
+             (eq (window-start) ipynb-draw--last-start)
+             (ipynb-media--overlay-at (window-start) 'chunk))
+    (set-window-start nil (1+ (window-start)))
+    (goto-char (max (point) (window-start)))))
+
 (defun ipynb-draw--settle-point ()
-  "After a command, see that point is in a source or on an output."
-  (when-let* ((cell (ipynb-text--cell-at (point)))
-              ((not (ipynb-text--in-source-p cell (point))))
-              ((not (buffer-narrowed-p))))
-    ;; Emacs would move point off an output, which is a `display' property.
-    (setq disable-point-adjustment t)
-    (when (> (point) (ipynb-text--cell-source-end cell)) (ipynb-draw--outputs cell))
-    (cond ((and (ipynb-media--overlay-at (point) 'chunk) (not (ipynb-text--hidden-p (point)))))
-          ((not (ipynb-draw--scrolled-p)) (ipynb-draw--leave-marker cell))
-          ;; Moving out of sight would scroll the window back.
-          ((when-let* ((next (if (< (point) (ipynb-text--cell-source-start cell))
-                                 cell
-                               (ipynb-text--nth-cell (1+ (ipynb-text--cell-number cell)))))
-                       ((pos-visible-in-window-p (ipynb-text--cell-source-start next))))
-             (goto-char (ipynb-text--cell-source-start next)))))))
+  "After a command, see that point is in a cell's file or on an output."
+  (setq ipynb-draw--scrolled (and (ipynb-draw--scrolled-p) (selected-window)))
+  (when-let* (((not (buffer-narrowed-p)))
+              (cell (ipynb-text--cell-at (point))))
+    (ipynb-draw--pass-edge cell))
+  (let ((cell (and (not (buffer-narrowed-p)) (ipynb-text--cell-at (point)))))
+    (setq ipynb-text--past-source (and cell (ipynb-draw--rests-past-source-p cell) (point)))
+    (when (and cell (not (ipynb-text--in-source-p cell (point))))
+      ;; Emacs would move point off an output, which is a `display' property.
+      (setq disable-point-adjustment t)
+      (when (> (point) (ipynb-text--cell-source-end cell)) (ipynb-draw--outputs cell))
+      (cond (ipynb-text--past-source)
+            ((and (ipynb-media--overlay-at (point) 'chunk) (not (ipynb-text--hidden-p (point)))))
+            ((ipynb-draw--scrolled-p) (ipynb-draw--keep-in-sight cell))
+            (t (ipynb-draw--leave-marker cell))))))
 
 (defun ipynb-draw--motion-setup ()
   "Make cells the current buffer's defuns, and keep point out of its markers."
   (setq-local beginning-of-defun-function #'ipynb-draw--beginning-of-cell
               end-of-defun-function #'ipynb-draw--end-of-cell)
+  (advice-add 'line-move :before #'ipynb-draw--note-line-move)
   (add-hook 'pre-command-hook #'ipynb-draw--note-point nil t)
+  (add-hook 'pre-redisplay-functions #'ipynb-draw--hold-scroll 90 t)
+  (add-hook 'post-command-hook #'ipynb-draw--pass-chunk -91 t)
   (add-hook 'post-command-hook #'ipynb-draw--complete-page -91 t)
   (add-hook 'post-command-hook #'ipynb-draw--settle-point -90 t))
 

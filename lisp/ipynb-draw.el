@@ -11,13 +11,16 @@
 ;; Offers to other families, each after "ipynb-draw--":
 ;;
 ;;   ipynb-draw.el          display-setup
-;;   ipynb-draw-outline.el  outline-setup
-;;   ipynb-draw-point.el    motion-setup
+;;   ipynb-draw-outline.el  folded-p outline-setup summary
+;;   ipynb-draw-point.el    motion-functions motion-setup
+;;   ipynb-draw-select.el   bind-motion bind-selecting by-rows copy-selection
+;;                          select-setup set-anchor
 ;;   ipynb-draw-status.el   mode-line status-setup
 
 ;;; Code:
 
 (require 'ipynb-draw-chunk)
+(require 'ipynb-draw-point)
 (require 'ipynb-draw-prose)
 (require 'ipynb-draw-wrap)
 (require 'ipynb-lang)
@@ -59,6 +62,9 @@ COUNT is nil, or a string to stand in place of the execution count.")
 (defvar-local ipynb-draw--room nil
   "The sizes of the window for which outputs were drawn.")
 
+(defvar-local ipynb-draw--clones nil
+  "The indirect buffers that draw this notebook, as far as this buffer knows.")
+
 (defun ipynb-draw--border (face pixels character)
   "Return a line prefix in FACE: a bar PIXELS wide, or CHARACTER in a terminal."
   (let ((bar `(space :width (,pixels))))
@@ -68,7 +74,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
                 (propertize " " 'display `(space :width (- 2 (,pixels)))
                             'face 'default))
       (concat (propertize character 'face `(,face default))
-              (propertize " " 'face 'default)))))
+              (propertize " " 'face 'default 'display '(space :width 1))))))
 
 ;;;; Headers
 
@@ -114,9 +120,12 @@ COUNT is nil, or a string to stand in place of the execution count.")
       (ipynb-media--erase start end 'header 'body 'prose)
       (cl-incf ipynb-media--drawn)
       (let ((border (unless (eq (ipynb-text--cell-type cell) 'markdown)
-                      (ipynb-draw--border 'ipynb-border 1 "│"))))
+                      (ipynb-draw--border 'ipynb-border 1 "│")))
+            (text (ipynb-draw--header cell status))
+            (blanks (ipynb-draw--spaces-shown-p)))
         (ipynb-media--make-overlay start (1- source) 'header 'ipynb-draw--key key
-                                   'display (ipynb-draw--header cell status))
+                                   'display (if blanks "" text)
+                                   'before-string (and blanks (ipynb-draw--with-blanks text)))
         (ipynb-media--make-overlay source end 'body 'priority -60
                                    'face (and code 'ipynb-code-cell)
                                    'line-prefix border 'wrap-prefix border)))))
@@ -181,6 +190,11 @@ COUNT is nil, or a string to stand in place of the execution count.")
 
 (defun ipynb-draw--redraw-cell (handle)
   "Have cell HANDLE drawn again, without moving the text at point on the screen."
+  (dolist (clone (seq-filter #'buffer-live-p (remq (current-buffer) ipynb-draw--clones)))
+    (with-current-buffer clone
+      (when-let* ((cell (and ipynb-text--notebook (ipynb-text--find-cell handle))))
+        (ipynb-media--erase (ipynb-text--cell-start cell) (ipynb-text--cell-end cell)
+                            'header 'chunk 'rest))))
   (when-let* ((cell (ipynb-text--find-cell handle)))
     (let ((anchors (ipynb-draw--anchors cell))
           (start (ipynb-text--cell-start cell))
@@ -209,11 +223,12 @@ COUNT is nil, or a string to stand in place of the execution count.")
   (let* ((window (ipynb-draw--window))
          (room (list (window-frame window) (window-body-width window)
                      ;; A taller echo area must not make images jump.
-                     (/ (window-total-height window) 8))))
+                     (/ (window-total-height window) 8)
+                     (window-font-width window) (ipynb-draw--spaces-shown-p))))
     (unless (equal room ipynb-draw--room)
       (setq ipynb-draw--room room)
       (ipynb-draw--resume-word-wrap)
-      (setq line-prefix (propertize "  " 'face 'default)
+      (setq line-prefix (propertize " " 'face 'default 'display '(space :width 2))
             wrap-prefix line-prefix)
       (ipynb-draw--redraw))))
 
@@ -245,10 +260,27 @@ COUNT is nil, or a string to stand in place of the execution count.")
       (unless (and (eql start (overlay-start mine)) (eql end (overlay-end mine)))
         (move-overlay mine start end (current-buffer))))))
 
+(defun ipynb-draw--note-clone ()
+  "Have this new indirect buffer and its base each draw all that they show."
+  (let ((clone (current-buffer)))
+    (dolist (buffer (list clone (buffer-base-buffer)))
+      (with-current-buffer buffer
+        (cl-pushnew clone ipynb-draw--clones)
+        (add-hook 'window-scroll-functions #'ipynb-draw--fill-clone nil t)))))
+
+(defun ipynb-draw--fill-clone (window start)
+  "If this buffer has clones, draw the cells about START and the point of WINDOW.
+They share the property `fontified', so jit-lock tells only one of them."
+  (when (seq-some #'buffer-live-p ipynb-draw--clones)
+    (dolist (position (list start (window-point window)))
+      (ipynb-draw--region (max 1 (- position 4000)) (min (1+ (buffer-size)) (+ position 8000))))))
+
 (defun ipynb-draw--before-redisplay (window)
   "Prepare the buffer for being shown in WINDOW."
   (ipynb-draw--fit-window)
-  (when (eq window (selected-window)) (ipynb-draw--reveal-prose))
+  (ipynb-draw--fill-clone window (window-start window))
+  ;; Markup that comes and goes would make scrolling jump.
+  (when (and (eq window (selected-window)) (not ipynb-draw--scrolled)) (ipynb-draw--reveal-prose))
   (ipynb-draw--mark-active window))
 
 (defun ipynb-draw--display-teardown ()
@@ -267,6 +299,8 @@ COUNT is nil, or a string to stand in place of the execution count.")
   (add-hook 'ipynb-text--cells-replaced-hook #'ipynb-draw--redraw nil t)
   (add-hook 'pre-redisplay-functions #'ipynb-draw--before-redisplay nil t)
   (add-hook 'change-major-mode-hook #'ipynb-draw--display-teardown nil t)
+  (add-hook 'clone-indirect-buffer-hook #'ipynb-draw--note-clone nil t)
+  (when (buffer-base-buffer) (ipynb-draw--note-clone))
   (ipynb-draw--wrap-setup)
   (setq-local fringe-indicator-alist (cons '(continuation) fringe-indicator-alist))
   (jit-lock-register #'ipynb-draw--region t))

@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-file-offline)
+(require 'ipynb-file-write)
 (require 'ipynb-module)
 (require 'ipynb-text)
 (require 'ipynb-text-place)
@@ -87,8 +88,13 @@ Each is (LINE COLUMN).  One that is in no cell gives the first's start."
                     ((eq role 'outputs)
                      (ipynb-text--cell-source-end (ipynb-text--cell-at position)))
                     (t position))))
-          ;; Cells may have moved since the file was saved.
-          (ipynb-file--json-spots buffer-file-name points (buffer-modified-p))))
+          (if buffer-file-name
+              ;; Cells may have moved since the file was saved.
+              (ipynb-file--json-spots buffer-file-name points (buffer-modified-p))
+            (let* ((coding-system-for-write 'no-conversion)
+                   (file (make-temp-file "ipynb" nil nil (ipynb-file--json-bytes)))
+                   (coding-system-for-write nil))
+              (unwind-protect (ipynb-file--json-spots file points nil) (delete-file file))))))
 
 (defun ipynb-file--go-to-json-line (line-and-column)
   "Go to where LINE-AND-COLUMN, a cons, is in the JSON of the notebook's file."

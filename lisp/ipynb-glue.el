@@ -11,8 +11,9 @@
 ;; Offers to other families, each after "ipynb-glue--":
 ;;
 ;;   ipynb-glue.el          companions-setup
-;;   ipynb-glue-evil.el     evil-setup
+;;   ipynb-glue-format.el   format-setup
 ;;   ipynb-glue-startup.el  location-setup
+;;   ipynb-glue-text.el     text-setup
 
 ;;; Code:
 
@@ -34,13 +35,34 @@
   (add-hook 'after-load-functions #'ipynb-glue--load-companions)
   (ipynb-glue--load-companions))
 
-(defvar ipynb-glue--notebook-companions '((ediff-util . ipynb-glue-ediff) (eglot . ipynb-lsp-eglot))
+(defvar ipynb-glue--notebook-companions
+  '((company . ipynb-glue-company) (consult . ipynb-glue-lists) (diff-hl . ipynb-glue-diff-hl)
+    (diff-mode . ipynb-glue-lines) (ediff-util . ipynb-glue-ediff) (eglot . ipynb-lsp-eglot)
+    (evil . ipynb-glue-evil) (flycheck . ipynb-glue-flycheck) (hideshow . ipynb-glue-editing)
+    (consult . ipynb-glue-lines) (magit . ipynb-glue-lines) (smartparens . ipynb-glue-editing)
+    (swiper . ipynb-glue-lists) (wgrep . ipynb-glue-lines) (ws-butler . ipynb-glue-editing)
+    (yasnippet . ipynb-glue-editing))
   "More for `ipynb-glue--companions', once a notebook is open.")
+
+(defvar ipynb-glue--setup-hook nil
+  "Run in each new notebook buffer, for the glue that is loaded.")
+
+(defvar-local ipynb-glue--ready nil
+  "Whether this is a notebook buffer for which `ipynb-glue--setup-hook' has run.")
+
+(defun ipynb-glue--each-notebook (function)
+  "Call FUNCTION in each notebook buffer, now and from now on."
+  (add-hook 'ipynb-glue--setup-hook function)
+  (dolist (buffer (buffer-list))
+    (when (buffer-local-value 'ipynb-glue--ready buffer)
+      (with-current-buffer buffer (funcall function)))))
 
 (defun ipynb-glue--companions-setup ()
   "Load the glue that an open notebook needs, now or along with its packages."
   (cl-callf append ipynb-glue--companions (cl-shiftf ipynb-glue--notebook-companions nil))
-  (ipynb-glue--load-companions))
+  (ipynb-glue--load-companions)
+  (setq ipynb-glue--ready t)
+  (run-hooks 'ipynb-glue--setup-hook))
 
 (provide 'ipynb-glue)
 ;;; ipynb-glue.el ends here

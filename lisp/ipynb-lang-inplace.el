@@ -12,7 +12,9 @@
 ;;; Code:
 
 (require 'ipynb-lang)
+(require 'ipynb-lang-workshop)
 (require 'ipynb-text)
+(require 'ipynb-text-confine)
 (require 'ipynb-text-place)
 
 (defconst ipynb-lang--borrowed-variables
@@ -20,26 +22,29 @@
                   comment-add comment-padding comment-column comment-continue
                   indent-tabs-mode tab-width electric-indent-chars
                   electric-indent-inhibit paragraph-start paragraph-separate
+                  sentence-end-double-space
+                  evil-shift-width standard-indent electric-pair-pairs electric-pair-text-pairs
                   parse-sexp-ignore-comments)
   "The variables that take their values from the language at point.")
-
-(defconst ipynb-lang--confined-commands
-  '(backward-kill-word backward-list backward-up-list comment-dwim comment-line
-                       delete-blank-lines delete-indentation down-list
-                       duplicate-line duplicate-dwim fill-paragraph forward-list
-                       kill-paragraph kill-whole-line kill-word mark-paragraph
-                       transpose-lines transpose-sexps transpose-words up-list)
-  "Commands for which the buffer ends where the cell's source does.")
 
 (defvar-local ipynb-lang--borrowed nil
   "The hidden buffer whose settings this one has borrowed.")
 
-(defvar-local ipynb-lang--confined nil
-  "Whether the buffer is narrowed for the current command.")
+(defvar ipynb-lang--borrowed-functions nil
+  "Functions to call with the hidden buffer of the language that point has entered.")
+
+(defun ipynb-lang--stretch-end (stretch)
+  "Return the end of STRETCH as a file: after the newline, if it ends its cell."
+  (let ((cell (ipynb-text--cell-at (nth 1 stretch))))
+    (if (= (nth 2 stretch) (ipynb-text--cell-source-end cell))
+        (ipynb-text--file-end cell)
+      (nth 2 stretch))))
 
 (defun ipynb-lang--stretch-at (position)
   "Return the innermost (LANGUAGE START END) that holds POSITION, or nil."
   (when-let* ((cell (ipynb-text--cell-at position)))
+    (when (= position (ipynb-text--file-end cell))
+      (setq position (ipynb-text--cell-source-end cell)))
     (cl-find-if (lambda (stretch) (<= (nth 1 stretch) position (nth 2 stretch)))
                 (ipynb-lang--editable-stretches cell)
                 :from-end t)))
@@ -53,10 +58,13 @@
         (setq ipynb-lang--borrowed workshop)
         (set-syntax-table (with-current-buffer workshop (syntax-table)))
         (dolist (variable ipynb-lang--borrowed-variables)
-          (set (make-local-variable variable) (buffer-local-value variable workshop)))
+          (when (boundp variable)
+            (set (make-local-variable variable) (buffer-local-value variable workshop))))
         (when (memq (buffer-local-value 'indent-line-function workshop)
                     electric-indent-functions-without-reindent)
-          (setq electric-indent-inhibit t)))
+          (setq electric-indent-inhibit t))
+        (setq local-abbrev-table (buffer-local-value 'local-abbrev-table workshop))
+        (run-hook-with-args 'ipynb-lang--borrowed-functions workshop))
       ;; Make `syntax-ppss' parse from here, not through the cells above.
       (setq syntax-ppss-wide
             `(nil (,start . ,(save-excursion
@@ -72,23 +80,24 @@
 (defun ipynb-lang--in-stretch (stretch function &rest arguments)
   "Call FUNCTION with ARGUMENTS on a copy of STRETCH, and follow what it does."
   (pcase-let* ((`(,language ,start ,end) stretch)
+               (whole (ipynb-lang--stretch-end stretch))
                (offset (1- start))
                (column fill-column)
                (here (- (point) offset))
-               (inside (<= start (point) end))
+               (inside (<= start (point) whole))
                (`(,value ,text ,there)
                 (with-current-buffer (without-restriction
-                                       (ipynb-lang--load-workshop language start end))
-                  (setq fill-column column)
+                                       (ipynb-lang--load-workshop language start whole))
+                  (unless (assq 'fill-column file-local-variables-alist) (setq fill-column column))
                   (goto-char here)
                   (condition-case failure
-                      (list (apply function arguments)
-                            (buffer-substring-no-properties (point-min) (point-max))
-                            (point))
+                      (list (save-current-buffer (apply function arguments))
+                            (ipynb-text--whole-text) (point))
                     (scan-error (signal 'scan-error
                                         (list (nth 1 failure) (+ (nth 2 failure) offset)
                                               (+ (nth 3 failure) offset))))))))
-    (without-restriction (ipynb-text--rewrite-text start end text))
+    (without-restriction
+      (ipynb-text--rewrite-text start end (if (> whole end) (string-remove-suffix "\n" text) text)))
     (when inside (goto-char (+ there offset)))
     value))
 
@@ -105,18 +114,24 @@
                            (list inner)
                          (nreverse (mapcar (lambda (cell) (car (ipynb-lang--stretches cell)))
                                            (ipynb-text--cells start end)))))
-        (pcase-let ((`(,_ ,from ,to) stretch))
+        (let ((from (nth 1 stretch))
+              (to (ipynb-lang--stretch-end stretch)))
           (when (< (max start from) (min end to))
             (apply #'ipynb-lang--in-stretch stretch function
                    (- (max start from) from -1) (- (min end to) from -1) arguments)))))))
 
 (defun ipynb-lang--indenting (function &rest arguments)
   "Call FUNCTION with ARGUMENTS, indenting Python by as much as its text does."
-  (if (not (and (derived-mode-p 'python-base-mode) python-indent-guess-indent-offset))
+  (if (not (and (derived-mode-p 'python-base-mode) python-indent-guess-indent-offset
+                (not (assq 'python-indent-offset file-local-variables-alist))))
       (apply function arguments)
     (let ((usual python-indent-offset)
           (python-indent-guess-indent-offset-verbose nil))
-      (unwind-protect (progn (python-indent-guess-indent-offset) (apply function arguments))
+      (unwind-protect (progn (python-indent-guess-indent-offset)
+                             ;; That is a line just broken at a space.
+                             (when (eql python-indent-offset 1)
+                               (setq-local python-indent-offset usual))
+                             (apply function arguments))
         (setq-local python-indent-offset usual)))))
 
 (defun ipynb-lang--indent-line ()
@@ -153,7 +168,7 @@
 
 (defun ipynb-lang--forward-sexp (count)
   "Move over COUNT expressions of this source."
-  (ipynb-lang--in-language #'forward-sexp count))
+  (ipynb-text--within-file #'ipynb-lang--in-language #'forward-sexp count))
 
 (defun ipynb-lang--after-self-insert ()
   "Let the language react to a closing character, as Python does to a colon."
@@ -162,19 +177,6 @@
                                (let ((own (and (local-variable-p 'post-self-insert-hook)
                                                (remq t post-self-insert-hook))))
                                  (mapc #'ipynb-lang--indenting own))))))
-
-(defun ipynb-lang--dedent ()
-  "Do what the language's own key for deleting backward does."
-  (interactive)
-  (ipynb-lang--in-language #'ipynb-lang--indenting
-                           (lambda () (call-interactively (keymap-local-lookup "DEL")))))
-
-(defun ipynb-lang--dedent-if-fit (command)
-  "Return COMMAND if point ends the indentation, and the language has a key for it."
-  (and ipynb-lang--borrowed (buffer-live-p ipynb-lang--borrowed) (not (use-region-p))
-       (> (current-column) 0) (= (current-column) (current-indentation))
-       (with-current-buffer ipynb-lang--borrowed (commandp (keymap-local-lookup "DEL")))
-       command))
 
 ;;;; Narrowing to the source
 
@@ -191,23 +193,6 @@
          (let ((value (default-value option)))
            (if (functionp value) (apply #'ipynb-lang--call-confined value arguments) value)))))
 
-(defun ipynb-lang--before-command ()
-  "Prepare for a command in the source at point."
-  (ipynb-lang--borrow-settings)
-  (when-let* (((memq this-command ipynb-lang--confined-commands))
-              ((not (buffer-narrowed-p)))
-              (cell (ipynb-text--cell-at (point)))
-              ((ipynb-text--in-source-p cell (point)))
-              ((or (not (use-region-p)) (ipynb-text--in-source-p cell (mark)))))
-    (ipynb-narrow-to-cell)
-    (setq ipynb-lang--confined t)))
-
-(defun ipynb-lang--after-command ()
-  "Undo `ipynb-lang--before-command'."
-  (when ipynb-lang--confined
-    (setq ipynb-lang--confined nil)
-    (widen)))
-
 (defun ipynb-lang--inplace-setup ()
   "Make each cell of the current buffer act as in its language's mode."
   (setq-local indent-line-function #'ipynb-lang--indent-line
@@ -220,8 +205,7 @@
         '(electric-pair-inhibit-predicate electric-pair-skip-self show-paren-data-function))
   (add-hook 'before-change-functions #'syntax-ppss-flush-cache 99 t)
   (add-hook 'post-self-insert-hook #'ipynb-lang--after-self-insert 90 t)
-  (add-hook 'pre-command-hook #'ipynb-lang--before-command 90 t)
-  (add-hook 'post-command-hook #'ipynb-lang--after-command -95 t)
+  (add-hook 'pre-command-hook #'ipynb-lang--borrow-settings 90 t)
   (add-hook 'post-command-hook #'ipynb-lang--borrow-settings -80 t)
   (add-hook 'ipynb-text--entered-hook #'ipynb-lang--borrow-settings nil t)
   (add-hook 'ipynb-lang--changed-hook #'ipynb-lang--borrow-settings nil t)

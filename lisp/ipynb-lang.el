@@ -1,4 +1,4 @@
-;;; ipynb-lang.el --- The languages of cells, and their highlighting  -*- lexical-binding: t -*-
+;;; ipynb-lang.el --- The languages of cells  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -11,11 +11,15 @@
 ;; Offers to other families, each after "ipynb-lang--":
 ;;
 ;;   ipynb-lang.el             cell-language changed-hook editable-stretches
-;;                             entry fence-after highlight highlight-string
-;;                             load-workshop mode name notebook-language setup
-;;                             start-mode stretches workshop
-;;   ipynb-lang-inplace.el     dedent dedent-if-fit inplace-setup
+;;                             entry fence-after mode name notebook-language
+;;                             stretches
+;;   ipynb-lang-highlight.el   highlight highlight-string setup
+;;   ipynb-lang-inplace.el     borrowed borrowed-functions in-stretch
+;;                             inplace-setup
+;;   ipynb-lang-keys.el        keys-setup
 ;;   ipynb-lang-whitespace.el  whitespace-setup
+;;   ipynb-lang-workshop.el    file-name folder load-workshop start-mode
+;;                             take-settings workshop
 
 ;;; Code:
 
@@ -77,10 +81,6 @@ are other names.  Any other language is plain text."
   :risky t
   :group 'ipynb
   :package-version '(ipynb-mode . "0.1.0"))
-
-(defface ipynb-magic '((t :inherit font-lock-preprocessor-face))
-  "Face for the name of an IPython magic."
-  :group 'ipynb-faces)
 
 (defvar ipynb-lang--changed-hook nil
   "Run in a notebook buffer after the language of its code has changed.")
@@ -163,118 +163,6 @@ are other names.  Any other language is plain text."
            collect (if (< end (ipynb-text--cell-source-end cell))
                        (list language start (1- end))
                      stretch)))
-
-;;;; Hidden buffers
-
-(defvar ipynb-lang--workshops nil
-  "An alist of major modes and their hidden buffers.")
-
-(defvar markdown-enable-math)
-(defvar markdown-fontify-code-blocks-natively)
-
-(defun ipynb-lang--start-mode (mode)
-  "Turn on MODE in silence, or leave plain text if it fails."
-  (let ((inhibit-message t)
-        (message-log-max nil)
-        (inhibit-modification-hooks nil))
-    (condition-case nil
-        (funcall mode)
-      (error (unless (eq major-mode mode) (fundamental-mode)))))
-  ;; It would let a fence name any function that ends in "-mode".
-  (setq-local markdown-fontify-code-blocks-natively nil))
-
-(defun ipynb-lang--workshop (language)
-  "Return the hidden buffer for LANGUAGE."
-  (let* ((mode (ipynb-lang--mode language))
-         (buffer (alist-get mode ipynb-lang--workshops)))
-    (unless (buffer-live-p buffer)
-      (setq buffer (generate-new-buffer (format " *ipynb %s*" mode)))
-      (setf (alist-get mode ipynb-lang--workshops) buffer)
-      (with-current-buffer buffer
-        (setq default-directory temporary-file-directory)
-        (ipynb-lang--start-mode mode)
-        (setq-local markdown-enable-math t)
-        (setq buffer-read-only nil)))
-    buffer))
-
-(defun ipynb-lang--load-workshop (language start end)
-  "Return LANGUAGE's hidden buffer, holding the text from START to END."
-  (let ((text (buffer-substring-no-properties start end)))
-    (with-current-buffer (ipynb-lang--workshop language)
-      ;; The mode's caches need its change hooks, which jit-lock has turned off.
-      (let ((inhibit-modification-hooks nil)
-            (deactivate-mark deactivate-mark))
-        (widen)
-        (ipynb-text--replace-text (point-min) (point-max) text))
-      (current-buffer))))
-
-;;;; Highlighting
-
-(defconst ipynb-lang--highlight-properties '(face syntax-table)
-  "The text properties that a language's mode gives to a source.")
-
-(defun ipynb-lang--highlight-magics (start end)
-  "Highlight IPython's magics from START to END of a hidden buffer."
-  (goto-char start)
-  (while (re-search-forward "^[ \t]*\\(%%?[[:alpha:]_][[:alnum:]_]*\\|!\\)" end t)
-    (let* ((from (match-beginning 1))
-           (state (save-excursion (syntax-ppss from))))
-      (unless (or (ppss-open-parens state) (ppss-comment-or-string-start state))
-        (put-text-property from (point) 'face 'ipynb-magic)))))
-
-(defun ipynb-lang--highlight-stretch (stretch start end)
-  "Highlight what lies between START and END of STRETCH."
-  (pcase-let* ((`(,language ,from ,to) stretch)
-               (offset (1- from))
-               (start (- (max start from) offset))
-               (end (- (min end to) offset))
-               (notebook (current-buffer)))
-    (when (< start end)
-      (with-current-buffer (ipynb-lang--load-workshop language from to)
-        (with-demoted-errors "Highlighting a cell: %S"
-          (font-lock-set-defaults)
-          (font-lock-fontify-region start end)
-          (when (equal language "python")
-            (with-silent-modifications (ipynb-lang--highlight-magics start end))))
-        (dolist (property ipynb-lang--highlight-properties)
-          (cl-loop for at = start then next
-                   while (< at end)
-                   for next = (next-single-property-change at property nil end)
-                   do (put-text-property (+ at offset) (+ next offset) property
-                                         (get-text-property at property)
-                                         notebook)))))))
-
-(defun ipynb-lang--highlight-string (language text)
-  "Return TEXT highlighted as LANGUAGE, unless it is very long."
-  (if (length> text 50000)
-      text
-    (with-temp-buffer
-      (insert text)
-      (ipynb-lang--highlight-stretch (list language 1 (point-max)) 1 (point-max))
-      (buffer-string))))
-
-(defun ipynb-lang--highlight (start end &optional _loudly)
-  "Highlight the sources on the lines from START to END."
-  (without-restriction
-    (save-excursion
-      (with-silent-modifications
-        (setq start (progn (goto-char start) (pos-bol))
-              end (progn (goto-char end) (if (bolp) end (pos-bol 2))))
-        (dolist (cell (ipynb-text--cells start end))
-          (dolist (stretch (ipynb-lang--stretches cell))
-            (ipynb-lang--highlight-stretch stretch start end))))))
-  `(jit-lock-bounds ,start . ,end))
-
-(defun ipynb-lang--setup ()
-  "Make font-lock highlight each cell of the current buffer by itself."
-  (setq-local font-lock-defaults
-              '(nil nil nil nil
-                    (font-lock-fontify-region-function . ipynb-lang--highlight)))
-  (setq-local parse-sexp-lookup-properties t)
-  (ipynb-lang--notebook-language)
-  (add-hook 'ipynb-text--cells-replaced-hook #'ipynb-lang--follow-language -10 t)
-  (add-hook 'ipynb-text--metadata-changed-hook #'ipynb-lang--follow-language nil t)
-  (add-hook 'ipynb-lang--changed-hook #'font-lock-flush nil t))
 
 (provide 'ipynb-lang)
 ;;; ipynb-lang.el ends here

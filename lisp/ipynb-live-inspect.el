@@ -12,6 +12,7 @@
 (require 'outline)
 (require 'ipynb-kernel)
 (require 'ipynb-lang)
+(require 'ipynb-lang-highlight)
 (require 'ipynb-module)
 (require 'ipynb-output)
 (require 'ipynb-run-session)

@@ -15,6 +15,7 @@
 ;;; Code:
 
 (require 'ipynb-lang)
+(require 'ipynb-lang-workshop)
 (require 'ipynb-module)
 (require 'ipynb-text)
 

@@ -10,7 +10,7 @@
 
 ;;; Code:
 
-(require 'ipynb-lang)
+(require 'ipynb-lang-workshop)
 
 (defconst ipynb-media--tex-wrappers
   '("bar" "bf" "bm" "boldsymbol" "boxed" "cal" "check" "ddot" "displaystyle" "dot" "emph"

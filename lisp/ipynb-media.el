@@ -35,22 +35,33 @@
   "A reddish background near each frame's own; `ipynb-media--tint-frames' sets it."
   :group 'ipynb-faces)
 
+(defun ipynb-media--shade (rgb steps region)
+  "Return the colour RGB, moved by STEPS, or by less to stay apart from REGION."
+  (let ((shades (mapcar (lambda (scale)
+                          (cl-mapcar (lambda (part step) (color-clamp (+ part (* scale step))))
+                                     rgb steps))
+                        '(1 0.5 -0.6))))
+    (apply #'color-rgb-to-hex
+           `(,@(or (seq-find (lambda (shade)
+                               (cl-some (lambda (a b) (> (abs (- a b)) 0.065)) shade region))
+                             shades)
+                   (car shades))
+             2))))
+
 (defun ipynb-media--tint-frames (&rest _)
   "Derive the tints from the background of each frame that has one."
   (dolist (frame (frame-list))
     (let ((rgb (and (> (display-color-cells frame) 255)
-                    (color-name-to-rgb (face-background 'default frame) frame))))
+                    (color-name-to-rgb (face-background 'default frame) frame)))
+          (region (face-background 'region frame t)))
       (pcase-dolist (`(,face ,dark ,light)
                      '((ipynb-media--tint (0.06 0.06 0.06) (-0.04 -0.04 -0.04))
                        (ipynb-media--red-tint (0.14 0.03 0.02) (0 -0.07 -0.07))))
-        (set-face-attribute
-         face frame :background
-         (if (not rgb)
-             'unspecified
-           (apply #'color-rgb-to-hex
-                  `(,@(cl-mapcar (lambda (part step) (color-clamp (+ part step)))
-                                 rgb (if (color-dark-p rgb) dark light))
-                    2))))))))
+        (set-face-attribute face frame :background
+                            (if rgb
+                                (ipynb-media--shade rgb (if (color-dark-p rgb) dark light)
+                                                    (and region (color-name-to-rgb region frame)))
+                              'unspecified))))))
 
 ;;;; Overlays
 

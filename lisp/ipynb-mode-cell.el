@@ -14,6 +14,8 @@
 (require 'ipynb-draw-status)
 (require 'ipynb-file-revert)
 (require 'ipynb-lang)
+(require 'ipynb-lang-highlight)
+(require 'ipynb-lang-workshop)
 (require 'ipynb-live-inspect)
 (require 'ipynb-media-attachment)
 (require 'ipynb-mode-keys)
@@ -156,6 +158,7 @@
   (let ((notebook ipynb-text--notebook)
         (edited (list (ipynb-text--cell-handle cell) (ipynb-lang--cell-language cell)))
         (mode (ipynb-lang--mode (car (ipynb-mode--editing-stretch cell))))
+        (language (car (ipynb-mode--editing-stretch cell)))
         (read-only buffer-read-only))
     (ipynb-text--with-notebook notebook
       (dolist (hook '(ipynb-text--restructured-hook ipynb-text--loaded-hook
@@ -172,6 +175,7 @@
         (ipynb-mode--frame-cell cell)
         (setq buffer-read-only read-only)
         (with-demoted-errors "In a mode hook: %S" (run-mode-hooks))
+        (ipynb-lang--take-settings language (ipynb-lang--folder))
         (run-hooks 'ipynb-text--cell-buffer-hook)
         (current-buffer)))))
 

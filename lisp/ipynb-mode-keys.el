@@ -14,7 +14,7 @@
 (require 'ipynb-cell-reshape)
 (require 'ipynb-draw-outline)
 (require 'ipynb-draw-prose)
-(require 'ipynb-lang-inplace)
+(require 'ipynb-draw-select)
 (require 'ipynb-live-inspect)
 (require 'ipynb-media-attachment)
 (require 'ipynb-module-build)
@@ -51,6 +51,7 @@
   :doc "The keys that work in a notebook and in its cell buffers."
   "C-c C-c" #'ipynb-run-cell
   "C-<return>" #'ipynb-run-cell
+  "<remap> <cua-set-rectangle-mark>" #'ipynb-run-cell
   "C-c C-j" #'ipynb-run-cell-and-next
   "S-<return>" #'ipynb-run-cell-and-next
   "M-RET" #'ipynb-run-cell-and-insert
@@ -127,11 +128,11 @@
   :parent (make-composed-keymap ipynb-cell-map prog-mode-map)
   "C-c '" #'ipynb-edit-cell
   "C-c C-f" #'ipynb-toggle-fold
+  "C-c C-x /" #'ipynb-search-outputs
   "C-c C-x l" #'ipynb-line-numbers-mode
   "C-c C-x h" #'ipynb-mark-cell
   "C-c C-x w" #'ipynb-narrow-to-cell
   "C-c ;" #'ipynb-command-mode
-  "DEL" '(menu-item "" ipynb-lang--dedent :filter ipynb-lang--dedent-if-fit)
   "M-q" #'fill-paragraph
   "<remap> <mark-defun>" #'ipynb-mark-cell
   "<remap> <narrow-to-defun>" #'ipynb-narrow-to-cell)

@@ -20,7 +20,7 @@
 ;;; Code:
 
 (require 'ansi-color)
-(require 'ipynb-lang)
+(require 'ipynb-lang-highlight)
 (require 'ipynb-media)
 (require 'ipynb-module)
 (require 'ipynb-text)

@@ -34,6 +34,9 @@
 (defvar ipynb-text--restructured-hook nil
   "Run when cells may have come, gone or moved, once the markers are whole.")
 
+(defvar ipynb-text--marker-copied nil
+  "Whether a copy of a marker has been made plain text since this was bound.")
+
 (defun ipynb-text--protect (start source-start source-end end locked &optional string)
   "Make read-only the markers of a cell, and its source too if LOCKED.
 The cell lies from START to END in STRING or the buffer, with its
@@ -140,6 +143,7 @@ insert markers."
                     (1- position)
                   position))
          (end (if marker (progn (skip-chars-forward "\n" (1+ (point))) (point)) (point))))
+    (when marker (setq ipynb-text--marker-copied t))
     (goto-char position)
     (insert (+ (char-after) ipynb-text--escape-offset))
     (delete-char 1)

@@ -16,7 +16,7 @@ IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
 ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
-.PHONY: test test-c test-lisp test-frame test-corpus test-ruff test-peers bench fuzz \
+.PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
   fuzz-library lint lint-c lint-rest
 
 test: packages-test
@@ -76,6 +76,10 @@ test-frame: $(VENV)/stamp module lisp
 
 test-corpus: module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) --module-assertions -l test/corpus.el -f ipynb-corpus-run
+
+test-scroll: module lisp
+	CORPUS="$(CORPUS)" $(IN_TEST) xvfb-run -a -s "-noreset -screen 0 1200x1000x24" \
+	  $(EMACS) -Q -L lisp -g 100x40 -l test/scroll.el -f ipynb-scroll-run
 
 test-ruff: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/ruff.el -f ipynb-ruff-run </dev/null

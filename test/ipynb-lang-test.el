@@ -37,7 +37,7 @@ The cell stands among others that leave strings and brackets open."
                    ("a" "C-x C-;" "# a")
                    ("f(a, ')') b" "C-f C-M-f !" "f(a, ')')! b")
                    ("f(a, [b])" "C-e C-b C-b C-M-u !" "f(a, ![b])")
-                   ("a\nb" "C-n C-S-<backspace>" "a\n")
+                   ("a\nb" "C-n C-S-<backspace>" "a")
                    ("a b" "M-d M-d M-d" "")))
     (ipynb-inplace-test-type source keys wanted)))
 

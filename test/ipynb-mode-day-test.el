@@ -147,6 +147,8 @@
 
 (defun ipynb-day-undo (count)
   "Undo COUNT times."
+  ;; A mishap may have cut short the mode's hook.
+  (when (and ipynb-mode-hook (not undo-tree-mode)) (undo-tree-mode))
   (dotimes (i count)
     (let ((last-command (and (> i 0) 'undo)))
       (if undo-tree-mode (undo-tree-undo) (undo))

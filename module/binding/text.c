@@ -18,6 +18,9 @@ static Projection *to_projection(Env env, Value value) {
 }
 
 static size_t to_position(Env env, Value value) {
+  // Emacs takes a marker wherever it takes a position.
+  if (!env->eq(env, env->type_of(env, value), lisp_symbol(env, "integer")))
+    value = LISP_CALL(env, "+", value, lisp_size(env, 0));
   size_t position = lisp_to_size(env, value, SIZE_MAX);
   if (!position)
     lisp_error(env, "a position is out of range");

@@ -1,0 +1,324 @@
+;;; ipynb-draw-select.el --- Moving, selecting and searching within outputs  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; Point can only rest on a whole chunk.  So the outputs of the cell at point have
+;; a caret and an anchor of their own, which are offsets in the text of all its
+;; chunks.  The usual commands move them, in a copy of that text.
+
+;;; Code:
+
+(require 'ipynb-draw-chunk)
+(require 'ipynb-draw-point)
+(require 'ipynb-media)
+(require 'ipynb-output)
+(require 'ipynb-output-viewer)
+(require 'ipynb-text)
+(require 'ipynb-text-confine)
+(require 'ipynb-text-place)
+
+(cl-defstruct (ipynb-draw--caret (:constructor ipynb-draw--caret-create) (:copier nil))
+  "A place in the outputs of a cell, and the other end of a selection there."
+  chunks text offset anchor)
+
+(defvar-local ipynb-draw--caret nil
+  "The caret in the outputs at point, or nil.")
+
+(defvar-local ipynb-draw--resting nil
+  "The overlays that show the cursor after the last newline of a source.")
+
+(defvar ipynb-draw--search-history nil
+  "The texts that outputs have been searched for.")
+
+;;;; The caret
+
+(defun ipynb-draw--chunk-text (chunk)
+  "Return the text that the overlay CHUNK draws."
+  (overlay-get chunk 'ipynb-draw--text))
+
+(defun ipynb-draw--chunk-offset (caret position)
+  "Return the offset in the text of CARET of the chunk at POSITION."
+  (cl-loop for chunk in (ipynb-draw--caret-chunks caret) while (< (overlay-start chunk) position)
+           sum (length (ipynb-draw--chunk-text chunk))))
+
+(defun ipynb-draw--caret-chunk (caret)
+  "Return the chunk that CARET is in."
+  (cl-loop for chunk in (ipynb-draw--caret-chunks caret)
+           sum (length (ipynb-draw--chunk-text chunk)) into end
+           when (< (ipynb-draw--caret-offset caret) end) return chunk))
+
+(defun ipynb-draw--paint-caret (caret shown)
+  "Draw the chunks of CARET, with its place and selection if they are SHOWN."
+  (let* ((offset (ipynb-draw--caret-offset caret))
+         (anchor (or (ipynb-draw--caret-anchor caret) offset))
+         (start 0))
+    (dolist (chunk (ipynb-draw--caret-chunks caret))
+      (let* ((text (substring (ipynb-draw--chunk-text chunk) 0 -1))
+             (size (length text)))
+        (cl-flet ((within (place) (max 0 (min size (- place start)))))
+          (let ((cursor (if shown (min (within offset) (max 0 (1- size))) 0)))
+            (put-text-property cursor (min size (1+ cursor)) 'cursor t text))
+          (when shown
+            (add-face-text-property (within (min offset anchor)) (within (max offset anchor))
+                                    'region nil text)))
+        (overlay-put chunk 'before-string text)
+        (cl-incf start (1+ size))))))
+
+(defun ipynb-draw--drop-caret ()
+  "Forget the caret and its selection."
+  (when-let* ((caret (cl-shiftf ipynb-draw--caret nil))) (ipynb-draw--paint-caret caret nil)))
+
+(defun ipynb-draw--check-caret ()
+  "Forget the caret if point has left it, or its outputs were drawn again."
+  (when (and ipynb-draw--caret
+             (not (eql (point) (overlay-start (ipynb-draw--caret-chunk ipynb-draw--caret)))))
+    (ipynb-draw--drop-caret)))
+
+(defun ipynb-draw--this-caret ()
+  "Return the caret in the outputs at point, made at this chunk if there is none."
+  (ipynb-draw--check-caret)
+  (with-memoization ipynb-draw--caret
+    (let* ((chunks (cl-loop for position from (ipynb-text--file-end (ipynb-text--this-cell))
+                            for chunk = (ipynb-media--overlay-at position 'chunk)
+                            while chunk collect chunk))
+           (caret (ipynb-draw--caret-create :chunks chunks
+                                            :text (mapconcat #'ipynb-draw--chunk-text chunks))))
+      (setf (ipynb-draw--caret-offset caret) (ipynb-draw--chunk-offset caret (point)))
+      caret)))
+
+(defun ipynb-draw--put-caret (caret offset anchor)
+  "Move CARET, and point with it, to OFFSET, selecting from ANCHOR if not nil."
+  (setf (ipynb-draw--caret-offset caret)
+        (max 0 (min offset (1- (length (ipynb-draw--caret-text caret)))))
+        (ipynb-draw--caret-anchor caret) anchor)
+  (goto-char (overlay-start (ipynb-draw--caret-chunk caret)))
+  (setq ipynb-text--past-source nil)
+  (ipynb-draw--paint-caret caret t))
+
+(defun ipynb-draw--in-caret-text (caret function)
+  "Call FUNCTION in a copy of the text of CARET, with point there."
+  (with-temp-buffer
+    (insert (substring-no-properties (ipynb-draw--caret-text caret) 0 -1))
+    (goto-char (1+ (ipynb-draw--caret-offset caret)))
+    (funcall function)))
+
+(defun ipynb-draw--selected-text ()
+  "Return what is selected in the outputs at point, or nil."
+  (ipynb-draw--check-caret)
+  (when-let* ((caret ipynb-draw--caret)
+              (anchor (ipynb-draw--caret-anchor caret))
+              (offset (ipynb-draw--caret-offset caret))
+              (text (ipynb-draw--caret-text caret)))
+    (concat (cl-loop for i from (min anchor offset) below (max anchor offset)
+                     unless (get-text-property i 'ipynb-draw--soft text) collect (aref text i)))))
+
+;;;; Keys
+
+(defun ipynb-draw--by-rows (count)
+  "Move down COUNT rows, keeping the column."
+  (let ((column (current-column))) (forward-line count) (move-to-column column)))
+
+(defun ipynb-draw--move-caret (command motion)
+  "Move the caret by MOTION, a function of a count, which stands for COMMAND.
+At the edge of the outputs, or of a picture, COMMAND itself goes on."
+  (let* ((caret (ipynb-draw--this-caret))
+         (from (ipynb-draw--caret-offset caret))
+         (anchor (or (ipynb-draw--caret-anchor caret)
+                     (and this-command-keys-shift-translated from)))
+         (count (prefix-numeric-value current-prefix-arg))
+         (rows (memq 'rows (get command 'ipynb-draw--motion)))
+         (to (ipynb-draw--in-caret-text
+              caret (lambda ()
+                      (let ((row (pos-bol)))
+                        (ignore-errors (funcall motion count))
+                        (if (and rows (not anchor) (= row (pos-bol))) from (1- (point))))))))
+    (if (or anchor (memq 'stays (get command 'ipynb-draw--motion))
+            (and (/= from to)
+                 (not (and rows (ipynb-draw--images-in
+                                 (ipynb-draw--chunk-text (ipynb-draw--caret-chunk caret)))))))
+        (ipynb-draw--put-caret caret to anchor)
+      (ipynb-draw--drop-caret)
+      (setq this-command command)
+      (call-interactively command))))
+
+(defun ipynb-draw--bind-motion (commands motion &rest kinds)
+  "Have each of COMMANDS move within an output by MOTION, a function of a count.
+KINDS may have `rows' for a motion up or down, and `stays' for one within a row."
+  (dolist (command commands)
+    (put command 'ipynb-draw--motion kinds)
+    (define-key ipynb-draw--chunk-map (vector 'remap command)
+                `(menu-item "" ,(lambda () (interactive) (ipynb-draw--move-caret command motion))
+                            :filter ipynb-draw--unless-region))))
+
+(defun ipynb-draw--unless-region (binding)
+  "Return BINDING, unless a region of the buffer's own is being extended."
+  (and (not (region-active-p)) binding))
+
+(defun ipynb-draw--set-anchor ()
+  "Begin a selection in this output, or end it."
+  (interactive)
+  (let* ((caret (ipynb-draw--this-caret))
+         (offset (ipynb-draw--caret-offset caret)))
+    (ipynb-draw--put-caret caret offset (and (not (ipynb-draw--caret-anchor caret)) offset))))
+
+(defun ipynb-draw--copy-selection ()
+  "Copy what is selected in this output, or else the row of the caret."
+  (interactive)
+  (let ((caret (ipynb-draw--this-caret)))
+    (kill-new (or (ipynb-draw--selected-text)
+                  (ipynb-draw--in-caret-text caret
+                                             (lambda () (buffer-substring (pos-bol) (pos-eol))))))
+    (ipynb-draw--put-caret caret (ipynb-draw--caret-offset caret) nil)))
+
+(defun ipynb-draw--bind-selecting (command own)
+  "Have the command OWN stand for COMMAND within an output."
+  (define-key ipynb-draw--chunk-map (vector 'remap command)
+              `(menu-item "" ,own :filter ipynb-draw--unless-region)))
+
+(ipynb-draw--bind-motion '(forward-char right-char) #'forward-char)
+(ipynb-draw--bind-motion '(backward-char left-char) #'backward-char)
+(ipynb-draw--bind-motion '(forward-word right-word) #'forward-word)
+(ipynb-draw--bind-motion '(backward-word left-word) #'backward-word)
+(ipynb-draw--bind-motion '(move-beginning-of-line beginning-of-visual-line) #'beginning-of-line
+                         'stays)
+(ipynb-draw--bind-motion '(move-end-of-line end-of-visual-line) #'end-of-line 'stays)
+(ipynb-draw--bind-motion '(next-line) #'ipynb-draw--by-rows 'rows)
+(ipynb-draw--bind-motion '(previous-line) (lambda (count) (ipynb-draw--by-rows (- count))) 'rows)
+(ipynb-draw--bind-selecting 'set-mark-command #'ipynb-draw--set-anchor)
+(ipynb-draw--bind-selecting 'kill-ring-save #'ipynb-draw--copy-selection)
+
+;;;; The mouse
+
+(defun ipynb-draw--mouse-offset (caret place)
+  "Return the offset in the text of CARET for the mouse's PLACE, or nil."
+  (when-let* (((eq (posn-window place) (selected-window)))
+              (position (posn-point place)))
+    (let ((chunk (ipynb-media--overlay-at position 'chunk))
+          (string (posn-string place)))
+      (+ (ipynb-draw--chunk-offset caret position)
+         (cond ((not (memq chunk (ipynb-draw--caret-chunks caret))) 0)
+               ((and string (not (equal (car string) "\n"))) (cdr string))
+               (t (1- (length (ipynb-draw--chunk-text chunk)))))))))
+
+(defun ipynb-draw--mouse-select (event)
+  "Select in an output by dragging from EVENT; by a word or a row for more clicks."
+  (interactive "e")
+  (deactivate-mark)
+  (posn-set-point (event-start event))
+  (let* ((caret (ipynb-draw--this-caret))
+         (from (ipynb-draw--mouse-offset caret (event-start event)))
+         next)
+    (ipynb-draw--put-caret caret from nil)
+    (when-let* (((> (event-click-count event) 1))
+                (thing (if (= (event-click-count event) 2) 'symbol 'line))
+                (bounds (ipynb-draw--in-caret-text caret
+                                                   (lambda () (bounds-of-thing-at-point thing)))))
+      (ipynb-draw--put-caret caret (1- (cdr bounds)) (1- (car bounds))))
+    (track-mouse
+      (while (mouse-movement-p (setq next (read--potential-mouse-event)))
+        (when-let* ((to (ipynb-draw--mouse-offset caret (event-end next)))
+                    ((/= to from)))
+          (ipynb-draw--put-caret caret to from))))
+    (when-let* (((memq 'drag (event-modifiers next)))
+                (to (ipynb-draw--mouse-offset caret (event-end next)))
+                ((/= to from)))
+      (ipynb-draw--put-caret caret to from))
+    (if-let* ((text (ipynb-draw--selected-text)))
+        (progn (when (display-selections-p) (gui-set-selection 'PRIMARY text))
+               (when mouse-drag-copy-region (kill-new text)))
+      (push next unread-command-events))))
+
+(keymap-set ipynb-draw--mouse-map "<down-mouse-1>" #'ipynb-draw--mouse-select)
+
+;;;; Searching
+
+(defun ipynb-draw--select-match (text from)
+  "Select TEXT in the outputs at point, if it is at the offset FROM or later."
+  (let* ((caret (ipynb-draw--this-caret))
+         (start (string-match (regexp-quote text) (ipynb-draw--caret-text caret) from)))
+    (when start (ipynb-draw--put-caret caret (+ start (length text)) start) t)))
+
+(defun ipynb-draw--count-matches (text whole)
+  "Return how often TEXT occurs in WHOLE."
+  (1- (length (split-string whole (regexp-quote text)))))
+
+(defun ipynb-draw--go-to-output (cell text)
+  "Go to TEXT in the outputs of CELL, and return whether it is there."
+  (let* ((handle (ipynb-text--cell-handle cell))
+         (count (ipynb-draw--count-matches text (ipynb-output--text handle)))
+         (hidden (ipynb-text--collapsed-p handle)))
+    (when (or (> count 0)
+              (and (not hidden)
+                   (string-match-p (regexp-quote text)
+                                   (ipynb-draw--outputs-string handle (ipynb-draw--window) 100))))
+      (when hidden
+        (setf (alist-get handle (ipynb-text--notebook-collapsed ipynb-text--notebook)) nil)
+        (ipynb-text--cell-changed ipynb-text--notebook handle))
+      (ipynb-text--enter cell (ipynb-text--file-end cell))
+      (ipynb-draw--drop-caret)
+      (ipynb-draw--outputs cell)
+      (unless (and (<= count (ipynb-draw--count-matches
+                              text (ipynb-draw--caret-text (ipynb-draw--this-caret))))
+                   (ipynb-draw--select-match text 0))
+        (ipynb-draw--drop-caret)
+        (ipynb-show-output)
+        (when (search-forward text nil t) (push-mark (match-beginning 0) t t)))
+      t)))
+
+(defun ipynb-search-outputs (text)
+  "Go to the next place in any output that has TEXT, and select it.
+Hidden outputs are shown.  Where one is clipped and TEXT is in the part
+left out, its whole text opens, as by `ipynb-show-output'.  Case counts
+only if TEXT has a capital."
+  (interactive (let ((last (car ipynb-draw--search-history)))
+                 (list (read-string (format-prompt "Search outputs" last)
+                                    nil 'ipynb-draw--search-history last))))
+  (when (string-empty-p text) (user-error "There is nothing to search for"))
+  (let* ((case-fold-search (equal text (downcase text)))
+         (here (ipynb-text--this-cell))
+         (on-output (> (point) (ipynb-text--cell-source-end here)))
+         (cells (ipynb-text--cells))
+         (first (- (ipynb-text--cell-number here) (if on-output 0 1))))
+    (ipynb-draw--check-caret)
+    (or (and ipynb-draw--caret
+             (ipynb-draw--select-match text (ipynb-draw--caret-offset ipynb-draw--caret)))
+        (seq-some (lambda (cell)
+                    (and (ipynb-text--code-p cell) (ipynb-draw--go-to-output cell text)))
+                  (append (nthcdr first cells) (take first cells)))
+        (user-error "No output has \"%s\"" text))))
+
+;;;; After each command
+
+(defun ipynb-draw--show-resting-point ()
+  "If point is at the end of a cell's file, give it a row above the outputs."
+  (mapc #'delete-overlay (cl-shiftf ipynb-draw--resting nil))
+  (when (and (eq (point) ipynb-text--past-source) (ipynb-media--overlay-at (point) 'chunk))
+    (setq ipynb-draw--resting
+          (list (ipynb-media--make-overlay (point) (1+ (point)) 'resting 'priority 1
+                                           'keymap (make-sparse-keymap))
+                (ipynb-media--make-overlay (point) (1+ (point)) 'resting 'priority -1
+                                           'before-string
+                                           (concat (propertize " " 'cursor 1) "\n"))))))
+
+(defun ipynb-draw--follow-command ()
+  "Bring the caret into step with what a command has done."
+  (if (eq this-command 'keyboard-quit) (ipynb-draw--drop-caret) (ipynb-draw--check-caret))
+  (ipynb-draw--show-resting-point)
+  ;; Coming from below, the last row of a chunk is the first to be met.
+  (when-let* ((ipynb-draw--by-line)
+              ((not ipynb-draw--caret))
+              ((< (point) (or ipynb-draw--last-point 0)))
+              (chunk (ipynb-media--overlay-at (point) 'chunk))
+              (row (cl-position ?\n (ipynb-draw--chunk-text chunk) :from-end t
+                                :end (1- (length (ipynb-draw--chunk-text chunk)))))
+              (caret (ipynb-draw--this-caret)))
+    (ipynb-draw--put-caret caret (+ (ipynb-draw--caret-offset caret) row 1) nil)))
+
+(defun ipynb-draw--select-setup ()
+  "Make the outputs of the current buffer selectable."
+  (add-hook 'post-command-hook #'ipynb-draw--follow-command -89 t))
+
+(provide 'ipynb-draw-select)
+;;; ipynb-draw-select.el ends here

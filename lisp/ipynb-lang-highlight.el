@@ -1,0 +1,88 @@
+;;; ipynb-lang-highlight.el --- Highlighting each cell by its language  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; A source is highlighted in its language's hidden buffer, and the faces are
+;; copied back.
+
+;;; Code:
+
+(require 'ipynb-lang)
+(require 'ipynb-lang-workshop)
+(require 'ipynb-text)
+
+(defface ipynb-magic '((t :inherit font-lock-preprocessor-face))
+  "Face for the name of an IPython magic."
+  :group 'ipynb-faces)
+
+(defconst ipynb-lang--highlight-properties '(face syntax-table)
+  "The text properties that a language's mode gives to a source.")
+
+(defun ipynb-lang--highlight-magics (start end)
+  "Highlight IPython's magics from START to END of a hidden buffer."
+  (goto-char start)
+  (while (re-search-forward "^[ \t]*\\(%%?[[:alpha:]_][[:alnum:]_]*\\|!\\)" end t)
+    (let* ((from (match-beginning 1))
+           (state (save-excursion (syntax-ppss from))))
+      (unless (or (ppss-open-parens state) (ppss-comment-or-string-start state))
+        (put-text-property from (point) 'face 'ipynb-magic)))))
+
+(defun ipynb-lang--highlight-stretch (stretch start end)
+  "Highlight what lies between START and END of STRETCH."
+  (pcase-let* ((`(,language ,from ,to) stretch)
+               (offset (1- from))
+               (start (- (max start from) offset))
+               (end (- (min end to) offset))
+               (notebook (current-buffer)))
+    (when (< start end)
+      (with-current-buffer (ipynb-lang--load-workshop language from to)
+        (with-demoted-errors "Highlighting a cell: %S"
+          (font-lock-set-defaults)
+          (font-lock-fontify-region start end)
+          (when (equal language "python")
+            (with-silent-modifications (ipynb-lang--highlight-magics start end))))
+        (dolist (property ipynb-lang--highlight-properties)
+          (cl-loop for at = start then next
+                   while (< at end)
+                   for next = (next-single-property-change at property nil end)
+                   do (put-text-property (+ at offset) (+ next offset) property
+                                         (get-text-property at property)
+                                         notebook)))))))
+
+(defun ipynb-lang--highlight-string (language text)
+  "Return TEXT highlighted as LANGUAGE, unless it is very long."
+  (if (length> text 50000)
+      text
+    (with-temp-buffer
+      (insert text)
+      (ipynb-lang--highlight-stretch (list language 1 (point-max)) 1 (point-max))
+      (buffer-string))))
+
+(defun ipynb-lang--highlight (start end &optional _loudly)
+  "Highlight the sources on the lines from START to END."
+  (without-restriction
+    (save-excursion
+      (with-silent-modifications
+        (setq start (progn (goto-char start) (pos-bol))
+              end (progn (goto-char end) (if (bolp) end (pos-bol 2))))
+        (dolist (cell (ipynb-text--cells start end))
+          (dolist (stretch (ipynb-lang--stretches cell))
+            (ipynb-lang--highlight-stretch stretch start end))))))
+  `(jit-lock-bounds ,start . ,end))
+
+(defun ipynb-lang--setup ()
+  "Make font-lock highlight each cell of the current buffer by itself."
+  (setq-local font-lock-defaults
+              '(nil nil nil nil
+                    (font-lock-fontify-region-function . ipynb-lang--highlight)))
+  (setq-local parse-sexp-lookup-properties t)
+  (ipynb-lang--notebook-language)
+  (add-hook 'kill-buffer-hook #'ipynb-lang--close-workshops 90 t)
+  (add-hook 'ipynb-text--cells-replaced-hook #'ipynb-lang--follow-language -10 t)
+  (add-hook 'ipynb-text--metadata-changed-hook #'ipynb-lang--follow-language nil t)
+  (add-hook 'ipynb-lang--changed-hook #'font-lock-flush nil t))
+
+(provide 'ipynb-lang-highlight)
+;;; ipynb-lang-highlight.el ends here

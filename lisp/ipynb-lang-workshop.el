@@ -1,0 +1,106 @@
+;;; ipynb-lang-workshop.el --- The hidden buffers of languages  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; A language's mode runs in one hidden buffer for each folder that has an open
+;; notebook.  It has the user's hooks, and the settings that .dir-locals.el and
+;; .editorconfig give to a file of that language there.
+
+;;; Code:
+
+(require 'ipynb-lang)
+(require 'ipynb-text)
+
+(defvar ipynb-lang--workshops nil
+  "An alist of (MODE . FOLDER) and hidden buffers.")
+
+(defvar markdown-enable-math)
+(defvar markdown-fontify-code-blocks-natively)
+(declare-function editorconfig-mode-apply "ext:editorconfig")
+
+(defun ipynb-lang--start-mode (mode)
+  "Turn on MODE in silence, or leave plain text if it fails."
+  (let ((inhibit-message t)
+        (message-log-max nil)
+        (inhibit-modification-hooks nil))
+    (condition-case nil
+        (funcall mode)
+      (error (unless (eq major-mode mode) (fundamental-mode)))))
+  ;; It would let a fence name any function that ends in "-mode".
+  (setq-local markdown-fontify-code-blocks-natively nil))
+
+(defun ipynb-lang--folder ()
+  "Return the folder of the current notebook's file, or nil."
+  (when-let* ((ipynb-text--notebook)
+              (file (buffer-file-name (ipynb-text--notebook-buffer ipynb-text--notebook))))
+    (file-name-directory file)))
+
+(defun ipynb-lang--file-name (language folder)
+  "Return the name that a file of LANGUAGE could have in FOLDER."
+  (concat folder "cell." (or (plist-get (cdr (ipynb-lang--entry language)) :extension) "txt")))
+
+(defun ipynb-lang--take-settings (language folder)
+  "Give this buffer the settings that a file of LANGUAGE has in FOLDER.
+Nothing is asked, for redisplay may be under way: unsafe ones are left out."
+  (when folder
+    (let ((buffer-file-name (ipynb-lang--file-name language folder))
+          (default-directory folder)
+          (enable-local-variables (if (memq enable-local-variables '(nil :all))
+                                      enable-local-variables
+                                    :safe))
+          (inhibit-message t))
+      (with-demoted-errors "In the settings of a folder: %S"
+        (hack-dir-local-variables)
+        (hack-local-variables-apply)
+        ;; The package of that name, unlike Emacs's own, is no part of the above.
+        (when (and (bound-and-true-p editorconfig-mode) (fboundp 'editorconfig-mode-apply)
+                   (not (memq 'editorconfig--get-dir-local-variables
+                              hack-dir-local-get-variables-functions)))
+          (editorconfig-mode-apply))))))
+
+(defun ipynb-lang--workshop (language)
+  "Return the hidden buffer for LANGUAGE in the current notebook."
+  (let* ((key (cons (ipynb-lang--mode language) (ipynb-lang--folder)))
+         (buffer (alist-get key ipynb-lang--workshops nil nil #'equal)))
+    (unless (buffer-live-p buffer)
+      (setq buffer (generate-new-buffer (format " *ipynb %s*" (car key))))
+      (setf (alist-get key ipynb-lang--workshops nil nil #'equal) buffer)
+      (with-current-buffer buffer
+        (setq default-directory temporary-file-directory)
+        (ipynb-lang--start-mode (car key))
+        (ipynb-lang--take-settings language (cdr key))
+        (setq-local markdown-enable-math t)
+        (setq buffer-read-only nil
+              default-directory (or (cdr key) default-directory))))
+    buffer))
+
+(defun ipynb-lang--close-workshops ()
+  "Kill the hidden buffers of this notebook's folder, unless another is there."
+  (when-let* (((ipynb-text--own-buffer-p))
+              (folder (ipynb-lang--folder))
+              (own ipynb-text--notebook)
+              ((not (seq-some (lambda (buffer)
+                                (with-current-buffer buffer
+                                  (and (not (eq ipynb-text--notebook own))
+                                       (equal (ipynb-lang--folder) folder))))
+                              (buffer-list)))))
+    (dolist (entry ipynb-lang--workshops)
+      (when (equal (cdar entry) folder)
+        (setq ipynb-lang--workshops (remq entry ipynb-lang--workshops))
+        (kill-buffer (cdr entry))))))
+
+(defun ipynb-lang--load-workshop (language start end)
+  "Return LANGUAGE's hidden buffer, holding the text from START to END."
+  (let ((text (buffer-substring-no-properties start end)))
+    (with-current-buffer (ipynb-lang--workshop language)
+      ;; The mode's caches need its change hooks, which jit-lock has turned off.
+      (let ((inhibit-modification-hooks nil)
+            (deactivate-mark deactivate-mark))
+        (widen)
+        (ipynb-text--replace-text (point-min) (point-max) text))
+      (current-buffer))))
+
+(provide 'ipynb-lang-workshop)
+;;; ipynb-lang-workshop.el ends here
