@@ -55,6 +55,11 @@ here here))
             (with-current-buffer buffer (set-buffer-modified-p nil) (kill-buffer))))
         (ipynb-test-wait (not ipynb-kernel--kernels))
         (tramp-cleanup-all-connections)
+        ;; Buffers such as that of warnings would keep a method that is gone.
+        (dolist (buffer (buffer-list))
+          (with-current-buffer buffer
+            (when (string-prefix-p "/test:" default-directory)
+              (setq default-directory temporary-file-directory))))
         (delete-process server)))))
 
 (defun ipynb-ssh-test-facts ()

@@ -32,7 +32,7 @@
          (list (expand-file-name "themes" (file-name-directory (locate-library "doom-themes")))))
         (undo-tree-auto-save-history nil)
         (company-idle-delay nil)
-        (yas-snippet-dirs nil))
+        (yas-snippet-dirs (list (ipynb-test-file "test/frame/no-snippets"))))
     (unwind-protect
         (progn (load-theme 'doom-one t)
                (dolist (mode ipynb-config-test-modes) (funcall mode 1))
