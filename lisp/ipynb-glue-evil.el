@@ -19,6 +19,8 @@
 (require 'ipynb-text-confine)
 
 (declare-function evil-expand-range "ext:evil-common")
+(declare-function evil-ex-completed-binding "ext:evil-ex")
+(declare-function evil-get-command-property "ext:evil-common")
 (declare-function evil-has-command-property-p "ext:evil-common")
 (declare-function evil-range-p "ext:evil-common")
 (defvar evil-fold-list)
@@ -37,16 +39,22 @@
   "Whether Evil has begun to insert in place of what it has deleted."
   (eq (bound-and-true-p evil-state) 'insert))
 
+(defun ipynb-glue--evil-takes-all-p (name)
+  "Whether the ex command NAME is for the whole buffer when it is given no range."
+  (eq (evil-get-command-property (evil-ex-completed-binding name) :motion) 'mark-whole-buffer))
+
 (defun ipynb-glue--evil-ex (call range &rest arguments)
   "Call CALL for an ex command with RANGE and ARGUMENTS, by the rule for cells."
   (if (not (ipynb-cell--guarded-p))
       (apply call range arguments)
-    (let ((bounds (and (evil-range-p range) (take 2 (evil-expand-range range t)))))
+    (let ((bounds (cond ((evil-range-p range) (take 2 (evil-expand-range range t)))
+                        ((and (not range) (ipynb-glue--evil-takes-all-p (car arguments)))
+                         (list (point-min) (point-max))))))
       (apply #'ipynb-cell--attempt
              (lambda (start end)
                (let ((ipynb-cell--enclosed (not ipynb-text--confined)))
                  (apply call (if (and bounds ipynb-text--confined)
-                                 `(,start ,end ,(nth 2 range) :expanded t)
+                                 `(,start ,end ,(or (nth 2 range) 'line) :expanded t)
                                (copy-tree range))
                         arguments)))
              bounds))))

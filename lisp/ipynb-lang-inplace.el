@@ -171,12 +171,15 @@
   (ipynb-text--within-file #'ipynb-lang--in-language #'forward-sexp count))
 
 (defun ipynb-lang--after-self-insert ()
-  "Let the language react to a closing character, as Python does to a colon."
+  "Let the language react to a closing character, as Python does to a colon.
+What the notebook has on its own hook too has reacted already."
   (when (memq last-command-event '(?: ?\) ?\] ?} ?\" ?'))
-    (ipynb-lang--in-language (lambda ()
-                               (let ((own (and (local-variable-p 'post-self-insert-hook)
-                                               (remq t post-self-insert-hook))))
-                                 (mapc #'ipynb-lang--indenting own))))))
+    (let ((done post-self-insert-hook))
+      (ipynb-lang--in-language (lambda ()
+                                 (mapc #'ipynb-lang--indenting
+                                       (and (local-variable-p 'post-self-insert-hook)
+                                            (seq-difference post-self-insert-hook
+                                                            (cons t done)))))))))
 
 ;;;; Narrowing to the source
 
