@@ -4,7 +4,7 @@
 
 ;;; Commentary:
 
-;; Consult's searches, Magit and Diff mode name a line of the JSON, and are led
+;; Consult, Counsel, Magit and Diff mode name a line of the JSON, and are led
 ;; to its cell.  Wgrep and Diff mode edit by lines, so the notebook shows its JSON
 ;; for the while.  Blame is refused.  This file is loaded once any of them and a
 ;; notebook are in use.
@@ -14,6 +14,7 @@
 (require 'ipynb-file)
 (require 'ipynb-file-location)
 (require 'ipynb-file-park)
+(require 'ipynb-glue-hits)
 (require 'ipynb-text)
 
 (declare-function diff-find-file-name "diff-mode")
@@ -96,6 +97,7 @@ COLUMN counts from 0."
                       "That works on the lines of the file; \\[ipynb-toggle-json] shows them"))))
 
 (advice-add 'consult--marker-from-line-column :around #'ipynb-glue--consult-marker)
+(advice-add 'counsel-git-grep-action :after #'ipynb-glue--follow-hit)
 (advice-add 'magit-diff-hunk-line :filter-return #'ipynb-glue--note-hunk-line)
 (advice-add 'magit-diff-visit--offset :filter-return #'ipynb-glue--note-hunk-line)
 (advice-add 'magit-diff-hunk-column :filter-return #'ipynb-glue--note-hunk-column)

@@ -12,6 +12,7 @@
 ;;
 ;;   ipynb-glue.el          companions-setup
 ;;   ipynb-glue-format.el   format-setup
+;;   ipynb-glue-hits.el     hits-setup
 ;;   ipynb-glue-startup.el  location-setup
 ;;   ipynb-glue-text.el     text-setup
 
@@ -39,7 +40,8 @@
   '((company . ipynb-glue-company) (consult . ipynb-glue-lists) (diff-hl . ipynb-glue-diff-hl)
     (diff-mode . ipynb-glue-lines) (ediff-util . ipynb-glue-ediff) (eglot . ipynb-lsp-eglot)
     (evil . ipynb-glue-evil) (flycheck . ipynb-glue-flycheck) (hideshow . ipynb-glue-editing)
-    (consult . ipynb-glue-lines) (magit . ipynb-glue-lines) (smartparens . ipynb-glue-editing)
+    (consult . ipynb-glue-lines) (counsel . ipynb-glue-lines) (magit . ipynb-glue-lines)
+    (smartparens . ipynb-glue-editing)
     (swiper . ipynb-glue-lists) (wgrep . ipynb-glue-lines) (ws-butler . ipynb-glue-editing)
     (yasnippet . ipynb-glue-editing))
   "More for `ipynb-glue--companions', once a notebook is open.")

@@ -18,7 +18,6 @@
 
 (defvar markdown-enable-math)
 (defvar markdown-fontify-code-blocks-natively)
-(declare-function editorconfig-mode-apply "ext:editorconfig")
 
 (defun ipynb-lang--start-mode (mode)
   "Turn on MODE in silence, or leave plain text if it fails."

@@ -25,6 +25,19 @@
       (should (equal (list keys (car kill-ring)) (list keys text)))
       (should-not (buffer-modified-p)))))
 
+(ert-deftest ipynb-draw-select-takes-evil-through-every-row ()
+  (let ((rows (mapcar #'number-to-string (number-sequence 1 6))))
+    (ipynb-test-with (list `(code "x"
+                                  (outputs . [((ename . "E") (evalue . "") (output_type . "error")
+                                               (traceback . ,(vconcat rows)))]))
+                           "y")
+      (switch-to-buffer (current-buffer))
+      (evil-local-mode)
+      (ipynb-test-goto-output 1 "1")
+      (cl-flet ((row (keys) (ipynb-test-keys keys) (string-trim (car kill-ring))))
+        (should (equal (cl-loop repeat 5 collect (row "j y")) (cdr rows)))
+        (should (equal (cl-loop repeat 5 collect (row "k y")) (cdr (reverse rows))))))))
+
 (ert-deftest ipynb-draw-select-joins-wrapped-rows ()
   (ipynb-test-with (list (ipynb-test-printed "x" (concat (make-string 100 ?a) "\n")))
     (switch-to-buffer (current-buffer))

@@ -9,6 +9,7 @@
 ;;; Code:
 
 (require 'consult)
+(require 'cua-base)
 (require 'diff-hl)
 (require 'editorconfig)
 (require 'flycheck)
@@ -86,6 +87,29 @@
       (goto-char (consult--marker-from-line-column (current-buffer) line 5))
       (should (equal (ipynb-glue-test-line) '(3 "needle = 4"))))))
 
+(ert-deftest ipynb-glue-a-hit-of-any-tool-goes-to-the-cell ()
+  (ipynb-glue-test-with ipynb-glue-test-cells
+    (let ((file buffer-file-name))
+      (with-temp-buffer
+        (switch-to-buffer (current-buffer))
+        (call-process "grep" nil t nil "-n" "b = 2" file)
+        (goto-char 1)
+        (use-local-map (define-keymap "RET" (lambda ()
+                                              (interactive)
+                                              (let ((line (number-at-point)))
+                                                (find-file file)
+                                                (goto-char 1)
+                                                (forward-line (1- line))))))
+        (ipynb-test-keys "RET")
+        (should (equal (ipynb-glue-test-line) '(2 "b = 2")))))))
+
+(ert-deftest ipynb-glue-cua-leaves-the-key-that-runs ()
+  (ipynb-glue-test-with '("a")
+    (cua-mode)
+    (unwind-protect (progn (cua--select-keymaps)
+                           (should (eq (key-binding (kbd "C-<return>")) 'ipynb-run-cell)))
+      (cua-mode -1))))
+
 (ert-deftest ipynb-glue-hunks-go-to-the-cell ()
   (ipynb-glue-test-with ipynb-glue-test-cells
     (ipynb-test-commit)
@@ -105,7 +129,7 @@
         (should (equal (ipynb-glue-test-line) (list 2 line))))
       (set-buffer notebook)
       (should-not (buffer-modified-p))
-      (ipynb-test-refused "lines of the file" (magit-blame-addition nil)))))
+      (ipynb-test-refused "lines of the file" (call-interactively 'magit-blame-addition)))))
 
 (ert-deftest ipynb-glue-diff-hl-marks-the-lines-that-changed ()
   (ipynb-glue-test-with ipynb-glue-test-cells

@@ -62,4 +62,5 @@
     (princ (format "%d notebooks, %d faults\n" count faults) #'external-debugging-output)
     (kill-emacs (if (and (> count 0) (= faults 0)) 0 1))))
 
+(provide 'ipynb-scroll-corpus)
 ;;; scroll.el ends here

@@ -10,6 +10,7 @@
 
 (require 'pixel-scroll)
 (require 'ipynb-test-support)
+(require 'ipynb-scroll-corpus "scroll")
 
 (defun ipynb-scroll-test-cells ()
   "Return cells with long text and with 30 plots."
@@ -44,6 +45,18 @@
 (ert-deftest ipynb-draw-scroll-by-keys ()
   (pcase-dolist (`(,keys . ,forward) '(("C-v" . t) ("M-v") ("C-n" . t) ("C-p")))
     (ipynb-scroll-test-through keys forward (lambda () (ipynb-test-keys keys)))))
+
+(ert-deftest ipynb-draw-scroll-through-the-tour-one-way ()
+  (ipynb-test-in-folder
+    (copy-file (ipynb-test-file "fixtures/tour.ipynb") "tour.ipynb")
+    (find-file "tour.ipynb")
+    (delete-other-windows)
+    (unwind-protect
+        (dolist (way '(page slow fast pixel))
+          (dolist (forward '(nil t))
+            (should (equal (list way forward (ipynb-scroll-check way forward))
+                           (list way forward nil)))))
+      (pixel-scroll-precision-mode -1))))
 
 (ert-deftest ipynb-draw-scroll-by-the-wheel ()
   (dolist (precise '(-1 1))

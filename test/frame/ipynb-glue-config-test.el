@@ -85,6 +85,42 @@
         (execute-kbd-macro `[(double-down-mouse-1 ,word 2) (double-mouse-1 ,word 2) ?\M-w])
         (should (equal (car kill-ring) "two"))))))
 
+(ert-deftest ipynb-glue-config-keeps-plots-beside-a-terminal ()
+  (ipynb-test-with (list (ipynb-test-showing `((image/png . ,(ipynb-test-plot)))))
+    (let* ((buffer (current-buffer))
+           (graphic (selected-frame))
+           (pty (make-process :name "pty" :command '("sleep" "600") :connection-type 'pty))
+           (terminal (make-frame `((window-system) (tty . ,(process-tty-name pty))
+                                   (tty-type . "vt100")))))
+      (unwind-protect
+          (progn (set-window-buffer (frame-root-window terminal) buffer)
+                 (select-frame graphic)
+                 (set-buffer buffer)
+                 (should (< (frame-width terminal) (frame-width graphic)))
+                 (redisplay t)
+                 (should (ipynb-draw--images-in
+                          (overlay-get (ipynb-media--overlay-at
+                                        (ipynb-text--file-end (ipynb-text--nth-cell 1)) 'chunk)
+                                       'before-string))))
+        (delete-terminal terminal t)
+        (delete-process pty)))))
+
+(ert-deftest ipynb-glue-config-lines-up-with-larger-text-and-no-dots ()
+  (ipynb-test-with (list (ipynb-test-printed "x" "a b\n") '(markdown "text"))
+    (whitespace-mode)
+    (text-scale-set 3)
+    (redisplay t)
+    (cl-flet ((left (number)
+                (car (pos-visible-in-window-p
+                      (ipynb-text--cell-source-start (ipynb-text--nth-cell number)) nil t))))
+      (should (= (left 1) (left 2))))
+    (dolist (overlay (list (ipynb-media--overlay-at 1 'header)
+                           (ipynb-media--overlay-at (ipynb-text--file-end (ipynb-text--nth-cell 1))
+                                                    'chunk)))
+      (let ((text (overlay-get overlay 'before-string)))
+        (should (equal (get-text-property (string-search " " text) 'display text)
+                       '(space :width 1)))))))
+
 (ert-deftest ipynb-glue-config-draws-in-a-clone-and-its-base ()
   (ipynb-test-with (make-list 200 (ipynb-test-printed "x" "out\n"))
     (let ((base (current-buffer)))
