@@ -59,9 +59,20 @@
                     (or (current-local-map) map))
         (cons map commands)))))
 
+(defun ipynb-lang--plain-backspace (_binding)
+  "Return the global command for DEL, unless point is in the indentation.
+Only there do languages differ, and their commands take longer."
+  (and (save-excursion (skip-chars-backward " \t") (not (bolp)))
+       (keymap-lookup global-map "DEL")))
+
+(defvar-keymap ipynb-lang--plain-map
+  :doc "The keys that come before a language's own."
+  "DEL" '(menu-item "" ignore :filter ipynb-lang--plain-backspace))
+
 (defun ipynb-lang--take-keys (workshop)
   "Give the notebook the keys and the minor modes of the hidden buffer WORKSHOP."
-  (use-local-map (make-composed-keymap ipynb-lang--own-map (car (ipynb-lang--keys workshop))))
+  (use-local-map (make-composed-keymap (list ipynb-lang--own-map ipynb-lang--plain-map
+                                             (car (ipynb-lang--keys workshop)))))
   (dolist (mode (seq-difference ipynb-language-minor-modes ipynb-lang--mirrored))
     (when (memq mode (buffer-local-value 'local-minor-modes workshop))
       (push mode ipynb-lang--mirrored)
