@@ -229,7 +229,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
     (unless (equal room ipynb-draw--room)
       (setq ipynb-draw--room room)
       (ipynb-draw--resume-word-wrap)
-      (setq line-prefix (propertize " " 'face 'default 'display '(space :width 2))
+      (setq line-prefix (propertize "  " 'face 'default 'display '(space :width 2))
             wrap-prefix line-prefix)
       (ipynb-draw--redraw))))
 

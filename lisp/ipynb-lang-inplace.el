@@ -186,7 +186,7 @@ What the notebook has on its own hook too has reacted already."
 (defun ipynb-lang--call-confined (function &rest arguments)
   "Call FUNCTION with ARGUMENTS, narrowed to the source at point."
   (if-let* ((stretch (ipynb-lang--stretch-at (point))))
-      (with-restriction (nth 1 stretch) (nth 2 stretch) (apply function arguments))
+      (with-restriction (nth 1 stretch) (max (point) (nth 2 stretch)) (apply function arguments))
     (apply function arguments)))
 
 (defun ipynb-lang--confine-option (option)

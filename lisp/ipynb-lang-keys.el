@@ -34,11 +34,17 @@
 (defvar-local ipynb-lang--mirrored nil
   "Those of `ipynb-language-minor-modes' that a language has turned on here.")
 
+(defun ipynb-lang--own-command-p (command)
+  "Whether COMMAND is named as one of this major mode, or of its ancestors.
+Others in its keymap, as for completion or Eglot, need the notebook itself."
+  (cl-flet ((word (symbol) (car (split-string (symbol-name symbol) "-"))))
+    (member (word command) (mapcar #'word (derived-mode-all-parents major-mode)))))
+
 (defun ipynb-lang--note-commands (binding commands)
-  "Put in the table COMMANDS those that BINDING, from a keymap, leads to."
+  "Put in the table COMMANDS the mode's own that BINDING, from a keymap, leads to."
   (cond ((keymapp binding)
          (map-keymap (lambda (_event inner) (ipynb-lang--note-commands inner commands)) binding))
-        ((and binding (symbolp binding)) (puthash binding t commands))))
+        ((and (symbolp binding) (ipynb-lang--own-command-p binding)) (puthash binding t commands))))
 
 (defun ipynb-lang--keys (workshop)
   "Return the variable `ipynb-lang--keys' of the hidden buffer WORKSHOP."
@@ -62,7 +68,7 @@
 (defun ipynb-lang--plain-backspace (_binding)
   "Return the global command for DEL, unless point is in the indentation.
 Only there do languages differ, and their commands take longer."
-  (and (save-excursion (skip-chars-backward " \t") (not (bolp)))
+  (and (not prefix-arg) (save-excursion (skip-chars-backward " \t") (not (bolp)))
        (keymap-lookup global-map "DEL")))
 
 (defvar-keymap ipynb-lang--plain-map

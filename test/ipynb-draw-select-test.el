@@ -38,6 +38,12 @@
         (should (equal (cl-loop repeat 5 collect (row "j y")) (cdr rows)))
         (should (equal (cl-loop repeat 5 collect (row "k y")) (cdr (reverse rows))))))))
 
+(ert-deftest ipynb-draw-select-stays-while-brackets-are-shown ()
+  (ipynb-test-with (list (ipynb-test-printed "f(x)" "one\n"))
+    (ipynb-search-outputs "on")
+    (funcall show-paren-data-function)
+    (should (equal (ipynb-draw--selected-text) "on"))))
+
 (ert-deftest ipynb-draw-select-joins-wrapped-rows ()
   (ipynb-test-with (list (ipynb-test-printed "x" (concat (make-string 100 ?a) "\n")))
     (switch-to-buffer (current-buffer))

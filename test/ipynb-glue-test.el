@@ -188,6 +188,12 @@
                                                                      (overlay-end overlay))))
                      '("a = 1\n    return a"))))))
 
+(ert-deftest ipynb-glue-completes-in-the-notebook-by-the-key-of-python ()
+  (ipynb-glue-test-with '("ze")
+    (setq-local completion-at-point-functions (list (lambda () (list (pos-bol) (point) '("zeta")))))
+    (ipynb-test-keys "C-e C-M-i")
+    (should (equal (ipynb-test-sources) '("zeta")))))
+
 (ert-deftest ipynb-glue-indents-as-the-folder-says ()
   (pcase-dolist (`(,file ,text) '((".editorconfig" "root = true\n[*.py]\nindent_size = 2\n")
                                   (".dir-locals.el" "((python-mode (python-indent-offset . 2)))")))
