@@ -27,8 +27,8 @@
 (defvar ipynb-draw--by-line nil
   "Whether the current command has moved up or down by lines.")
 
-(defvar ipynb-draw--scrolled nil
-  "The window that the last command has scrolled, if it was the selected one.")
+(defvar-local ipynb-draw--scrolled nil
+  "Where point was left by the last command, if that has scrolled.")
 
 (defun ipynb-draw--beginning-of-cell (&optional count)
   "Move back to the start of a source COUNT times, as `beginning-of-defun' does."
@@ -178,7 +178,7 @@ If there is none it stays, for moving out of sight would scroll the window back.
 (defun ipynb-draw--hold-scroll (window)
   "If WINDOW has just been scrolled, have point give way, and not its start.
 What is drawn afterwards may push point out, and Emacs would scroll back."
-  (when (and (eq window ipynb-draw--scrolled) (eq window (selected-window))
+  (when (and (eq (point) ipynb-draw--scrolled) (eq window (selected-window))
              (> (point) (window-start)) (not (ipynb-draw--in-sight-p (point))))
     (goto-char (min (point) (window-end nil t)))
     (while (and (> (point) (window-start)) (not (ipynb-draw--in-sight-p (point))))
@@ -197,7 +197,6 @@ A window cannot start within one."
 
 (defun ipynb-draw--settle-point ()
   "After a command, see that point is in a cell's file or on an output."
-  (setq ipynb-draw--scrolled (and (ipynb-draw--scrolled-p) (selected-window)))
   (when-let* (((not (buffer-narrowed-p)))
               (cell (ipynb-text--cell-at (point))))
     (ipynb-draw--pass-edge cell))
@@ -210,7 +209,8 @@ A window cannot start within one."
       (cond (ipynb-text--past-source)
             ((and (ipynb-media--overlay-at (point) 'chunk) (not (ipynb-text--hidden-p (point)))))
             ((ipynb-draw--scrolled-p) (ipynb-draw--keep-in-sight cell))
-            (t (ipynb-draw--leave-marker cell))))))
+            (t (ipynb-draw--leave-marker cell)))))
+  (setq ipynb-draw--scrolled (and (ipynb-draw--scrolled-p) (point))))
 
 (defun ipynb-draw--motion-setup ()
   "Make cells the current buffer's defuns, and keep point out of its markers."
