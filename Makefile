@@ -19,7 +19,7 @@ module:
 lisp: $(BUILD)/lisp.stamp
 $(BUILD)/lisp.stamp: $(LISP)
 	rm -f lisp/*.elc
-	$(BATCH) -f batch-byte-compile $(LISP)
+	$(BATCH) -f batch-byte-compile lisp/*.el
 	mkdir -p $(BUILD) && touch $@
 
 packages-run packages-test packages-lint: packages-%:

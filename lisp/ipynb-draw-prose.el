@@ -11,9 +11,8 @@
 
 (require 'ipynb-draw-chunk)
 (require 'ipynb-media)
-(require 'ipynb-media-image)
 (require 'ipynb-media-markdown)
-(require 'ipynb-module)
+(require 'ipynb-media-scene)
 (require 'ipynb-text)
 
 (defcustom ipynb-hide-markup t
@@ -22,48 +21,21 @@
   :group 'ipynb
   :package-version '(ipynb-mode . "0.1.0"))
 
-(defconst ipynb-draw--largest-picture (* 50 1000 1000)
-  "The size in bytes of the largest image file that Markdown shows.")
-
 (defvar-local ipynb-draw--revealed nil
   "The handle of the cell at point, as redisplay last saw it.")
 
-(defun ipynb-draw--picture-bytes (handle source)
-  "Return the bytes of the attachment or local file SOURCE of cell HANDLE, or nil."
-  (if (string-prefix-p "attachment:" source)
-      (let ((store (ipynb-text--store))
-            (name (string-remove-prefix "attachment:" source)))
-        (cl-loop for name in (list name (ipynb-media--unquote-url name))
-                 for type = (car (ipynb-module--store-get store handle (list "attachments" name)
-                                                          'keys))
-                 when type
-                 return (ipynb-media--decode-data
-                         type
-                         (ipynb-module--store-get store handle (list "attachments" name type)
-                                                  'text))))
-    (when-let* ((file (ipynb-media--local-file source)))
-      (let ((file-name-handler-alist nil))
-        (when (and (file-regular-p file)
-                   (< (file-attribute-size (file-attributes file)) ipynb-draw--largest-picture))
-          (ipynb-text--file-bytes file))))))
-
 (defun ipynb-draw--prose-spans (cell hidden)
   "Return the spans of the Markdown CELL, with images if its markup is HIDDEN."
-  (let* ((buffer (current-buffer))
-         (handle (ipynb-text--cell-handle cell))
-         (text (buffer-substring-no-properties (ipynb-text--cell-source-start cell)
+  (let* ((text (buffer-substring-no-properties (ipynb-text--cell-source-start cell)
                                                (ipynb-text--cell-source-end cell)))
-         (reading (ipynb-media--reading-create
-                   :window (and hidden (ipynb-draw--window))
-                   :listener (apply-partially #'ipynb-text--cell-changed ipynb-text--notebook
-                                              handle)
-                   :load (lambda (source)
-                           (with-current-buffer buffer
-                             (ipynb-draw--picture-bytes handle source))))))
+         (window (ipynb-draw--window))
+         (scene (ipynb-media--scene-create :window (and hidden window)
+                                           :width (max 20 (- (window-body-width window) 4))
+                                           :handle (ipynb-text--cell-handle cell))))
     (with-temp-buffer
       (insert text)
       ;; Whatever defeats the reader is still shown, as it was typed.
-      (ignore-errors (save-match-data (ipynb-media--read-markdown reading))))))
+      (ignore-errors (save-match-data (ipynb-media--read-markdown scene))))))
 
 (defun ipynb-draw--prose (cell)
   "Draw the Markdown CELL, unless it is right already."

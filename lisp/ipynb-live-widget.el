@@ -216,8 +216,7 @@
     (ipynb-live--described
      widget (if (and (ipynb-live--widget-is widget "HTML") (libxml-available-p))
                 (ipynb-media--html (string-replace "\u2007" " " value)
-                                   (ipynb-output--window ipynb-live--widget-output)
-                                   (ipynb-output--columns ipynb-live--widget-output))
+                                   (ipynb-output--scene ipynb-live--widget-output))
               value))))
 
 (defun ipynb-live--draw-picture (widget)

@@ -14,6 +14,7 @@
 (require 'shr)
 (require 'ipynb-media)
 (require 'ipynb-media-image)
+(require 'ipynb-media-scene)
 (require 'ipynb-media-table)
 
 (defvar ipynb-media--html-window nil
@@ -122,13 +123,13 @@ A cell that spans rows leaves blanks below it."
                                             (ipynb-media--html-rows body align)))
       (insert (propertize line 'ipynb-media--no-wrap t) "\n"))))
 
-(defun ipynb-media--html (html window width)
-  "Return the string HTML drawn for WINDOW, in WIDTH columns."
-  (let ((ipynb-media--html-window window))
+(defun ipynb-media--html (html scene)
+  "Return the string HTML drawn for SCENE."
+  (let ((ipynb-media--html-window (ipynb-media--scene-window scene)))
     (ipynb-media--html-text (with-temp-buffer
                               (insert "<body>" html)
                               (libxml-parse-html-region))
-                            width)))
+                            (ipynb-media--scene-width scene))))
 
 (provide 'ipynb-media-html)
 ;;; ipynb-media-html.el ends here

@@ -39,6 +39,14 @@
       (error "The image is cut off"))
     type))
 
+(defun ipynb-media--images-p (frame)
+  "Whether FRAME can show images."
+  (display-images-p frame))
+
+(defun ipynb-media--cell-size (frame)
+  "Return the size in pixels of a character in FRAME, as (WIDTH . HEIGHT)."
+  (cons (frame-char-width frame) (frame-char-height frame)))
+
 (cl-defun ipynb-media--image (bytes window &key width height dark)
   "Return a string that shows the image in BYTES in WINDOW; nil if it cannot.
 WIDTH and HEIGHT are in pixels.  DARK says that it wants a dark ground."

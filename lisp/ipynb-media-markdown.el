@@ -18,6 +18,7 @@
 (require 'ipynb-media)
 (require 'ipynb-media-image)
 (require 'ipynb-media-math)
+(require 'ipynb-media-scene)
 (require 'ipynb-media-table)
 
 (autoload 'ipynb-media--html "ipynb-media-html")
@@ -38,9 +39,7 @@
 
 (cl-defstruct (ipynb-media--reading (:constructor ipynb-media--reading-create) (:copier nil))
   "The state of one reading of Markdown."
-  (window nil :documentation "The window for its images; nil for none.")
-  (listener #'ignore :documentation "What to call when a formula has its image.")
-  (load #'ignore :documentation "A function from an image's address to its bytes.")
+  scene
   (jumps nil :documentation "An alist from closing markup that is known to its end.")
   spans)
 
@@ -102,22 +101,19 @@
           ("\\[" (ipynb-media--find-closer "\\\\]"))
           (_ (ipynb-media--find-closer (regexp-quote (string-replace "begin" "end" opener)) t)))
     (let ((text (buffer-substring-no-properties start (point)))
-          (window (ipynb-media--reading-window ipynb-media--reading)))
+          (scene (ipynb-media--reading-scene ipynb-media--reading)))
       (ipynb-media--span start (point) 'replace
-                         (or (and window (ipynb-media--math-image
-                                          text window
-                                          (ipynb-media--reading-listener ipynb-media--reading)))
+                         (or (ipynb-media--math-image text scene)
                              (ipynb-media--math-text text))))))
 
 (defun ipynb-media--read-image (start source label &rest options)
   "Show the image at SOURCE, with LABEL and OPTIONS, from START to point."
-  (let ((window (ipynb-media--reading-window ipynb-media--reading)))
+  (let* ((scene (ipynb-media--reading-scene ipynb-media--reading))
+         (window (ipynb-media--scene-window scene)))
     (ipynb-media--span start (point) 'replace
                        (condition-case failure
                            (if-let* ((window)
-                                     (bytes (or (ipynb-media--data-url-bytes source)
-                                                (funcall (ipynb-media--reading-load
-                                                          ipynb-media--reading) source))))
+                                     (bytes (ipynb-media--picture-bytes scene source)))
                                (apply #'ipynb-media--image-or-label bytes window label options)
                              (ipynb-media--image-link source label))
                          (error (string-trim
@@ -193,8 +189,7 @@ One level may nest.  A regexp would overflow on an image's data."
                (ipynb-media--replace-by-lines
                 start (point) (string-lines (ipynb-media--html
                                              (buffer-substring start (point))
-                                             (ipynb-media--reading-window ipynb-media--reading)
-                                             1000))))
+                                             (ipynb-media--reading-scene ipynb-media--reading)))))
               ((and face (search-forward (concat "</" name ">") nil t))
                (let ((to (match-beginning 0)))
                  (when-let* ((target (ipynb-media--tag-attribute tag "href")))
@@ -248,7 +243,7 @@ One level may nest.  A regexp would overflow on an image's data."
              (when (libxml-available-p)
                (ipynb-media--span start (point) 'replace
                                   (if (equal opener "&nbsp;") " "
-                                    (ipynb-media--html opener nil 80)))))
+                                    (ipynb-media--html opener (ipynb-media--scene-create))))))
             (t (skip-chars-backward ".,;:")
                (ipynb-media--span start (point) 'face 'link)
                (ipynb-media--link-span start (point)
@@ -345,9 +340,9 @@ One tall replacement would trap scrolling.  Leave point at END."
         (when (> (point) start) (ipynb-media--span start (pos-eol) 'indent (- (point) start)))
         (ipynb-media--read-inline (pos-eol))))))
 
-(defun ipynb-media--read-markdown (reading &optional inline)
-  "Return the spans, for READING, of the buffer's Markdown; INLINE, of no blocks."
-  (let ((ipynb-media--reading reading)
+(defun ipynb-media--read-markdown (scene &optional inline)
+  "Return the spans, for SCENE, of the buffer's Markdown; INLINE, of no blocks."
+  (let ((ipynb-media--reading (ipynb-media--reading-create :scene scene))
         (case-fold-search t))
     (goto-char (point-min))
     (if inline
@@ -357,13 +352,13 @@ One tall replacement would trap scrolling.  Leave point at END."
         ;; Markup that ran over lines may have ended in the middle of one.
         (while (and (not (eolp)) (not (bolp))) (ipynb-media--read-inline (pos-eol)))
         (forward-line)))
-    (nreverse (ipynb-media--reading-spans reading))))
+    (nreverse (ipynb-media--reading-spans ipynb-media--reading))))
 
-(defun ipynb-media--markdown (text &optional reading inline)
-  "Return the Markdown TEXT as it reads, given READING; INLINE, without blocks."
+(defun ipynb-media--markdown (text &optional scene inline)
+  "Return the Markdown TEXT as it reads in SCENE; INLINE, without blocks."
   (with-temp-buffer
     (insert text)
-    (let ((spans (ipynb-media--read-markdown (or reading (ipynb-media--reading-create)) inline))
+    (let ((spans (ipynb-media--read-markdown (or scene (ipynb-media--scene-create)) inline))
           (done (point-max)))
       (pcase-dolist (`(,start ,end ,kind ,value) spans)
         (pcase kind

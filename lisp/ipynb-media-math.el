@@ -12,6 +12,7 @@
 ;;; Code:
 
 (require 'xdg)
+(require 'ipynb-media-scene)
 (require 'ipynb-media-tex)
 
 (defcustom ipynb-math-renderer 'auto
@@ -113,10 +114,12 @@ MathJax numbers no equation, and allows blank lines and extra dollars."
     (ipynb-media--run-formula default-directory
                               (ipynb-media--formula-commands (car ipynb-media--formulas)))))
 
-(defun ipynb-media--math-image (text window listener)
-  "Return a string that shows the formula TEXT as an image in WINDOW, or nil.
-If the image is yet to be made, LISTENER is called once it has been."
-  (when-let* ((frame (window-frame window))
+(defun ipynb-media--math-image (text scene)
+  "Return a string that shows the formula TEXT as an image in SCENE, or nil.
+If the image is yet to be made, SCENE is drawn again once it has been."
+  (when-let* ((window (ipynb-media--scene-window scene))
+              (listener (apply-partially #'ipynb-media--redraw scene))
+              (frame (window-frame window))
               ((display-images-p frame))
               (renderer (ipynb-media--math-programs))
               ((ipynb-media--tex-harmless-p text)))

@@ -10,15 +10,16 @@
 ;; Offers to other families, each after "ipynb-media--":
 ;;
 ;;   ipynb-media.el             action action-properties actionable actions-in
-;;                              click drawn erase local-file make-overlay
-;;                              no-wrap note overlay-at part red-tint tint
-;;                              tint-frames unquote-url
+;;                              click drawn erase make-overlay no-wrap note
+;;                              overlay-at part red-tint tint tint-frames
+;;                              unquote-url
 ;;   ipynb-media-attachment.el  attachment-setup
 ;;   ipynb-media-html.el        html
 ;;   ipynb-media-image.el       binary-type-p decode-data image-formats
 ;;                              image-or-label open-bytes
-;;   ipynb-media-markdown.el    markdown read-markdown reading
+;;   ipynb-media-markdown.el    markdown read-markdown
 ;;   ipynb-media-math.el        math-image math-programs math-text
+;;   ipynb-media-scene.el       scene
 
 ;;; Code:
 

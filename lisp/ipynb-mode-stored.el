@@ -13,10 +13,10 @@
 (require 'ipynb-media)
 (require 'ipynb-output)
 
-(autoload 'ipynb-output--render-html "ipynb-output-media")
-(autoload 'ipynb-output--render-image "ipynb-output-media")
-(autoload 'ipynb-output--render-latex "ipynb-output-media")
-(autoload 'ipynb-output--render-markdown "ipynb-output-media")
+(autoload 'ipynb-output--render-html "ipynb-output-html")
+(autoload 'ipynb-output--render-image "ipynb-output-image")
+(autoload 'ipynb-output--render-latex "ipynb-output-prose")
+(autoload 'ipynb-output--render-markdown "ipynb-output-prose")
 
 (defalias 'ipynb--render-html #'ipynb-output--render-html)
 (defalias 'ipynb--render-image #'ipynb-output--render-image)

@@ -9,11 +9,12 @@
 ;;
 ;; Offers to other families, each after "ipynb-output--":
 ;;
-;;   ipynb-output.el            cell columns get item of-cell omission paint
-;;                              play render render-json render-plain
-;;                              render-widget text widget-functions
-;;   ipynb-output-media.el      render-html render-image render-latex
-;;                              render-markdown
+;;   ipynb-output.el            cell get item of-cell omission paint play render
+;;                              render-json render-plain render-widget scene
+;;                              text widget-functions
+;;   ipynb-output-html.el       render-html
+;;   ipynb-output-image.el      render-image
+;;   ipynb-output-prose.el      render-latex render-markdown
 ;;   ipynb-output-summary.el    cell-summaries error-summary
 ;;   ipynb-output-traceback.el  frame-line frames note-failure traceback-setup
 
@@ -22,14 +23,15 @@
 (require 'ansi-color)
 (require 'ipynb-lang-highlight)
 (require 'ipynb-media)
+(require 'ipynb-media-scene)
 (require 'ipynb-module)
 (require 'ipynb-text)
 
 (autoload 'ipynb-output--link-frames "ipynb-output-traceback")
-(autoload 'ipynb-output--render-html "ipynb-output-media")
-(autoload 'ipynb-output--render-image "ipynb-output-media")
-(autoload 'ipynb-output--render-latex "ipynb-output-media")
-(autoload 'ipynb-output--render-markdown "ipynb-output-media")
+(autoload 'ipynb-output--render-html "ipynb-output-html")
+(autoload 'ipynb-output--render-image "ipynb-output-image")
+(autoload 'ipynb-output--render-latex "ipynb-output-prose")
+(autoload 'ipynb-output--render-markdown "ipynb-output-prose")
 (autoload 'ipynb-output--open-outside "ipynb-output-viewer")
 
 (defcustom ipynb-output-lines 40
@@ -182,17 +184,17 @@ Binary data is in base64, and JSON data is laid out as text."
 
 ;;;; Whole outputs
 
-(defun ipynb-output--columns (output)
-  "Return how many columns OUTPUT may take."
-  (max 20 (- (window-body-width (ipynb-output--window output)) 4)))
-
 (defun ipynb-output--cell (output)
   "Return the handle of the cell that shows OUTPUT."
   (or (ipynb-output--owner output) (ipynb-output--handle output)))
 
-(defun ipynb-output--redrawer (output)
-  "Return a function that has the cell which shows OUTPUT drawn again."
-  (apply-partially #'ipynb-text--cell-changed ipynb-text--notebook (ipynb-output--cell output)))
+(defun ipynb-output--scene (output)
+  "Return the scene in which OUTPUT is drawn."
+  (let ((window (or (ipynb-output--window output) (selected-window))))
+    (ipynb-media--scene-create :window window :width (max 20 (- (window-body-width window) 4))
+                               :handle (ipynb-output--cell output)
+                               :place `(,(ipynb-output--store output) ,(ipynb-output--handle output)
+                                        . ,(ipynb-output--number output)))))
 
 (defun ipynb-output--outside-type (types)
   "Return the best of the MIME TYPES for a program outside Emacs, or nil."

@@ -67,6 +67,7 @@
   (language nil :documentation "The name of the kernel's language.")
   (flags nil :documentation "The file's flags for its cells, until they are used.")
   (collapsed nil :documentation "An alist: for some handles, whether outputs are hidden.")
+  (views (make-hash-table :test #'equal) :documentation "What `ipynb-media--view' gives.")
   (link 'unknown :documentation "What `ipynb-server--link' gives, once that is known.")
   kernel)
 

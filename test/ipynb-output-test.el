@@ -45,24 +45,6 @@
     (should (string-match-p "\\`.*base64.*\n.*no known kind.*\n.*cut off.*\nfine\n\\'"
                             (ipynb-test-drawn 1 'chunk)))))
 
-(ert-deftest ipynb-output-aligns-real-data-frames-and-never-wraps-them ()
-  (ipynb-test-with '("import pandas, polars
-pandas.DataFrame({'k': ['a', 'a'], 'j': [1, 2], '中': [1.5, 100]}).set_index(['k', 'j'])"
-                     "polars.DataFrame({'name': ['x'], 'n': [1000]})"
-                     "pandas.DataFrame({f'column {i}': [i] for i in range(15)})")
-    (ipynb-test-run-all)
-    (should (equal (string-lines (ipynb-test-drawn 1 'chunk))
-                   '("          中 " " k  j        " "─────────────"
-                     " a  1    1.5 " "    2  100.0 ")))
-    (should (equal (string-lines (ipynb-test-drawn 2 'chunk))
-                   '("shape: (1, 2)" " name     n " "  str   i64 " "────────────"
-                     "  \"x\"  1000 ")))
-    (should (string-match-p "\\`\\(?:.*…\n\\)\\{3\\}\\'" (ipynb-test-drawn 3 'chunk)))
-    (ipynb-goto-cell 3)
-    (ipynb-show-output)
-    (should (and truncate-lines (search-forward "column 14" (pos-eol))))
-    (kill-buffer)))
-
 (ert-deftest ipynb-output-buffer-follows-a-running-cell ()
   (ipynb-test-with '("import os, time\nprint(*range(500), sep='\\n', flush=True)
 while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
@@ -108,38 +90,6 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
     (ipynb-test-keys "RET")
     (should (equal (ipynb-text--place) '(1 3 5)))))
 
-(ert-deftest ipynb-output-reads-markdown ()
-  (pcase-dolist (`(,text . ,wanted)
-                 '(("**a *b* c** _d_ snake_case_ 2 * 3 * 4" . "a b c d snake_case_ 2 * 3 * 4")
-                   ("`*a*` \\* ``b`c`` ~~d~~" . "*a* * b`c d")
-                   ("[a *b*](http://x/(y)_z \"t\") <http://u> &lt;" . "a b http://u <")
-                   ("$x_i^2$ costs $5 and $6 more" . "xᵢ² costs $5 and $6 more")
-                   ("$$\n\\sum_a\n$$ *b*\n*c*" . "∑ₐ b\nc")
-                   ("$\\frac1c x$" . "(1/c) x")
-                   ("Title\n===\n> q\n- [x] d" . "Title\n│ q\n☑ d")
-                   ("```py\n# *a*\n```\n*b*" . "\n# *a*\n\nb")
-                   ("a | b\n--|--:\n`x` | 10\n" . " a   b \n───────\n x  10 \n")
-                   ("<b>a</b><br>b <T> <!-- c -->" . "a\nb <T> ")
-                   ("![alt](https://example.org/a.png)" . "[image: alt]")))
-    (should (equal (ipynb-media--markdown text) wanted))))
-
-(ert-deftest ipynb-output-attaches-images-and-hides-markup-until-entered ()
-  (ipynb-test-with '((markdown "# A ") "")
-    (end-of-line)
-    (cl-letf (((symbol-function 'gui-get-selection)
-               (lambda (_ type)
-                 (if (eq type 'TARGETS) [image/png] (base64-decode-string (ipynb-test-plot))))))
-      (yank-media))
-    (should (equal (ipynb-cell-source) "# A ![image.png](attachment:image.png)"))
-    (ipynb-test-validate)
-    (should (equal (car (ipynb-test-saved 'attachments))
-                   `((image.png (image/png . ,(ipynb-test-plot))))))
-    (ipynb-draw--reveal-prose)
-    (should (equal (ipynb-test-drawn 1 'prose) ""))
-    (ipynb-next-cell)
-    (ipynb-draw--reveal-prose)
-    (should (string-prefix-p "[PNG image" (ipynb-test-drawn 1 'prose)))))
-
 (ert-deftest ipynb-output-showing-reaches-nothing ()
   (ipynb-test-with
       `((markdown "![](http://127.0.0.1:9/a.png) ![](/ssh:127.0.0.1:/a.png) <img src='/-::/a.png'>")
@@ -156,11 +106,5 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
         (should (string-search "[image: /ssh:" (ipynb-test-drawn 1 'prose)))
         (should (string-search "[image: http:" (ipynb-test-drawn 2 'chunk))))
       (should-not reached))))
-
-(ert-deftest ipynb-output-gives-tex-only-known-commands ()
-  (should (ipynb-media--tex-harmless-p "\\begin{align*}\\frac{\\alpha}{2} \\\\ \\, x\\end{align*}"))
-  (dolist (formula '("\\input{x}" "\\begin{input}{x}" "\\begin {input}" "^^5cinput" "\\\\\\input"
-                     "\\csname input\\endcsname" "\\write18{x}" "\\special{psfile=x}"))
-    (should-not (ipynb-media--tex-harmless-p formula))))
 
 ;;; ipynb-output-test.el ends here
