@@ -47,32 +47,54 @@
   "Return the size in pixels of a character in FRAME, as (WIDTH . HEIGHT)."
   (cons (frame-char-width frame) (frame-char-height frame)))
 
-(cl-defun ipynb-media--image (bytes window &key width height dark)
+(defvar ipynb-media--keyed (make-hash-table :test #'equal)
+  "The latest image that was made with each key.")
+
+(defun ipynb-media--replace-keyed (key image)
+  "Let IMAGE take the place of the last one with KEY, and return it."
+  (when key
+    (when-let* ((old (gethash key ipynb-media--keyed))
+                ((not (equal old image))))
+      (image-flush old t))
+    (puthash key image ipynb-media--keyed))
+  image)
+
+(cl-defun ipynb-media--image (bytes window &key width height dark ground ascent inline key tall)
   "Return a string that shows the image in BYTES in WINDOW; nil if it cannot.
-WIDTH and HEIGHT are in pixels.  DARK says that it wants a dark ground."
+WIDTH and HEIGHT are in pixels.  DARK says that it wants a dark ground, and
+a GROUND of `none' that it is in the colours of the theme.  ASCENT is the
+percentage of it above the baseline.  INLINE keeps it to one row of a
+terminal.  TALL lets it be taller than WINDOW.  It frees the last image that
+had the same KEY, by `equal'."
+  (ignore inline)
   (let ((type (ipynb-media--image-type bytes))
         (size (lambda (value) (and (numberp value) (<= 1 value 100000) (round value)))))
     (when (and (display-images-p (window-frame window)) (image-type-available-p type))
       (let ((most-wide (- (window-body-width window t)
                           (* 4 (frame-char-width (window-frame window)))))
-            (most-high (* 4 (/ (window-body-height window t) 5)))
+            (most-high (if tall 100000 (* 4 (/ (window-body-height window t) 5))))
             (width (funcall size width))
             (height (funcall size height)))
         (propertize
          "[image]" 'display
-         (apply #'create-image bytes type t
-                :scale 1 :ascent 'center
-                ;; Plots are drawn for a white page, whatever the theme.
-                :background (if dark "black" "white") :foreground (if dark "white" "black")
-                ;; An SVG may read files beside its base, and nothing is beside this.
-                :base-uri (file-name-concat null-device "image.svg")
-                ;; A stated size overrides a maximum, so it is given only if it fits.
-                (cond ((and width height (<= width most-wide) (<= height most-high))
-                       (list :width width :height height))
-                      ((and width (<= width most-wide) (not height))
-                       (list :width width :max-height most-high))
-                      (t (list :max-width most-wide
-                               :max-height (min most-high (or height most-high)))))))))))
+         (ipynb-media--replace-keyed
+          key
+          (apply #'create-image bytes type t
+                 :scale 1 :ascent (if (numberp ascent) (max 0 (min 100 (round ascent))) 'center)
+                 ;; An SVG may read files beside its base, and nothing is beside this.
+                 :base-uri (file-name-concat null-device "image.svg")
+                 (append
+                  ;; Plots are drawn for a white page, whatever the theme.
+                  (unless (eq ground 'none)
+                    (list :background (if dark "black" "white")
+                          :foreground (if dark "white" "black")))
+                  ;; A stated size overrides a maximum, so it is given only if it fits.
+                  (cond ((and width height (<= width most-wide) (<= height most-high))
+                         (list :width width :height height))
+                        ((and width (<= width most-wide) (not height))
+                         (list :width width :max-height most-high))
+                        (t (list :max-width most-wide
+                                 :max-height (min most-high (or height most-high)))))))))))))
 
 (defvar browse-url-default-handlers)
 
