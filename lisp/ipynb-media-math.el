@@ -12,6 +12,7 @@
 ;;; Code:
 
 (require 'xdg)
+(require 'ipynb-media-delimiter)
 (require 'ipynb-media-scene)
 (require 'ipynb-media-tex)
 
@@ -27,7 +28,7 @@ tex2svg.  `auto' takes the first that is installed; nil shows text."
   "Face for a formula that is shown as text."
   :group 'ipynb-faces)
 
-(cl-defstruct (ipynb-media--formula (:constructor ipynb-media--formula-create) (:copier nil))
+(cl-defstruct (ipynb-media--job (:constructor ipynb-media--job-create) (:copier nil))
   "A formula whose image is awaited."
   text file renderer
   (color nil :documentation "The ink, as three numbers from 0 to 1.")
@@ -58,8 +59,8 @@ MathJax numbers no equation, and allows blank lines and extra dollars."
 
 (defun ipynb-media--formula-commands (formula)
   "Prepare FORMULA in `default-directory'; return the commands that draw it."
-  (let ((text (ipynb-media--formula-text formula)))
-    (if (eq (ipynb-media--formula-renderer formula) 'mathjax)
+  (let ((text (ipynb-media--job-text formula)))
+    (if (eq (ipynb-media--job-renderer formula) 'mathjax)
         `(("sh" "-c" "tex2svg \"$0\" > image"
            ,(concat "{}" (string-trim text "\\$+\\|\\\\[[(]" "\\$+\\|\\\\[])]"))))
       (let ((coding-system-for-write 'utf-8-unix))
@@ -70,13 +71,13 @@ MathJax numbers no equation, and allows blank lines and extra dollars."
          nil "formula.tex" nil 'silent))
       `(("latex" "-no-shell-escape" "-interaction=batchmode" "-halt-on-error" "formula.tex")
         ("dvipng" "-q" "--nogs" "-T" "tight" "-bg" "Transparent" "-o" "image"
-         "-fg" ,(apply #'format "rgb %f %f %f" (ipynb-media--formula-color formula))
-         "-D" ,(number-to-string (ipynb-media--formula-resolution formula)) "formula.dvi")))))
+         "-fg" ,(apply #'format "rgb %f %f %f" (ipynb-media--job-color formula))
+         "-D" ,(number-to-string (ipynb-media--job-resolution formula)) "formula.dvi")))))
 
 (defun ipynb-media--finish-formula (folder)
   "Keep the image that is in FOLDER, if any, and go on to the next formula."
   (let* ((formula (pop ipynb-media--formulas))
-         (file (ipynb-media--formula-file formula))
+         (file (ipynb-media--job-file formula))
          (image (expand-file-name "image" folder))
          (made (and (> (or (file-attribute-size (file-attributes image)) 0) 0)
                     (ignore-error file-error
@@ -86,7 +87,7 @@ MathJax numbers no equation, and allows blank lines and extra dollars."
     (delete-directory folder t)
     (when ipynb-media--formulas (run-at-time 0 nil #'ipynb-media--start-formula))
     (if made
-        (mapc #'funcall (ipynb-media--formula-listeners formula))
+        (mapc #'funcall (ipynb-media--job-listeners formula))
       (puthash file t ipynb-media--failed-formulas))))
 
 (defun ipynb-media--run-formula (folder commands)
@@ -128,7 +129,7 @@ If the image is yet to be made, SCENE is drawn again once it has been."
            (file (file-name-concat (xdg-cache-home) "ipynb-mode" "math"
                                    (sha1 (format "%S" (list (substring-no-properties text)
                                                             renderer color resolution)))))
-           (waiting (cl-find file ipynb-media--formulas :key #'ipynb-media--formula-file
+           (waiting (cl-find file ipynb-media--formulas :key #'ipynb-media--job-file
                              :test #'equal)))
       (cond ((file-exists-p file)
              (propertize "[formula]" 'display
@@ -137,10 +138,10 @@ If the image is yet to be made, SCENE is drawn again once it has been."
                                        :max-width (* 9 (/ (window-body-width window t) 10))
                                        :max-height (* 4 (/ (window-body-height window t) 5)))))
             ((gethash file ipynb-media--failed-formulas) nil)
-            (waiting (cl-pushnew listener (ipynb-media--formula-listeners waiting) :test #'eq) nil)
+            (waiting (cl-pushnew listener (ipynb-media--job-listeners waiting) :test #'eq) nil)
             (t (unless ipynb-media--formulas (run-at-time 0 nil #'ipynb-media--start-formula))
                (cl-callf nconc ipynb-media--formulas
-                 (list (ipynb-media--formula-create :text text :file file :renderer renderer
+                 (list (ipynb-media--job-create :text text :file file :renderer renderer
                                                     :color color :resolution resolution
                                                     :listeners (list listener))))
                nil)))))
@@ -148,6 +149,19 @@ If the image is yet to be made, SCENE is drawn again once it has been."
 (defun ipynb-media--math-text (text)
   "Return the formula TEXT as plain text, with its face."
   (propertize (ipynb-media--tex-text text) 'face 'ipynb-math))
+
+(defun ipynb-media--with-formulas (text scene)
+  "Return TEXT with its delimited formulas as they show in SCENE."
+  (if (not (string-match-p "\\$\\|\\\\[[(b]" text))
+      text
+    (let ((done 0) parts)
+      (dolist (formula (with-temp-buffer (insert text) (ipynb-media--find-formulas)))
+        (push (substring text done (1- (ipynb-media--formula-start formula))) parts)
+        (push (or (ipynb-media--math-image (ipynb-media--formula-typed formula) scene)
+                  (ipynb-media--math-text (ipynb-media--formula-typed formula)))
+              parts)
+        (setq done (1- (ipynb-media--formula-end formula))))
+      (apply #'concat (nreverse (cons (substring text done) parts))))))
 
 (provide 'ipynb-media-math)
 ;;; ipynb-media-math.el ends here
