@@ -25,6 +25,8 @@
 (require 'ipynb-draw-wrap)
 (require 'ipynb-lang)
 (require 'ipynb-media)
+(require 'ipynb-media-image)
+(require 'ipynb-media-terminal)
 (require 'ipynb-module)
 (require 'ipynb-text)
 
@@ -140,6 +142,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
       (when (eq (ipynb-text--cell-type cell) 'markdown) (ipynb-draw--prose cell))
       (when (> end (1+ (ipynb-text--cell-source-end cell)))
         (ipynb-draw--outputs cell))))
+  (ipynb-media--pictures-drawn)
   (when (> ipynb-media--drawn ipynb-draw--drawn-limit)
     (setq ipynb-media--drawn 0)
     (run-with-idle-timer 0.5 nil #'ipynb-draw--drop-unseen ipynb-text--notebook))
@@ -148,6 +151,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
 (defun ipynb-draw--undraw (start end)
   "Drop what is drawn between START and END, for redisplay to draw it again."
   (ipynb-media--erase start end 'header 'body 'chunk 'rest 'number 'prose)
+  (ipynb-media--pictures-drawn)
   (with-silent-modifications
     (put-text-property start end 'fontified nil)))
 
@@ -211,12 +215,25 @@ COUNT is nil, or a string to stand in place of the execution count.")
   "Have every cell of the current buffer drawn again."
   (without-restriction (ipynb-draw--undraw (point-min) (point-max))))
 
+(defun ipynb-draw--redraw-all ()
+  "Have all notebooks drawn again, as redisplay reaches them."
+  (dolist (buffer (buffer-list))
+    (with-current-buffer buffer
+      (cond (ipynb-text--notebook (setq ipynb-draw--room nil) (force-window-update buffer))
+            ((and (derived-mode-p 'ipynb-viewer-mode) (get-buffer-window nil t))
+             (revert-buffer))))))
+
+(defun ipynb-draw--windows-changed (_frame)
+  "Have notebooks see to their room: a terminal that held them back may have left."
+  (when (ipynb-media--ttys)
+    (dolist (window (window-list-1 nil nil t))
+      (when (buffer-local-value 'ipynb-text--notebook (window-buffer window))
+        (force-window-update window)))))
+
 (defun ipynb-draw--theme-changed (&rest _)
   "Draw all notebooks again, in new colours."
   (ipynb-media--tint-frames)
-  (dolist (buffer (buffer-list))
-    (with-current-buffer buffer
-      (when ipynb-text--notebook (setq ipynb-draw--room nil) (force-window-update buffer)))))
+  (ipynb-draw--redraw-all))
 
 (defun ipynb-draw--fit-window ()
   "Have the cells drawn again if the room for them has changed."
@@ -225,7 +242,8 @@ COUNT is nil, or a string to stand in place of the execution count.")
                      ;; A taller echo area must not make images jump.
                      (/ (window-total-height window) 8)
                      (copy-tree (assq 'default face-remapping-alist))
-                     (ipynb-draw--spaces-shown-p))))
+                     (ipynb-draw--spaces-shown-p)
+                     (ipynb-media--screens (get-buffer-window-list nil nil t)))))
     (unless (equal room ipynb-draw--room)
       (setq ipynb-draw--room room)
       (ipynb-draw--resume-word-wrap)
@@ -294,6 +312,9 @@ They share the property `fontified', so jit-lock tells only one of them."
   (ipynb-media--tint-frames)
   (add-hook 'enable-theme-functions #'ipynb-draw--theme-changed)
   (add-hook 'disable-theme-functions #'ipynb-draw--theme-changed)
+  (add-hook 'ipynb-media--pictures-hook #'ipynb-draw--redraw-all)
+  (add-hook 'window-buffer-change-functions #'ipynb-draw--windows-changed)
+  (add-hook 'after-delete-frame-functions #'ipynb-draw--windows-changed)
   (add-hook 'after-make-frame-functions #'ipynb-media--tint-frames)
   (add-hook 'ipynb-text--cell-changed-functions #'ipynb-draw--redraw-cell nil t)
   (add-hook 'ipynb-lang--changed-hook #'ipynb-draw--redraw nil t)

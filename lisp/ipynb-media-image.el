@@ -10,8 +10,13 @@
 ;;; Code:
 
 (require 'ipynb-media)
+(require 'ipynb-media-terminal)
 (require 'ipynb-module)
 (require 'ipynb-text)
+
+(autoload 'ipynb-media--kitty-image "ipynb-media-kitty")
+(autoload 'ipynb-media--kitty-watch "ipynb-media-upload")
+(autoload 'ipynb-media--png "ipynb-media-png")
 
 (defconst ipynb-media--image-formats
   '(("image/png" png "png") ("image/jpeg" jpeg "jpg") ("image/gif" gif "gif")
@@ -41,13 +46,39 @@
 
 (defun ipynb-media--images-p (frame)
   "Whether FRAME can show images."
-  (display-images-p frame))
+  (or (display-images-p frame) (not (ipynb-media--tty-trouble frame))))
 
 (defun ipynb-media--cell-size (frame)
   "Return the size in pixels of a character in FRAME, as (WIDTH . HEIGHT)."
-  (cons (frame-char-width frame) (frame-char-height frame)))
+  (if (ipynb-media--tty-trouble frame)
+      (cons (frame-char-width frame) (frame-char-height frame))
+    (ipynb-media--tty-cell (ipynb-media--tty-of frame))))
 
-(defvar ipynb-media--keyed (make-hash-table :test #'equal)
+(defun ipynb-media--screens (windows)
+  "Return how WINDOWS show pictures: a list with each way once.
+A way is `graphic', `true-color', `indexed' or nil."
+  (delete-dups
+   (mapcar (lambda (window)
+             (let ((frame (window-frame window)))
+               (cond ((display-images-p frame) 'graphic)
+                     ((ipynb-media--tty-trouble frame) nil)
+                     ((ipynb-media--tty-true-color-p frame) 'true-color)
+                     (t 'indexed))))
+           windows)))
+
+(defun ipynb-media--pictures-drawn ()
+  "Note that the current buffer may have gained or lost pictures.
+This comes with each key, so it leaves new pictures to call for haste."
+  (when (featurep 'ipynb-media-upload) (ipynb-media--kitty-watch (current-buffer) 0.5)))
+
+(defun ipynb-refresh-images ()
+  "Ask this terminal again whether it shows images, and send them again."
+  (interactive)
+  (unless (tty-type) (user-error "This frame is not in a terminal"))
+  (ipynb-media--tty-resumed)
+  (message "%s" (or (ipynb-media--tty-trouble (selected-frame)) "Sending the images again")))
+
+(defvar ipynb-media--keyed (make-hash-table :test #'equal :weakness 'value)
   "The latest image that was made with each key.")
 
 (defun ipynb-media--replace-keyed (key image)
@@ -66,15 +97,24 @@ a GROUND of `none' that it is in the colours of the theme.  ASCENT is the
 percentage of it above the baseline.  INLINE keeps it to one row of a
 terminal.  TALL lets it be taller than WINDOW.  It frees the last image that
 had the same KEY, by `equal'."
-  (ignore inline)
-  (let ((type (ipynb-media--image-type bytes))
-        (size (lambda (value) (and (numberp value) (<= 1 value 100000) (round value)))))
-    (when (and (display-images-p (window-frame window)) (image-type-available-p type))
+  (let* ((type (ipynb-media--image-type bytes))
+         (size (lambda (value) (and (numberp value) (<= 1 value 100000) (round value))))
+         (width (funcall size width))
+         (height (funcall size height))
+         (window (or window (selected-window))))
+    (cond
+     ((not (display-images-p (window-frame window)))
+      ;; All windows show the same text, which is boxes to a terminal of another kind.
+      (when-let* (((member (ipynb-media--screens
+                            (cons window (get-buffer-window-list (window-buffer window) nil t)))
+                           '((true-color) (indexed))))
+                  (png (ipynb-media--png bytes type width height)))
+        (ipynb-media--kitty-image png window :width width :height height :dark dark :ground ground
+                                  :inline inline :key key :tall tall)))
+     ((image-type-available-p type)
       (let ((most-wide (- (window-body-width window t)
                           (* 4 (frame-char-width (window-frame window)))))
-            (most-high (if tall 100000 (* 4 (/ (window-body-height window t) 5))))
-            (width (funcall size width))
-            (height (funcall size height)))
+            (most-high (if tall 100000 (* 4 (/ (window-body-height window t) 5)))))
         (propertize
          "[image]" 'display
          (ipynb-media--replace-keyed
@@ -94,7 +134,7 @@ had the same KEY, by `equal'."
                         ((and width (<= width most-wide) (not height))
                          (list :width width :max-height most-high))
                         (t (list :max-width most-wide
-                                 :max-height (min most-high (or height most-high)))))))))))))
+                                 :max-height (min most-high (or height most-high))))))))))))))
 
 (defvar browse-url-default-handlers)
 

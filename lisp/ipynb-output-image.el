@@ -16,8 +16,10 @@
 If the frame cannot show it, leave it to another type that it can."
   (let ((window (ipynb-output--window output))
         (plain (or (ipynb-output-data output "text/plain") "")))
-    (unless (and (display-images-p (window-frame window))
-                 (not (image-type-available-p (nth 1 (assoc type ipynb-media--image-formats))))
+    (unless (and (ipynb-media--images-p (window-frame window))
+                 (not (if (display-images-p (window-frame window))
+                          (image-type-available-p (nth 1 (assoc type ipynb-media--image-formats)))
+                        (equal type "image/png")))
                  (ipynb-output--get output 'raw "data" "image/png"))
       (ipynb-media--image-or-label
        (if (ipynb-media--binary-type-p type)

@@ -1,0 +1,112 @@
+;;; ipynb-media-png.el --- Any image as a PNG  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; A terminal takes only PNG.  Other images are converted in the background, one
+;; at a time, each alone in a private folder.  A program is told the format, and
+;; never guesses it.  SVG goes only to rsvg-convert, which reads nothing outside
+;; that folder; ImageMagick would read any file that a drawing names.
+
+;;; Code:
+
+(require 'cl-lib)
+(require 'ipynb-media-terminal)
+(require 'ipynb-text)
+
+(defconst ipynb-media--png-largest-side 10000
+  "The most pixels that a terminal takes in a row or a column.")
+
+(defconst ipynb-media--png-kept-bytes (* 64 1024 1024)
+  "How many bytes of converted images are kept.")
+
+(defvar ipynb-media--png-results nil
+  "An alist of keys and PNG images, newest first.  One that failed is nil.")
+
+(defvar ipynb-media--png-jobs nil
+  "The conversions to do, each as (KEY BYTES . COMMAND).  The first is under way.")
+
+(defun ipynb-media--png-size (bytes)
+  "Return (WIDTH . HEIGHT) of the PNG image in BYTES, or nil if it is none."
+  (when (and (length> bytes 33) (equal (substring bytes 12 16) "IHDR"))
+    (cl-flet ((number (at)
+                (seq-reduce (lambda (sum byte) (+ (* 256 sum) byte))
+                            (substring bytes at (+ at 4)) 0)))
+      (and (> (number 16) 0) (> (number 20) 0) (cons (number 16) (number 20))))))
+
+(defun ipynb-media--png-transparent-p (bytes)
+  "Whether the PNG image in BYTES may let its ground show."
+  (or (memq (aref bytes 25) '(4 6))
+      (string-search "tRNS" (substring bytes 0 (string-search "IDAT" bytes)))))
+
+(defun ipynb-media--png-fit-p (bytes)
+  "Whether BYTES are a PNG image that a terminal takes."
+  (when-let* ((size (ipynb-media--png-size bytes)))
+    (<= (max (car size) (cdr size)) ipynb-media--png-largest-side)))
+
+(defun ipynb-media--png-command (type width height)
+  "Return a command that makes the file \"out\" of \"in\", an image of TYPE; or nil.
+A drawing is made to fit WIDTH and HEIGHT, where those are given."
+  (if (eq type 'svg)
+      (when-let* ((program (executable-find "rsvg-convert")))
+        `(,program "--keep-aspect-ratio" ,@(and width (list (format "--width=%d" (min width 4096))))
+                   ,@(and height (list (format "--height=%d" (min height 4096))))
+                   "--output=out" "in"))
+    (when-let* ((program (seq-some #'executable-find '("magick" "convert"))))
+      (list program "-limit" "memory" "512MiB" "-limit" "disk" "1GiB" (format "%s:in[0]" type)
+            "-auto-orient" "-resize" "2048x2048>" "png:out"))))
+
+(defun ipynb-media--png-finish (folder)
+  "End the first conversion, which has had FOLDER, and begin the next."
+  (let* ((file (and folder (expand-file-name "out" folder)))
+         (png (and file (file-regular-p file) (ipynb-text--file-bytes file)))
+         (total 0))
+    (when folder (delete-directory folder t))
+    (setq ipynb-media--png-results
+          (cons (cons (car (pop ipynb-media--png-jobs))
+                      (and png (ipynb-media--png-fit-p png) (string-search "IEND" png) png))
+                (seq-take-while (lambda (result)
+                                  (< (cl-incf total (length (cdr result)))
+                                     ipynb-media--png-kept-bytes))
+                                ipynb-media--png-results)))
+    (when ipynb-media--png-jobs (run-at-time 0 nil #'ipynb-media--png-start))
+    (when (cdar ipynb-media--png-results) (run-hooks 'ipynb-media--pictures-hook))))
+
+(defun ipynb-media--png-start ()
+  "Begin the first conversion."
+  (pcase-let ((`(,_ ,bytes . ,command) (car ipynb-media--png-jobs))
+              (folder nil))
+    (condition-case nil
+        (let* ((default-directory
+                (setq folder (file-name-as-directory (make-temp-file "ipynb-image-" t))))
+               (coding-system-for-write 'no-conversion)
+               (timer nil))
+          (write-region bytes nil "in" nil 'silent)
+          (setq timer
+                (run-at-time 20 nil #'delete-process
+                             (make-process :name "ipynb-image" :command command :noquery t
+                                           :connection-type 'pipe
+                                           :sentinel (lambda (process _event)
+                                                       (unless (process-live-p process)
+                                                         (cancel-timer timer)
+                                                         (ipynb-media--png-finish folder)))))))
+      (file-error (ipynb-media--png-finish folder)))))
+
+(defun ipynb-media--png (bytes type width height)
+  "Return the image of TYPE in BYTES as a PNG, or nil if there is none yet.
+`ipynb-media--pictures-hook' is run once there is.  A drawing is made to fit
+WIDTH and HEIGHT, where those are given."
+  (if (and (eq type 'png) (ipynb-media--png-fit-p bytes))
+      bytes
+    (let ((key (cons (sha1 bytes) (and (eq type 'svg) (list width height)))))
+      (if-let* ((result (assoc key ipynb-media--png-results)))
+          (cdr result)
+        (when-let* (((not (assoc key ipynb-media--png-jobs)))
+                    (command (ipynb-media--png-command type width height)))
+          (unless ipynb-media--png-jobs (run-at-time 0 nil #'ipynb-media--png-start))
+          (cl-callf nconc ipynb-media--png-jobs (list `(,key ,bytes . ,command)))
+          nil)))))
+
+(provide 'ipynb-media-png)
+;;; ipynb-media-png.el ends here
