@@ -64,7 +64,12 @@ A way is `graphic', `true-color', `indexed' or nil."
                      ((ipynb-media--tty-trouble frame) nil)
                      ((ipynb-media--tty-true-color-p frame) 'true-color)
                      (t 'indexed))))
-           windows)))
+           ;; Nobody sees a suspended terminal, or the first frame of a daemon.
+           (seq-filter (lambda (window)
+                         (let ((frame (window-frame window)))
+                           (or (display-graphic-p frame)
+                               (and (tty-type frame) (frame-visible-p frame)))))
+                       windows))))
 
 (defun ipynb-media--pictures-drawn ()
   "Note that the current buffer may have gained or lost pictures.

@@ -173,6 +173,8 @@ print(base64.b64encode(out.getvalue()).decode(), end='')"
         (should-not (ipynb-term-commands third))
         (should (zerop (hash-table-count (ipynb-term-cells third))))
         (ipynb-term-type third "\C-x50")
+        (ipynb-test-wait (not (process-live-p (ipynb-term-process third))))
+        (ipynb-term-type first "\C-f")
         (ipynb-term-await first 1)))))
 
 (ert-deftest ipynb-media-terminal-survives-suspension ()
