@@ -45,6 +45,8 @@
 (autoload 'ipynb-eglot "ipynb-lsp-eglot" nil t)
 (autoload 'ipynb-format-cell "ipynb-lsp-format" nil t)
 (autoload 'ipynb-line-numbers-mode "ipynb-draw-numbers" nil t)
+(autoload 'ipynb-trust "ipynb-output-chart" nil t)
+(autoload 'ipynb-download-libraries "ipynb-media-download" nil t)
 (autoload 'ipynb-menu "ipynb-mode-menu" nil t)
 
 (defvar-keymap ipynb-cell-map
@@ -106,6 +108,8 @@
   "C-c C-x M-w" #'ipynb-copy-output
   "C-c C-x C-s" #'ipynb-save-image
   "C-c C-x o" #'ipynb-open-output
+  "C-c C-x T" #'ipynb-trust
+  "C-c C-x D" #'ipynb-download-libraries
   "C-c C-x RET" #'ipynb-open-link
   "C-c C-x C-a" #'ipynb-attach-image
   "C-c C-x =" #'ipynb-format-cell
@@ -262,6 +266,8 @@
      ["Copy" ipynb-copy-output]
      ["Save Image..." ipynb-save-image]
      ["Open Outside Emacs" ipynb-open-output]
+     ["Trust" ipynb-trust]
+     ["Download Missing Libraries..." ipynb-download-libraries]
      ["Hide or Show" ipynb-toggle-output]
      ["Restore Earlier" ipynb-restore-output]
      ["Clear" ipynb-clear-output]

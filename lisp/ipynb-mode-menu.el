@@ -24,6 +24,7 @@
 (require 'ipynb-live-variables)
 (require 'ipynb-mode)
 (require 'ipynb-mode-cell)
+(require 'ipynb-output-chart)
 (require 'ipynb-output-viewer)
 (require 'ipynb-run)
 (require 'ipynb-run-commands)
@@ -57,6 +58,7 @@
     ("w" "copy" ipynb-copy-output)
     ("/" "search" ipynb-search-outputs)
     ("e" "open outside" ipynb-open-output)
+    ("+" "trust" ipynb-trust)
     ("z" "restore earlier" ipynb-restore-output :transient t)
     ("l" "clear" ipynb-clear-output :transient t)
     ("L" "clear all" ipynb-clear-all-outputs)]

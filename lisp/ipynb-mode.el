@@ -53,11 +53,15 @@
 (require 'ipynb-mode-keys)
 (require 'ipynb-mode-stored)
 (require 'ipynb-mode-view)
+(require 'ipynb-output)
 (require 'ipynb-output-traceback)
+(require 'ipynb-run)
 (require 'ipynb-run-earlier)
 (require 'ipynb-run-session)
 (require 'ipynb-text)
 (require 'ipynb-text-marker)
+
+(add-hook 'ipynb-run--ended-functions #'ipynb-output--note-run)
 
 (defun ipynb-mode--keep-before-closing ()
   "Put in the history what would go with the current buffer, if it is a notebook's."

@@ -159,6 +159,9 @@ in the file's style.")
   "Return the numbers of the outputs of cell HANDLE in STORE.
 Of adjacent streams with one name, only the first is listed.")
 
+(ipynb-module--define ipynb-module--result-live-p (store handle output)
+  "Whether OUTPUT of cell HANDLE in STORE came from a kernel, and not from JSON.")
+
 (ipynb-module--define ipynb-module--result-play (store handle output lines)
   "Play the text of OUTPUT of cell HANDLE in STORE, as a terminal would.
 Keep LINES lines at each end, or all if that is 0.  Return (HEAD

@@ -14,6 +14,10 @@
 (require 'ipynb-output)
 (require 'ipynb-text)
 
+(autoload 'ipynb-output--chart-picture "ipynb-output-chart")
+(autoload 'ipynb-output--page "ipynb-output-script")
+(autoload 'ipynb-output--web-page "ipynb-output-script")
+
 (defvar-local ipynb-output--viewed nil
   "In an output buffer, (NOTEBOOK HANDLE) for its cell.")
 
@@ -126,38 +130,39 @@
            when type collect (cons output type)))
 
 (defun ipynb-output--cell-images ()
-  "Return (OUTPUT . TYPE) for each image among this cell's outputs, or refuse."
-  (or (ipynb-output--outputs-with
-       (lambda (types) (car (seq-intersection (mapcar #'car ipynb-media--image-formats) types))))
+  "Return (OUTPUT . TYPE) for each image among this cell's outputs, or refuse.
+TYPE is `chart' for one that the browser has to draw."
+  (or (cl-loop for output in (ipynb-output--of-cell (ipynb-output--this-code-handle)
+                                                    :window (get-buffer-window nil t))
+               for type = (or (car (seq-intersection (mapcar #'car ipynb-media--image-formats)
+                                                     (ipynb-output--get output 'keys "data")))
+                              (and (ipynb-output--scripts-p output)
+                                   (consp (ipynb-output--page output))
+                                   'chart))
+               when type collect (cons output type))
       (user-error "This cell has no image")))
 
 (defun ipynb-save-image (file &optional number)
-  "Write this cell's image NUMBER, by default the first, to FILE."
+  "Write this cell's image NUMBER, by default the first, to FILE.
+A chart is saved as the PNG that it now shows, once it has been drawn."
   (interactive
    (let* ((images (ipynb-output--cell-images))
           (number (if (cdr images) (read-number (format "Image, of %d: " (length images)) 1) 1))
-          (extension (nth 2 (assoc (cdr (nth (1- number) images)) ipynb-media--image-formats)))
+          (extension (or (nth 2 (assoc (cdr (nth (1- number) images)) ipynb-media--image-formats))
+                         "png"))
           (file (read-file-name "Save the image as: " nil nil nil (concat "image." extension))))
      (when (and (file-exists-p file) (not (y-or-n-p (format "Overwrite %s? " file))))
        (user-error "The image was not saved"))
      (list file number)))
   (pcase-let ((`(,output . ,type) (or (nth (1- (or number 1)) (ipynb-output--cell-images))
                                       (user-error "This cell has no image %d" number)))
-              (coding-system-for-write 'no-conversion))
-    (write-region (ipynb-media--decode-data type (ipynb-output-data output type)) nil file)))
-
-(defun ipynb-output--chart-page (type json)
-  "Return a web page that draws the chart JSON of the MIME TYPE."
-  (pcase-let ((`(,call . ,libraries)
-               (if (string-search "plotly" type)
-                   '("Plotly.newPlot('chart', %s)" "plotly.js-dist-min@2")
-                 '("vegaEmbed('#chart', %s)" "vega@5" "vega-lite@5" "vega-embed@6"))))
-    (concat "<div id=\"chart\"></div>\n"
-            (mapconcat (apply-partially
-                        #'format
-                        "<script src=\"https://cdn.jsdelivr.net/npm/%s\"></script>\n")
-                       libraries)
-            "<script>" (format call (string-replace "<" "\\u003c" json)) "</script>\n")))
+              (write (let ((file (expand-file-name file)))
+                       (lambda (bytes)
+                         (let ((coding-system-for-write 'no-conversion))
+                           (write-region bytes nil file))))))
+    (if (eq type 'chart)
+        (ipynb-output--chart-picture output write)
+      (funcall write (ipynb-media--decode-data type (ipynb-output-data output type))))))
 
 (defun ipynb-output--open-outside (output type)
   "Give OUTPUT's data of the MIME TYPE to the browser."
@@ -167,19 +172,17 @@
                                  (if (equal type "application/pdf")
                                      "pdf"
                                    (or (nth 2 (assoc type ipynb-media--image-formats)) "image")))
-      (ipynb-media--open-bytes
-       (encode-coding-string (concat "<!DOCTYPE html>\n<meta charset=\"utf-8\">\n"
-                                     (if (equal type "text/html") data
-                                       (ipynb-output--chart-page type data)))
-                             'utf-8)
-       "html"))))
+      (ipynb-media--open-bytes (encode-coding-string (ipynb-output--web-page output) 'utf-8)
+                               "html"))))
 
 (defun ipynb-open-output ()
   "Open this cell's last chart, PDF, HTML or image in the browser.
 Scripts in it then run there, and a chart fetches its library."
   (interactive)
   (pcase-let ((`(,output . ,type)
-               (or (car (last (ipynb-output--outputs-with #'ipynb-output--outside-type)))
+               (or (car (last (seq-remove
+                               (lambda (found) (eq (ipynb-output--page (car found)) 'unseen))
+                               (ipynb-output--outputs-with #'ipynb-output--outside-type))))
                    (user-error "This cell has nothing for a browser"))))
     (ipynb-output--open-outside output type)))
 

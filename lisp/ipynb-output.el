@@ -27,6 +27,8 @@
 (require 'ipynb-module)
 (require 'ipynb-text)
 
+(autoload 'ipynb-output--keep-trust "ipynb-output-chart")
+(autoload 'ipynb-output--render-chart "ipynb-output-chart")
 (autoload 'ipynb-output--link-frames "ipynb-output-traceback")
 (autoload 'ipynb-output--render-html "ipynb-output-html")
 (autoload 'ipynb-output--render-image "ipynb-output-image")
@@ -170,8 +172,10 @@ Binary data is in base64, and JSON data is laid out as text."
   (ipynb-lang--highlight-string "json" (ipynb-output--get output 'pretty "data" type)))
 
 (defun ipynb-output--clip-lines (text lines)
-  "Return TEXT with only LINES lines at each end, unless LINES is 0."
-  (let* ((all (and (> lines 0) (string-lines text nil t)))
+  "Return TEXT with only LINES lines at each end, unless LINES is 0.
+In a terminal a picture has lines too, and none of those may go."
+  (let* ((all (and (> lines 0) (not (text-property-not-all 0 (length text) 'ipynb-media--picture nil text))
+                   (string-lines text nil t)))
          (omitted (- (length all) (* 2 lines))))
     (if (<= omitted 1)
         text
@@ -200,7 +204,7 @@ Binary data is in base64, and JSON data is laid out as text."
   "Return the best of the MIME TYPES for a program outside Emacs, or nil."
   (seq-some (lambda (regexp) (seq-find (lambda (type) (string-match-p regexp type)) types))
             '("\\`application/vnd\\.\\(?:plotly\\|vega\\)" "\\`application/pdf\\'"
-              "\\`text/html\\'" "\\`image/")))
+              "\\`text/\\(?:html\\|vnd\\.mermaid\\)\\'" "/javascript\\'" "\\`image/")))
 
 (defun ipynb-output--outside-offer (output type)
   "Return a line that offers to open OUTPUT's data of the MIME TYPE outside."
@@ -208,20 +212,54 @@ Binary data is in base64, and JSON data is laid out as text."
                            "Open outside"
                            (apply-partially #'ipynb-output--open-outside output type)))
 
+(defun ipynb-output--rich-p (output)
+  "Whether OUTPUT has a form that is neither plain text nor a picture."
+  (seq-some (lambda (type) (not (string-match-p "\\`\\(?:text/plain\\'\\|image/\\)" type)))
+            (ipynb-output--get output 'keys "data")))
+
+(defun ipynb-output--scripts-p (output)
+  "Whether OUTPUT could need a browser.  This spares most the loading of that code."
+  (seq-some (lambda (type)
+              (if (equal type "text/html")
+                  (let ((case-fold-search t)
+                        (html (ipynb-output-data output type)))
+                    (or (string-match-p "<script\\|<iframe" html)
+                        ;; A script in the next output may fill it.
+                        (and (string-match-p "[ \t\n]id *=" html) (not (string-search "<tr" html)))))
+                (string-match-p "/vnd\\.\\|javascript" type)))
+            (ipynb-output--get output 'keys "data")))
+
+(defun ipynb-output--note-run (_kernel run)
+  "Note the outputs that RUN has made, which are trusted for that."
+  (ipynb-text--with-notebook (ipynb-text--run-notebook run)
+    (let ((handle (ipynb-text--run-handle run)))
+      (when (seq-some #'ipynb-output--scripts-p (ipynb-output--of-cell handle))
+        (ipynb-output--keep-trust handle)))))
+
 (defun ipynb-output--render-bundle (output)
-  "Return the best form of the MIME bundle in OUTPUT."
+  "Return the best form of the MIME bundle in OUTPUT.
+What the browser draws ranks just above the last renderer for HTML."
   (pcase-let* ((types (ipynb-output--get output 'keys "data"))
+               (html (assoc "text/html" (reverse ipynb-renderers)))
+               (chart nil)
                (`(,shown . ,text)
-                (cl-loop for (type . renderer) in ipynb-renderers
+                (cl-loop for entry in ipynb-renderers for (type . renderer) = entry
+                         when (and (eq entry html) (ipynb-output--scripts-p output)
+                                   (car (setq chart (ipynb-output--render-chart output))))
+                         return (cons 'chart (car chart))
                          for text = (and (member type types) (funcall renderer type output))
                          when text return (cons type text)))
                (outside (ipynb-output--outside-type types)))
     (concat (and text
                  (ipynb-output--whole-lines
                   (ipynb-output--clip-lines text (ipynb-output--lines output))))
-            (cond ((and outside (not (equal outside shown))
-                        (or (member shown '(nil "text/plain"))
-                            (string-prefix-p "application/" outside)))
+            (cond ((or (stringp (cdr chart)) (eq shown 'chart)) (cdr chart))
+                  ((and outside
+                        (or (cdr chart)
+                            (and (not (equal outside shown))
+                                 (or (not shown) (string-prefix-p "application/" outside)
+                                     (and (equal shown "text/plain")
+                                          (not (equal outside "text/html")))))))
                    (ipynb-output--outside-offer output outside))
                   ((and types (not text)) (ipynb-media--note "[%s]" (string-join types ", ")))))))
 

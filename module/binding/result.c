@@ -75,6 +75,13 @@ static Value outputs(Env env, Value *args) {
   return list;
 }
 
+static Value is_live(Env env, Value *args) {
+  const Result *result = to_result(env, args[0], args[1]);
+  size_t index = lisp_to_size(env, args[2], INT32_MAX);
+  return lisp_bool(env, result && !lisp_failed(env) && index < result->size &&
+                            result->outputs[index].live);
+}
+
 static Value from_screen(Env env, Screen *screen) {
   Value runs = lisp_nil(env);
   for (size_t i = screen->run_count; i > 0 && !lisp_failed(env); i--) {
@@ -134,6 +141,7 @@ const Export result_exports[] = {
     {"ipynb-module--result-append", 3, append},
     {"ipynb-module--result-print", 4, print},
     {"ipynb-module--result-outputs", 2, outputs},
+    {"ipynb-module--result-live-p", 3, is_live},
     {"ipynb-module--result-play", 4, play_output},
     {"ipynb-module--result-take-touched", 1, take_touched},
     {"ipynb-module--terminal-play", 1, play_text},
