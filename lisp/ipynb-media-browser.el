@@ -78,7 +78,7 @@ done 2>/dev/null | {
   \"$@\" 3<&0 4>&1 </dev/null >/dev/null 2>\"$0/log\"
   printf '\\0!%s\\0' \"$(tail -n 20 \"$0/log\")\"
   rm -rf \"$0\"
-  kill 0
+  kill -TERM -$$
 }"
   "The script that runs the browser, given its folder and its command.
 The first character of each line says what to send: the end of a message,

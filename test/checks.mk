@@ -20,7 +20,7 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   fuzz-library lint lint-c lint-rest
 
 test: packages-test
-	$(MAKE) -j2 $(VENV)/stamp module lisp test-c fuzz
+	$(MAKE) -j2 $(BUILD)/npm/stamp module lisp test-c fuzz
 	$(MAKE) -j2 test-lisp-1 test-lisp-2
 	$(MAKE) test-frame
 
@@ -64,13 +64,13 @@ fuzz-%: fuzz-library
 	grep number_of_executed_units $(BUILD)/fuzz/$*.log
 
 # TESTS is a regexp for the names of the tests to run.
-test-lisp: $(VENV)/stamp module lisp
+test-lisp: $(BUILD)/npm/stamp module lisp
 	TESTS="$(TESTS)" $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
-test-lisp-%: $(VENV)/stamp module lisp
+test-lisp-%: $(BUILD)/npm/stamp module lisp
 	SHARE=$*/2 $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
-test-frame: $(VENV)/stamp module lisp
+test-frame: $(BUILD)/npm/stamp module lisp
 	TESTS="$(TESTS)" xvfb-run -a -s "-noreset -screen 0 1200x1000x24" \
 	  env $(ERT) -g 100x40 -f ipynb-test-run-in-frame
 
@@ -89,7 +89,7 @@ test-peers: $(VENV)/stamp module lisp
 
 # ROWS is a regexp for the names of the rows to measure.
 bench: packages-test
-	$(MAKE) $(VENV)/stamp module lisp
+	$(MAKE) $(BUILD)/npm/stamp module lisp
 	$(VENV)/bin/python test/bench/peers.py generate $(BUILD)/bench
 	$(BATCH) --eval '(setq byte-compile-dest-file-function (lambda (_) "$(BUILD)/bench/bench.elc"))' \
 	  -f batch-byte-compile test/bench/bench.el
@@ -97,7 +97,7 @@ bench: packages-test
 	  xvfb-run -a -s "-noreset -screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -g 100x50 \
 	  --eval '(setq native-comp-jit-compilation nil)' -L $(CURDIR)/lisp -l ./bench.elc -f ipynb-bench-run
 
-lint: packages-lint $(VENV)/stamp module
+lint: packages-lint $(BUILD)/npm/stamp module
 	$(MAKE) -j2 lint-c lint-rest
 
 lint-c:
@@ -112,6 +112,9 @@ lint-rest: lisp
 	cp doc/ipynb-mode.texi $(BUILD)/committed.texi
 	$(MAKE) manual
 	diff $(BUILD)/committed.texi doc/ipynb-mode.texi
+	clang-format --dry-run --Werror lisp/*.js
+	$(NODE_HOME)/bin/node $(BUILD)/npm/node_modules/typescript/bin/tsc --noEmit --strict \
+	  --allowJs --checkJs --target es2022 --types "" lisp/*.js
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	shellcheck .ci/run .ci/install-packages lisp/ipynb-batch

@@ -25,6 +25,14 @@
   (add-to-list 'load-path directory t))
 (setq ipynb-links-file nil)
 
+;; Pages get their libraries from npm's packages, and nothing from the network.
+(defvar ipynb-chart-network)
+(defvar ipynb-library-directories)
+(defvar ipynb-library-downloads)
+(setq ipynb-library-directories (list (expand-file-name ".build/npm/node_modules" ipynb-test-root))
+      ipynb-library-downloads nil
+      ipynb-chart-network nil)
+
 (autoload 'gfm-mode "markdown-mode")
 
 (defun ipynb-test-file (name)
