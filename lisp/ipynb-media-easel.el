@@ -4,9 +4,10 @@
 
 ;;; Commentary:
 
-;; A chart is lent a page, which sends a picture whenever it repaints.  Once nothing
-;; has happened for a moment the page is frozen, and costs nothing.  It may then go
-;; to another chart, or be woken by the mouse.
+;; A chart is lent a page, whose picture is taken again and again.  (The protocol's
+;; screencast would follow the real window, and not the size and scale given here.)
+;; Once nothing has happened for a moment the page is frozen, and costs nothing.  It
+;; may then go to another chart, or be woken by the mouse.
 
 ;;; Code:
 
@@ -33,9 +34,6 @@ Outputs that are not trusted never may."
 (defconst ipynb-media--tallest-chart 4000
   "The most that a chart's height can be, in the pixels of CSS.")
 
-(defconst ipynb-media--frame-interval 0.04
-  "The least time in seconds between two pictures of a chart.")
-
 (cl-defstruct (ipynb-media--chart (:constructor ipynb-media--chart-create) (:copier nil))
   "Something that the browser draws, and how far that has got."
   scene name hash trusted
@@ -61,6 +59,8 @@ Outputs that are not trusted never may."
   (resized 0) (requests nil :documentation "The ids of the requests that are under way.")
   (woken nil :documentation "When it was last given work; nil while it is frozen.")
   (stirred 0 :documentation "When something last happened in it.")
+  (shot 0 :documentation "When the last picture was asked for.")
+  (shooting nil :documentation "Whether that has yet to come.")
   (input nil :documentation "The events of the mouse that it has yet to take.")
   timer)
 
@@ -85,13 +85,12 @@ Outputs that are not trusted never may."
 ;;;; Waking and resting
 
 (defun ipynb-media--wake (easel)
-  "Let the page of EASEL work, and send pictures."
+  "Let the page of EASEL work."
   (unless (ipynb-media--easel-woken easel)
-    (ipynb-media--easel-do easel "Page.setWebLifecycleState" :state "active")
-    (ipynb-media--easel-do easel "Emulation.setFocusEmulationEnabled" :enabled t)
-    (when (ipynb-media--easel-size easel)
-      (ipynb-media--easel-do easel "Page.startScreencast" :format "png"))
-    (setf (ipynb-media--easel-timer easel) (run-at-time 0.05 0.05 #'ipynb-media--watch-easel easel)))
+    (when (ipynb-media--easel-document easel)
+      (ipynb-media--thaw-page (ipynb-media--easel-page easel)))
+    (setf (ipynb-media--easel-timer easel)
+          (run-at-time 0.03 0.03 #'ipynb-media--watch-easel easel)))
   (setq ipynb-media--easels (cons easel (delq easel ipynb-media--easels)))
   (setf (ipynb-media--easel-woken easel) (float-time)
         (ipynb-media--easel-stirred easel) (float-time)
@@ -101,21 +100,36 @@ Outputs that are not trusted never may."
   "Freeze the page of EASEL, whose chart is then done."
   (when (cl-shiftf (ipynb-media--easel-woken easel) nil)
     (cancel-timer (ipynb-media--easel-timer easel))
-    (ipynb-media--easel-do easel "Page.stopScreencast")
-    (ipynb-media--easel-do easel "Emulation.setFocusEmulationEnabled" :enabled :false)
-    (ipynb-media--easel-do easel "Page.setWebLifecycleState" :state "frozen")
-    ;; Only a page whose script has ended can answer this.
-    (ipynb-media--page-evaluate (ipynb-media--easel-page easel) "0")
+    (ipynb-media--freeze-page (ipynb-media--easel-page easel))
     (let ((chart (ipynb-media--easel-chart easel)))
       (setf (ipynb-media--chart-state chart) 'done)
       (ipynb-media--chart-changed chart))))
+
+(defun ipynb-media--shoot (easel)
+  "Take the picture of EASEL, unless one is under way or it has no size yet."
+  (when-let* ((size (ipynb-media--easel-size easel))
+              (chart (ipynb-media--easel-chart easel))
+              ((not (cl-shiftf (ipynb-media--easel-shooting easel) t))))
+    (setf (ipynb-media--easel-shot easel) (float-time))
+    (ipynb-media--page-do
+     (ipynb-media--easel-page easel) "Page.captureScreenshot" '(:optimizeForSpeed t)
+     (lambda (result failure)
+       (setf (ipynb-media--easel-shooting easel) nil)
+       (when (and (not failure) (eq size (ipynb-media--easel-size easel)))
+         (let ((picture (base64-decode-string (alist-get 'data result))))
+           (setf (ipynb-media--chart-size chart) size)
+           (unless (equal picture (cl-shiftf (ipynb-media--chart-picture chart) picture))
+             (setf (ipynb-media--easel-stirred easel) (float-time))
+             (ipynb-media--chart-changed chart))))))))
 
 (defun ipynb-media--watch-easel (easel)
   "Let EASEL rest if nothing happens in it, or if it goes on for too long."
   (let* ((chart (ipynb-media--easel-chart easel))
          (drawn (and (ipynb-media--easel-size easel) (ipynb-media--chart-size chart)))
+         (current (and (not (ipynb-media--easel-shooting easel))
+                       (>= (ipynb-media--easel-shot easel) (ipynb-media--easel-stirred easel))))
          (busy (or (ipynb-media--easel-requests easel) (ipynb-media--easel-input easel)
-                   (not (ipynb-media--easel-loaded easel))
+                   (not (ipynb-media--easel-loaded easel)) (and drawn (not current))
                    (and (ipynb-media--easel-size easel) (not drawn))))
          (age (- (float-time) (ipynb-media--easel-woken easel))))
     (cond ((memq 'download (ipynb-media--easel-requests easel)) (ipynb-media--wake easel))
@@ -132,7 +146,9 @@ Outputs that are not trusted never may."
                              ((ipynb-media--chart-kind chart) 0.1)
                              (drawn 1.5)
                              (t 3)))))
-           (ipynb-media--rest easel)))))
+           (ipynb-media--rest easel))
+          ((or (not current) (> (- (float-time) (ipynb-media--easel-shot easel)) 0.3))
+           (ipynb-media--shoot easel)))))
 
 ;;;; What the page says
 
@@ -151,23 +167,8 @@ Outputs that are not trusted never may."
                (< (cl-incf (ipynb-media--easel-resized easel)) 8))
       (ipynb-media--resize easel (car size) (cdr size))
       (unless (cl-shiftf (ipynb-media--easel-size easel) size)
-        (ipynb-media--easel-do easel "Page.startScreencast" :format "png")
-        (ipynb-media--pass-input easel)))))
-
-(defun ipynb-media--take-frame (easel frame)
-  "Make the FRAME from EASEL the picture of its chart, if it has the right size."
-  (let-alist frame
-    (run-at-time ipynb-media--frame-interval nil #'ipynb-media--easel-do easel
-                 "Page.screencastFrameAck" :sessionId .sessionId)
-    (let ((chart (ipynb-media--easel-chart easel))
-          (size (ipynb-media--easel-size easel))
-          (picture (base64-decode-string .data)))
-      (when (and size (ipynb-media--easel-woken easel)
-                 (< (abs (- (cdr size) .metadata.deviceHeight)) 2))
-        (setf (ipynb-media--chart-size chart) size)
-        (unless (equal picture (cl-shiftf (ipynb-media--chart-picture chart) picture))
-          (setf (ipynb-media--easel-stirred easel) (float-time))
-          (ipynb-media--chart-changed chart))))))
+        (ipynb-media--pass-input easel))
+      (ipynb-media--shoot easel))))
 
 (defun ipynb-media--note-trouble (easel text)
   "Note that the chart of EASEL has failed, as TEXT says.
@@ -266,7 +267,6 @@ If it has done without its prelude so far, it is given that."
   (let ((chart (ipynb-media--easel-chart easel)))
     (pcase event
       ("said" (ipynb-media--hear-news easel parameters))
-      ("Page.screencastFrame" (ipynb-media--take-frame easel parameters))
       ("Fetch.requestPaused" (setf (ipynb-media--easel-stirred easel) (float-time))
        (ipynb-media--hear-request easel parameters))
       ((or "Network.loadingFinished" "Network.loadingFailed")
@@ -297,6 +297,8 @@ If it has done without its prelude so far, it is given that."
                           (lambda (&rest _)
                             (when (eq event (car (ipynb-media--easel-input easel)))
                               (pop (ipynb-media--easel-input easel))
+                              (setf (ipynb-media--easel-stirred easel) (float-time))
+                              (ipynb-media--shoot easel)
                               (ipynb-media--pass-input easel))))))
 
 (defun ipynb-media--chart-input (chart &rest event)
@@ -334,13 +336,14 @@ If it has done without its prelude so far, it is given that."
           (ipynb-media--easel-loaded easel) nil (ipynb-media--easel-touched easel) nil
           (ipynb-media--easel-size easel) nil (ipynb-media--easel-requests easel) nil
           (ipynb-media--easel-input easel) nil)
-    (ipynb-media--easel-do easel "Page.stopScreencast")
+    (unless (and (equal shell (cl-shiftf (ipynb-media--easel-shell easel) shell)) shell)
+      (setf (ipynb-media--easel-document easel) nil))
     (ipynb-media--wake easel)
     (ipynb-media--resize easel width height)
     (ipynb-media--easel-do easel "Emulation.setEmulatedMedia" :features
                            (vector (list :name "prefers-color-scheme"
                                          :value (if (nth 2 theme) "dark" "light"))))
-    (if (and (equal shell (cl-shiftf (ipynb-media--easel-shell easel) shell)) shell)
+    (if (ipynb-media--easel-document easel)
         (ipynb-media--draw-data easel)
       (setf (ipynb-media--easel-document easel)
             (apply #'ipynb-media--page-load page

@@ -108,8 +108,23 @@ NAME is a file name that tells its type.  POLICY says what it may do."
 Return the number by which this document will know itself."
   (let ((address (format "%s?%d" ipynb-media--origin (cl-incf ipynb-media--documents))))
     (setf (ipynb-media--page-document page) (list address policy html))
-    (ipynb-media--page-do page "Page.navigate" (list :url address))
+    (ipynb-media--page-do page "Page.setWebLifecycleState" '(:state "active"))
+    ;; Chromium crashes if a page that is given the focus goes to another site.
+    (ipynb-media--page-do page "Page.navigate" (list :url address)
+                          (lambda (&rest _) (ipynb-media--thaw-page page)))
     ipynb-media--documents))
+
+(defun ipynb-media--thaw-page (page)
+  "Let PAGE run and paint, as if it were in sight."
+  (ipynb-media--page-do page "Page.setWebLifecycleState" '(:state "active"))
+  (ipynb-media--page-do page "Emulation.setFocusEmulationEnabled" '(:enabled t)))
+
+(defun ipynb-media--freeze-page (page)
+  "Stop the timers and the painting of PAGE."
+  (ipynb-media--page-do page "Emulation.setFocusEmulationEnabled" '(:enabled :false))
+  (ipynb-media--page-do page "Page.setWebLifecycleState" '(:state "frozen"))
+  ;; Only a page whose script has ended can answer this.
+  (ipynb-media--page-evaluate page "0"))
 
 (defun ipynb-media--page-evaluate (page code &optional callback)
   "Have PAGE run the JavaScript CODE, and await its value.
@@ -144,7 +159,6 @@ CALLBACK gets that, and the reason if it failed."
   (pcase-dolist (`(,method ,parameters ,callback ,body)
                  `(("Inspector.enable") ("Page.enable") ("Runtime.enable") ("Fetch.enable")
                    ("Runtime.addBinding" (:name "ipynbSay"))
-                   ("Emulation.setFocusEmulationEnabled" (:enabled t))
                    ,@(nreverse (cl-shiftf (ipynb-media--page-waiting page) nil))))
     (ipynb-media--ask session method parameters callback body)))
 
