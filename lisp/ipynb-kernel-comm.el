@@ -10,10 +10,24 @@
 ;;; Code:
 
 (require 'ipynb-kernel)
+(require 'ipynb-module)
 
 (defvar ipynb-kernel--comm-targets nil
   "An alist of the names of targets and the functions that serve them.
 A function gets the kernel and each `ipynb-kernel--message' of a comm.")
+
+(defun ipynb-kernel--comm-adopt (kernel id serve)
+  "Have the function SERVE get the messages of KERNEL's comm with ID."
+  (puthash id serve (ipynb-kernel--comms kernel)))
+
+(defun ipynb-kernel--comm-open (kernel target metadata serve)
+  "Open a comm to TARGET in KERNEL with the plist METADATA, and return its id.
+The function SERVE gets its messages."
+  (let ((id (ipynb-module--random-hex 16)))
+    (ipynb-kernel--comm-adopt kernel id serve)
+    (ipynb-kernel--send kernel "comm_open" (list :comm_id id :target_name target :data nil)
+                        :metadata metadata :callback #'ignore)
+    id))
 
 (defun ipynb-kernel--comm-hear (kernel message)
   "Pass MESSAGE from KERNEL to its target, if it is a comm's."

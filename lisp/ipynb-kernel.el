@@ -12,16 +12,19 @@
 ;;
 ;; Offers to other families, each after "ipynb-kernel--":
 ;;
-;;   ipynb-kernel.el       base cancel-timer end greet interrupt kernels later
-;;                         live-p message message-functions open or-release
-;;                         ours-p output-functions ready-p release
-;;                         resumed-functions send set-state state-functions stop
-;;                         successor transmit
-;;   ipynb-kernel-comm.el  comm-targets
-;;   ipynb-kernel-spec.el  find-spec host-file host-file-or-refuse host-program
-;;                         runtime-directory spec spec-command specs
-;;   ipynb-kernel-ssh.el   ssh
-;;   ipynb-kernel-zmq.el   zmq zmq-start
+;;   ipynb-kernel.el
+;;     base cancel-timer end greet interrupt kernels later live-p message
+;;     message-functions open or-release ours-p output-functions ready-p release
+;;     resumed-functions send set-state state-functions stop successor transmit
+;;   ipynb-kernel-comm.el
+;;     comm-adopt comm-open comm-targets
+;;   ipynb-kernel-spec.el
+;;     find-spec host-file host-file-or-refuse host-program runtime-directory spec
+;;     spec-command specs
+;;   ipynb-kernel-ssh.el
+;;     ssh
+;;   ipynb-kernel-zmq.el
+;;     zmq zmq-start
 
 ;;; Code:
 
@@ -144,14 +147,15 @@ Return non-nil if the kernel is to be released later, by this method."
 ;;;; Messages
 
 (cl-defun ipynb-kernel--send (kernel type content
-                                     &key (channel 'shell) (parent "{}") callback)
+                                     &key (channel 'shell) (parent "{}") metadata callback)
   "Send KERNEL a message of TYPE, and return its id.
 CONTENT is a plist, or JSON.  It goes on CHANNEL, in answer to the header
-PARENT.  CALLBACK gets the content of the reply, if one comes."
+PARENT, with the plist METADATA.  CALLBACK gets the content of the reply,
+if one comes."
   (pcase-let ((`(,id . ,frame)
                (ipynb-module--client-send (ipynb-kernel--client kernel) channel type
                                           (if (stringp content) content (ipynb-text--json content))
-                                          parent)))
+                                          parent (ipynb-text--json metadata))))
     (when frame (ipynb-kernel--transmit kernel frame))
     (when callback
       (puthash id callback (ipynb-kernel--callbacks kernel)))

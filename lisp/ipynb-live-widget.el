@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-live-model)
+(require 'ipynb-live-stored)
 (require 'ipynb-media)
 (require 'ipynb-media-html)
 (require 'ipynb-media-image)

@@ -30,7 +30,7 @@ answers.  With nil nothing is asked, and an image is a label."
          (set-default-toplevel-value option value)
          (run-hooks 'ipynb-media--pictures-hook))
   :group 'ipynb
-  :package-version '(ipynb-mode . "0.1.0"))
+  :package-version '(ipynb-mode . "0.2.0"))
 
 (defconst ipynb-media--placeholder-terminals '(("kitty" 0 28) ("ghostty" 1))
   "The terminals that draw placeholders, each with the first version that does.")

@@ -9,17 +9,34 @@
 ;;
 ;; Offers to other families, each after "ipynb-media--":
 ;;
-;;   ipynb-media.el             action action-properties actionable actions-in
-;;                              click drawn erase make-overlay no-wrap note
-;;                              overlay-at part red-tint tint tint-frames
-;;                              unquote-url
-;;   ipynb-media-attachment.el  attachment-setup
-;;   ipynb-media-html.el        html
-;;   ipynb-media-image.el       binary-type-p decode-data image-formats
-;;                              image-or-label open-bytes
-;;   ipynb-media-markdown.el    markdown read-markdown
-;;   ipynb-media-math.el        math-image math-programs math-text
-;;   ipynb-media-scene.el       scene
+;;   ipynb-media.el
+;;     action action-properties actionable actions-in click drawn erase make-overlay
+;;     no-wrap note overlay-at part picture red-tint tint tint-frames unquote-url
+;;   ipynb-media-attachment.el
+;;     attachment-setup
+;;   ipynb-media-browser.el
+;;     browser-program end-browser sandbox-p
+;;   ipynb-media-chart.el
+;;     chart-bytes chart-for chart-remark chart-text may-draw-p with-picture
+;;   ipynb-media-document.el
+;;     data-chart data-document script-document
+;;   ipynb-media-easel.el
+;;     chart
+;;   ipynb-media-html.el
+;;     html
+;;   ipynb-media-image.el
+;;     binary-type-p decode-data image-formats image-or-label images-p open-bytes
+;;     pictures-drawn screens
+;;   ipynb-media-markdown.el
+;;     markdown read-markdown
+;;   ipynb-media-math.el
+;;     math-image math-programs math-text
+;;   ipynb-media-scene.el
+;;     scene view
+;;   ipynb-media-terminal.el
+;;     pictures-hook tty-trouble ttys
+;;   ipynb-media-trust.el
+;;     output-hash output-trusted-p prose-hash prose-trusted redraw-all set-trust
 
 ;;; Code:
 

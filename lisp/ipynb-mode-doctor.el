@@ -10,7 +10,9 @@
 ;;; Code:
 
 (require 'ipynb-kernel-spec)
+(require 'ipynb-media-image)
 (require 'ipynb-media-math)
+(require 'ipynb-media-terminal)
 (require 'ipynb-module)
 
 (defconst ipynb-mode--python-servers
@@ -65,7 +67,9 @@
 
 (defun ipynb-mode--check-images ()
   "Return the findings about what outputs can be shown."
-  `((,(display-images-p) "A frame that shows images" "Use a graphical frame.")
+  `((,(ipynb-media--images-p (selected-frame)) "A frame that shows images"
+     ,(concat (and (tty-type) (ipynb-media--tty-trouble (selected-frame))) (and (tty-type) "  ")
+              "Use a graphical frame, kitty or Ghostty."))
     ,@(mapcar (lambda (type)
                 (list (image-type-available-p type) (upcase (symbol-name type))
                       "Use an Emacs built with this format."))

@@ -42,6 +42,11 @@
 (autoload 'ipynb-reconnect "ipynb-run-server" nil t)
 (autoload 'ipynb-doctor "ipynb-mode-doctor" nil t)
 (autoload 'ipynb-variables "ipynb-live-variables" nil t)
+(autoload 'ipynb-save-widgets "ipynb-live-stored" nil t)
+(autoload 'ipynb-widget-log "ipynb-live-log" nil t)
+(autoload 'ipynb-widget-log-clear "ipynb-live-log" nil t)
+(autoload 'ipynb-widget-log-mode "ipynb-live-log")
+(autoload 'ipynb-refresh-images "ipynb-media-image" nil t)
 (autoload 'ipynb-eglot "ipynb-lsp-eglot" nil t)
 (autoload 'ipynb-format-cell "ipynb-lsp-format" nil t)
 (autoload 'ipynb-line-numbers-mode "ipynb-draw-numbers" nil t)
@@ -107,6 +112,9 @@
   "C-c C-o" #'ipynb-show-output
   "C-c C-x M-w" #'ipynb-copy-output
   "C-c C-x C-s" #'ipynb-save-image
+  "C-c C-x I" #'ipynb-refresh-images
+  "C-c C-x L" #'ipynb-widget-log
+  "C-c C-x W" #'ipynb-save-widgets
   "C-c C-x o" #'ipynb-open-output
   "C-c C-x T" #'ipynb-trust
   "C-c C-x D" #'ipynb-download-libraries
@@ -268,6 +276,9 @@
      ["Open Outside Emacs" ipynb-open-output]
      ["Trust" ipynb-trust]
      ["Download Missing Libraries..." ipynb-download-libraries]
+     ["Send Images to the Terminal Again" ipynb-refresh-images :visible (tty-type)]
+     ["Log of Widgets" ipynb-widget-log]
+     ["Save with State of Widgets" ipynb-save-widgets]
      ["Hide or Show" ipynb-toggle-output]
      ["Restore Earlier" ipynb-restore-output]
      ["Clear" ipynb-clear-output]

@@ -21,6 +21,8 @@
 (require 'ipynb-file-location)
 (require 'ipynb-glue-checker)
 (require 'ipynb-live-inspect)
+(require 'ipynb-live-log)
+(require 'ipynb-live-stored)
 (require 'ipynb-live-variables)
 (require 'ipynb-mode)
 (require 'ipynb-mode-cell)
@@ -67,6 +69,7 @@
     ("p" "previous" ipynb-previous-cell :transient t)
     ("g" "pick a cell" ipynb-pick-cell)
     ("f" "fold" ipynb-toggle-fold :transient t)
+    ("G" "log of widgets" ipynb-widget-log)
     ("#" "line numbers" ipynb-line-numbers-mode)]]
   [["Cells"
     ("a" "insert above" ipynb-insert-cell-above)
@@ -90,6 +93,7 @@
     ("j" "raw JSON" ipynb-toggle-json)]
    ["File"
     ("E" "export" ipynb-export)
+    ("W" "save with widgets" ipynb-save-widgets)
     ("!" "run a checker" ipynb-run-checker)
     ("=" "compare" ipynb-compare-revision)
     ("H" "history" ipynb-history)

@@ -16,24 +16,20 @@
 ;;
 ;; Offers to other families, each after "ipynb-module--":
 ;;
-;;   ipynb-module.el  cell-uri client-close client-connect client-feed
-;;                    client-forget client-new client-poll client-route
-;;                    client-send empty-cell-text file index-at index-close
-;;                    index-count index-damage index-edit index-find index-hash
-;;                    index-new index-nth index-regions json-get json-outline
-;;                    library-versions load map-add map-close map-compose
-;;                    map-new map-to-place map-to-position pick-ports
-;;                    projection-close projection-from-point
-;;                    projection-line-kind projection-new projection-to-buffer
-;;                    projection-to-document projection-to-point
-;;                    projection-update random-hex result-append result-clear
-;;                    result-count result-outputs result-play result-print
-;;                    result-set-count result-swap result-take-touched
-;;                    signal-caught signals-catch store-add store-adopt
-;;                    store-close store-export store-extract store-facts
-;;                    store-get store-holds-p store-new store-read store-render
-;;                    store-revive store-same-p store-save store-set store-write
-;;                    terminal-play uri-cell with-map
+;;   ipynb-module.el
+;;     cell-uri client-close client-connect client-divert client-feed client-forget
+;;     client-new client-poll client-route client-send empty-cell-text file index-at
+;;     index-close index-count index-damage index-edit index-find index-hash index-new
+;;     index-nth index-regions json-get json-outline library-versions load map-add
+;;     map-close map-compose map-new map-to-place map-to-position pick-ports
+;;     projection-close projection-from-point projection-line-kind projection-new
+;;     projection-to-buffer projection-to-document projection-to-point projection-update
+;;     random-hex result-append result-clear result-count result-json result-live-p
+;;     result-outputs result-play result-print result-set-count result-swap
+;;     result-take-touched signal-caught signals-catch store-add store-adopt store-close
+;;     store-export store-extract store-facts store-get store-holds-p store-new store-read
+;;     store-render store-revive store-same-p store-save store-set store-write
+;;     terminal-play uri-cell with-map
 
 ;;; Code:
 
@@ -122,7 +118,8 @@ FORM is one of these:
 `text'    a string or list of lines joined, and other values as `pretty';
 `binary'  the bytes for which that text is base64;
 `raw'     the JSON's own bytes;
-`keys'    the keys of an object, as strings.")
+`keys'    the keys of an object, as strings;
+`members' an alist of those keys and their `raw' values.")
 
 (ipynb-module--define ipynb-module--store-set (store handle path json verbatim)
   "Put JSON at PATH in the cell HANDLE of STORE; nil JSON removes the key.
@@ -161,6 +158,11 @@ Of adjacent streams with one name, only the first is listed.")
 
 (ipynb-module--define ipynb-module--result-live-p (store handle output)
   "Whether OUTPUT of cell HANDLE in STORE came from a kernel, and not from JSON.")
+
+(ipynb-module--define ipynb-module--result-json (store handle first limit)
+  "Return as JSON the outputs of cell HANDLE in STORE, from number FIRST on.
+A kernel's text is not split into lines.  Return nil if they would take
+more than LIMIT bytes, unless that is nil.")
 
 (ipynb-module--define ipynb-module--result-play (store handle output lines)
   "Play the text of OUTPUT of cell HANDLE in STORE, as a terminal would.
@@ -294,16 +296,21 @@ Each element is (START END OTHER-START OTHER-END).")
 ENDPOINTS is a vector of the addresses for shell, iopub, stdin,
 control and heartbeat.  CURVE-KEY is empty, or the kernel's public key.")
 
-(ipynb-module--define ipynb-module--client-send (client channel type content parent)
+(ipynb-module--define ipynb-module--client-send (client channel type content parent metadata)
   "Make CLIENT send on CHANNEL a message of TYPE, and return (ID . FRAME).
-CONTENT and the header PARENT are JSON.  FRAME is nil if CLIENT is
-connected, and otherwise the text for the caller to send on a WebSocket.")
+CONTENT, METADATA and the header PARENT are JSON.  FRAME is nil if CLIENT
+is connected, and otherwise the text for the caller to send on a WebSocket.")
 
 (ipynb-module--define ipynb-module--client-feed (client frame binary)
   "Give CLIENT the bytes of a FRAME from a WebSocket, which is BINARY or text.")
 
 (ipynb-module--define ipynb-module--client-route (client id store handle)
   "Make CLIENT put the output of request ID in STORE's cell HANDLE.")
+
+(ipynb-module--define ipynb-module--client-divert (client id store handle)
+  "Make CLIENT put the output of request ID in STORE's cell HANDLE for a while.
+Once the cell is given another ID, the output goes where it went before.
+The ID \"callbacks\" stands for each comm message that has no route.")
 
 (ipynb-module--define ipynb-module--client-forget (client store)
   "Make CLIENT put no more output in STORE.")

@@ -10,13 +10,14 @@
 ;;
 ;; Offers to other families, each after "ipynb-run--":
 ;;
-;;   ipynb-run.el          allow-stdin cancel cells current-p ended-functions
-;;                         may-fail-p print result-displaced-functions running
-;;                         stale-p store
-;;   ipynb-run-earlier.el  keep-earlier
-;;   ipynb-run-session.el  choose-spec current-kernel ensure-kernel
-;;                         kernel-or-refuse leave-kernel read-spec-name
-;;                         record-spec
+;;   ipynb-run.el
+;;     allow-stdin cancel cells current-p ended-functions may-fail-p print
+;;     result-displaced-functions running stale-p
+;;   ipynb-run-earlier.el
+;;     keep-earlier
+;;   ipynb-run-session.el
+;;     choose-spec current-kernel ensure-kernel kernel-or-refuse leave-kernel
+;;     read-spec-name record-spec
 
 ;;; Code:
 

@@ -97,6 +97,8 @@
                 ipynb-run-keeps-floods-and-draws-little-of-them
                 ipynb-live-widget-controls-reach-the-kernel
                 ipynb-live-widget-output-captures-and-gives-back
+                ipynb-live-widget-output-sends-little-back
+                ipynb-live-widget-logs-what-callbacks-print-and-raise
                 ipynb-live-inspect-lists-variables-outside-the-history
                 ipynb-live-inspect-completes-from-the-kernel))
   (let ((copy (intern (format "ipynb-server-%s" (substring (symbol-name name) 6)))))

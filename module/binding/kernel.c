@@ -89,6 +89,7 @@ static Value client_send(Env env, Value *args) {
   Buf type = lisp_to_text(env, args[2], TEXT_BYTES);
   Buf content = lisp_to_text(env, args[3], TEXT_BYTES);
   Buf parent = lisp_to_text(env, args[4], TEXT_BYTES);
+  Buf metadata = lisp_to_text(env, args[5], TEXT_BYTES);
   char id[MESSAGE_NAME_SIZE] = "";
   Buf frame = {0};
   if (self && !lisp_failed(env)) {
@@ -96,7 +97,7 @@ static Value client_send(Env env, Value *args) {
     Fault fault;
     Message *message = message_compose(
         (Outgoing){(Channel)channel, self->session, id, type.data,
-                   buf_span(&parent), buf_span(&content)},
+                   buf_span(&parent), buf_span(&content), buf_span(&metadata)},
         &fault);
     if (!message) {
       lisp_fault(env, fault);
@@ -112,6 +113,7 @@ static Value client_send(Env env, Value *args) {
     sodium_memzero(content.data, content.size); // It may hold a password.
   buf_free(&content);
   buf_free(&parent);
+  buf_free(&metadata);
   Value name = lisp_text(env, span_of(id), TEXT_BYTES);
   return lisp_cons(env, name,
                    frame.size || frame.failed ? lisp_take_bytes(env, &frame)
@@ -132,15 +134,24 @@ static Value client_feed(Env env, Value *args) {
   return lisp_nil(env);
 }
 
-static Value client_route(Env env, Value *args) {
+static Value add_route(Env env, Value *args,
+                       bool (*add)(Router *, const char *, Notebook *,
+                                   uint32_t)) {
   Client *self = to_client(env, args[0]);
   Buf id = lisp_to_text(env, args[1], TEXT_BYTES);
   Notebook *notebook = lisp_to_notebook(env, args[2]);
   uint32_t handle = lisp_to_handle(env, notebook, args[3]);
-  bool ok =
-      !lisp_failed(env) && router_add(&self->router, id.data, notebook, handle);
+  bool ok = !lisp_failed(env) && add(&self->router, id.data, notebook, handle);
   buf_free(&id);
   return lisp_check_memory(env, ok);
+}
+
+static Value client_route(Env env, Value *args) {
+  return add_route(env, args, router_add);
+}
+
+static Value client_divert(Env env, Value *args) {
+  return add_route(env, args, router_divert);
 }
 
 static Value client_forget(Env env, Value *args) {
@@ -211,9 +222,10 @@ const Export kernel_exports[] = {
     {"ipynb-module--client-new", 1, client_new},
     {"ipynb-module--client-close", 1, client_close},
     {"ipynb-module--client-connect", 5, client_connect},
-    {"ipynb-module--client-send", 5, client_send},
+    {"ipynb-module--client-send", 6, client_send},
     {"ipynb-module--client-feed", 3, client_feed},
     {"ipynb-module--client-route", 4, client_route},
+    {"ipynb-module--client-divert", 4, client_divert},
     {"ipynb-module--client-forget", 2, client_forget},
     {"ipynb-module--client-poll", 1, client_poll},
     {"ipynb-module--pick-ports", 0, pick_ports},

@@ -82,6 +82,19 @@ static Value is_live(Env env, Value *args) {
                             result->outputs[index].live);
 }
 
+static Value to_json(Env env, Value *args) {
+  const Result *result = to_result(env, args[0], args[1]);
+  size_t first = lisp_to_size(env, args[2], INT32_MAX);
+  size_t limit = env->is_not_nil(env, args[3])
+                     ? lisp_to_size(env, args[3], INT32_MAX)
+                     : SIZE_MAX;
+  Buf json = {0};
+  if (!lisp_failed(env) && result_write_joined(&json, result, first, limit))
+    return lisp_take_bytes(env, &json);
+  buf_free(&json);
+  return lisp_nil(env);
+}
+
 static Value from_screen(Env env, Screen *screen) {
   Value runs = lisp_nil(env);
   for (size_t i = screen->run_count; i > 0 && !lisp_failed(env); i--) {
@@ -142,6 +155,7 @@ const Export result_exports[] = {
     {"ipynb-module--result-print", 4, print},
     {"ipynb-module--result-outputs", 2, outputs},
     {"ipynb-module--result-live-p", 3, is_live},
+    {"ipynb-module--result-json", 4, to_json},
     {"ipynb-module--result-play", 4, play_output},
     {"ipynb-module--result-take-touched", 1, take_touched},
     {"ipynb-module--terminal-play", 1, play_text},

@@ -164,18 +164,22 @@ static size_t path_length(Env env, Value path) {
   return lisp_to_size(env, LISP_CALL(env, "length", path), MAX_PATH_LENGTH);
 }
 
-static Value keys_of(Env env, Span json) {
+static Value keys_of(Env env, Span json, bool with_values) {
   Value keys = lisp_nil(env);
   for (JsonWalk walk = json_members(json);
-       !lisp_failed(env) && json_next(&walk);)
-    keys = lisp_cons(env, lisp_from_json(env, walk.key), keys);
+       !lisp_failed(env) && json_next(&walk);) {
+    Value key = lisp_from_json(env, walk.key);
+    if (with_values)
+      key = lisp_cons(env, key, lisp_bytes(env, walk.value));
+    keys = lisp_cons(env, key, keys);
+  }
   return LISP_CALL(env, "nreverse", keys);
 }
 
 static Value present(Env env, Span json, Value how) {
-  enum { VALUE, RAW, PRETTY, TEXT, KEYS, BINARY, FORMS };
-  static const char *const forms[] = {"value", "raw",  "pretty",
-                                      "text",  "keys", "binary"};
+  enum { VALUE, RAW, PRETTY, TEXT, KEYS, BINARY, MEMBERS, FORMS };
+  static const char *const forms[] = {"value", "raw",    "pretty", "text",
+                                      "keys",  "binary", "members"};
   static const JsonStyle pretty = {
       .newline = "\n", .indent = "  ", .colon = ": ", .comma = ","};
   size_t form = lisp_to_choice(env, how, forms, FORMS);
@@ -186,8 +190,8 @@ static Value present(Env env, Span json, Value how) {
     return lisp_from_json(env, json);
   if (form == RAW)
     return lisp_bytes(env, json);
-  if (form == KEYS)
-    return keys_of(env, json);
+  if (form == KEYS || form == MEMBERS)
+    return keys_of(env, json, form == MEMBERS);
   if (form == PRETTY || !json_decode_lines(&text, json)) {
     text.size = 0;
     json_write(&text, json, &pretty, 0);

@@ -95,7 +95,7 @@ Message *message_compose(Outgoing outgoing, Fault *fault) {
   }
   Span parts[] = {{text, size},
                   outgoing.parent.data ? outgoing.parent : SPAN("{}"),
-                  SPAN("{}"),
+                  outgoing.metadata.data ? outgoing.metadata : SPAN("{}"),
                   outgoing.content};
   return message_decode(outgoing.channel, parts, JSON_PARTS, fault);
 }

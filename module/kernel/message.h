@@ -46,6 +46,7 @@ typedef struct {
   const char *type;
   Span parent; // The header that this answers, or absent.
   Span content;
+  Span metadata; // Or absent.
 } Outgoing;
 
 Message *message_compose(Outgoing outgoing, Fault *fault);

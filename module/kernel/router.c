@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "json/string.h"
 #include "json/walk.h"
 
 void router_free(Router *self) {
@@ -29,8 +30,8 @@ static void remove_routes(Router *self, const char *id,
   self->size = kept;
 }
 
-bool router_add(Router *self, const char *id, Notebook *notebook,
-                uint32_t handle) {
+static bool add(Router *self, const char *id, Notebook *notebook,
+                uint32_t handle, bool sole) {
   Route *routes = array_reserve(self->routes, &self->capacity, self->size + 1,
                                 sizeof *routes);
   if (!routes)
@@ -38,9 +39,19 @@ bool router_add(Router *self, const char *id, Notebook *notebook,
   self->routes = routes;
   Route route = {.notebook = notebook_retain(notebook), .handle = handle};
   (void)snprintf(route.id, sizeof route.id, "%s", id);
-  remove_routes(self, id, notebook, handle);
+  remove_routes(self, sole ? id : NULL, notebook, handle);
   routes[self->size++] = route;
   return true;
+}
+
+bool router_add(Router *self, const char *id, Notebook *notebook,
+                uint32_t handle) {
+  return add(self, id, notebook, handle, true);
+}
+
+bool router_divert(Router *self, const char *id, Notebook *notebook,
+                   uint32_t handle) {
+  return add(self, id, notebook, handle, false);
 }
 
 void router_forget(Router *self, const Notebook *notebook) {
@@ -52,6 +63,15 @@ static const Route *find(const Router *self, const char *id) {
     if (strcmp(self->routes[i - 1].id, id) == 0)
       return &self->routes[i - 1];
   return NULL;
+}
+
+static const Route *route_of(const Router *self, const Message *message) {
+  const Route *route = find(self, message->parent_id);
+  if (route || message_is(message, "clear_output") ||
+      !json_string_is(json_get(message->parts[PART_PARENT], "msg_type"),
+                      "comm_msg"))
+    return route;
+  return find(self, ROUTE_CALLBACKS);
 }
 
 // Only a cell that has a route can hold a display of this kernel's.
@@ -96,7 +116,7 @@ Routed router_apply(Router *self, const Message *message) {
     return ROUTE_NOT_OUTPUT;
   bool ok = message_is(message, "stream") ||
             update_displays(self, message->parts[PART_CONTENT]);
-  const Route *route = is_update ? NULL : find(self, message->parent_id);
+  const Route *route = is_update ? NULL : route_of(self, message);
   return (!route || apply(route, message)) && ok ? ROUTE_APPLIED
                                                  : ROUTE_NO_MEMORY;
 }

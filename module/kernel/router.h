@@ -27,6 +27,14 @@ void router_free(Router *self);
 bool router_add(Router *self, const char *id, Notebook *notebook,
                 uint32_t handle);
 
+// Like router_add, but the request's earlier routes stay, and hold again once
+// the cell is given another `id`.  The id ROUTE_CALLBACKS stands for each comm
+// message that has no route: what its handlers print is added, never cleared.
+bool router_divert(Router *self, const char *id, Notebook *notebook,
+                   uint32_t handle);
+
+#define ROUTE_CALLBACKS "callbacks"
+
 void router_forget(Router *self, const Notebook *notebook);
 
 typedef enum { ROUTE_APPLIED, ROUTE_NOT_OUTPUT, ROUTE_NO_MEMORY } Routed;

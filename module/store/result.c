@@ -264,6 +264,27 @@ void output_write(Buf *out, const Output *self, const JsonStyle *style) {
   }
 }
 
+bool result_write_joined(Buf *out, const Result *self, size_t first,
+                         size_t limit) {
+  buf_add_byte(out, '[');
+  for (size_t i = first; i < self->size && !out->failed; i++) {
+    const Output *output = &self->outputs[i];
+    if (out->size + output->json.size + output->text.size > limit)
+      return false;
+    json_add_comma(out);
+    if (output->live && output->is_stream) {
+      buf_add(out, (Span){output->json.data, output->json.size - 1});
+      buf_add(out, SPAN(",\"text\":"));
+      json_encode(out, buf_span(&output->text), (JsonEscapes){0});
+      buf_add_byte(out, '}');
+    } else {
+      buf_add(out, output->json);
+    }
+  }
+  buf_add_byte(out, ']');
+  return out->size <= limit;
+}
+
 bool result_equals(const Result *self, Span outputs) {
   JsonWalk walk = json_elements(outputs);
   for (size_t i = 0; i < self->size; i++)

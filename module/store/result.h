@@ -68,6 +68,12 @@ bool result_equals(const Result *self, Span outputs);
 void result_write(Buf *out, const Result *self, const JsonStyle *style,
                   size_t depth);
 
+// Writes the list of outputs from the index `first` on as messages hold them:
+// without layout, and with live text in one string.  Returns false, with `out`
+// unfinished, rather than pass `limit` bytes.
+bool result_write_joined(Buf *out, const Result *self, size_t first,
+                         size_t limit);
+
 // Writes one output without layout, as a file would hold it.
 void output_write(Buf *out, const Output *self, const JsonStyle *style);
 

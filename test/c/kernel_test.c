@@ -92,6 +92,48 @@ TEST(router_merges_streams_and_updates_displays) {
   notebook_release(notebook);
 }
 
+static void answer_comm(Router *router, const char *id, const char *type,
+                        const char *content) {
+  char header[64];
+  char parent[64];
+  Fault fault;
+  (void)snprintf(header, sizeof header, "{\"msg_type\":\"%s\"}", type);
+  (void)snprintf(parent, sizeof parent,
+                 "{\"msg_id\":\"%s\",\"msg_type\":\"comm_msg\"}", id);
+  Span parts[] = {span_of(header), span_of(parent), SPAN("{}"),
+                  span_of(content)};
+  Message *message = message_decode(CHANNEL_IOPUB, parts, JSON_PARTS, &fault);
+  CHECK(message && router_apply(router, message) == ROUTE_APPLIED);
+  free(message);
+}
+
+TEST(router_diverts_and_logs_callbacks) {
+  Buf json = {0};
+  Fault fault;
+  Router router = {0};
+  Notebook *log = notebook_new(&json, &fault);
+  Notebook *area = notebook_new(&json, &fault);
+  REQUIRE(log && area);
+  CHECK(router_divert(&router, ROUTE_CALLBACKS, log, 0));
+  apply(&router, "stream", "{\"text\":\"another client's\"}");
+  answer_comm(&router, "click", "stream", "{\"text\":\"a\\n\"}");
+  CHECK(router_divert(&router, "click", area, 0));
+  answer_comm(&router, "click", "stream", "{\"text\":\"captured\"}");
+  CHECK(router_divert(&router, "none", area, 0));
+  answer_comm(&router, "click", "clear_output", "{}");
+  answer_comm(&router, "click", "stream", "{\"text\":\"b\"}");
+  CHECK(result_write_joined(&json, notebook_result(log, 0), 0, 100));
+  CHECK_TEXT(buf_span(&json),
+             "[{\"output_type\":\"stream\",\"name\":\"stdout\","
+             "\"text\":\"a\\nb\"}]");
+  json.size = 0;
+  CHECK(!result_write_joined(&json, notebook_result(area, 0), 0, 20));
+  buf_free(&json);
+  router_free(&router);
+  notebook_release(log);
+  notebook_release(area);
+}
+
 // Waits for the bell, with a deadline, until a message of `type` has come.
 static bool await(Queue *inbox, int bell, const char *type) {
   struct pollfd item = {.fd = bell, .events = POLLIN};
@@ -144,9 +186,10 @@ TEST(link_carries_signed_messages_across_its_thread) {
   for (int i = 0; CHECK(link) && i <= ROUNDS; i++) {
     char id[16];
     (void)snprintf(id, sizeof id, "%d", i);
-    link_send(link, message_compose((Outgoing){CHANNEL_SHELL, "session", id,
-                                               "ping", NO_SPAN, SPAN("{}")},
-                                    &fault));
+    link_send(link,
+              message_compose((Outgoing){CHANNEL_SHELL, "session", id, "ping",
+                                         NO_SPAN, SPAN("{}"), NO_SPAN},
+                              &fault));
     echo(shell, i == ROUNDS);
     if (!CHECK(await(&inbox, bell[0], i == ROUNDS ? "rejected" : "ping")))
       break;
