@@ -39,8 +39,8 @@
   :package-version '(ipynb-mode . "0.2.0"))
 
 (defconst ipynb-media--browser-names
-  `("chromium" "chromium-browser" "google-chrome-stable" "google-chrome" "chrome-headless-shell"
-    "microsoft-edge" "brave-browser" "brave" "vivaldi"
+  `("chromium-headless-shell" "chrome-headless-shell" "chromium" "chromium-browser"
+    "google-chrome-stable" "google-chrome" "microsoft-edge" "brave-browser" "brave" "vivaldi"
     ,@(mapcar (lambda (name) (format "/Applications/%s.app/Contents/MacOS/%s" name name))
               '("Chromium" "Google Chrome" "Microsoft Edge" "Brave Browser")))
   "The programs that are tried as the browser.")
@@ -60,8 +60,10 @@
     "--blink-settings=primaryHoverType=2,availableHoverTypes=2,\
 primaryPointerType=4,availablePointerTypes=4"
     "--disable-features=BackForwardCache,IsolateSandboxedIframes,LocalNetworkAccessChecks,\
-MediaRouter,OptimizationHints,Translate")
-  "The arguments of the browser, but for its profile.")
+MediaRouter,OptimizationHints,Translate,SpareRendererForSitePerProcess,PreloadTopChromeWebUI,\
+WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup")
+  "The arguments of the browser, but for its profile.
+The last features would each cost every page a further process.")
 
 (defconst ipynb-media--browser-relay
   "trap '' HUP
@@ -241,7 +243,8 @@ BODY is a further parameter of that name: a text, or (file NAME)."
          (json (json-serialize `( :id ,id ,@(and session (list :sessionId session)) :method ,method
                                   :params (,@parameters ,@(and body '(:body "")))))))
     (setf (ipynb-media--browser-used browser) (float-time))
-    (puthash id (list session ipynb-browser-timeout callback) (ipynb-media--browser-pending browser))
+    (puthash id (list session ipynb-browser-timeout callback)
+             (ipynb-media--browser-pending browser))
     ;; If the relay has gone, its sentinel is about to say so.
     (ignore-errors
       (process-send-string

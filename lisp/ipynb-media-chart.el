@@ -84,20 +84,21 @@
      'never 'visible)
     (nreverse charts)))
 
+(defun ipynb-media--beginning-p (easel)
+  "Whether EASEL has just begun on a chart, so that others had better wait.
+They would slow it down, and may soon have its page with the library."
+  (and (ipynb-media--easel-woken easel) (not (ipynb-media--easel-touched easel))
+       (or (ipynb-media--easel-shell easel)
+           (not (ipynb-media--chart-size (ipynb-media--easel-chart easel))))
+       (< (- (float-time) (ipynb-media--easel-woken easel)) 5)))
+
 (defun ipynb-media--draw-charts ()
   "Begin on the first chart in sight that is wanted, unless another has just begun."
   (setq ipynb-media--chart-timer nil)
   (when-let* ((chart (seq-find (lambda (chart) (gethash chart ipynb-media--wanted-charts))
                                (ipynb-media--charts-in-sight))))
-    ;; The page that is at work has the library, and is soon free.
     (when (or (not (eq (ipynb-media--chart-state chart) 'wanted))
-              (and (not (seq-some (lambda (easel)
-                                    (and (ipynb-media--easel-woken easel)
-                                         (not (ipynb-media--easel-touched easel))
-                                         (or (ipynb-media--easel-shell easel)
-                                             (not (ipynb-media--easel-size easel)))
-                                         (< (- (float-time) (ipynb-media--easel-woken easel)) 2)))
-                                  ipynb-media--easels))
+              (and (not (seq-some #'ipynb-media--beginning-p ipynb-media--easels))
                    (ipynb-media--draw-chart chart)))
       (remhash chart ipynb-media--wanted-charts))
     (ipynb-media--seek-charts)))
@@ -105,7 +106,7 @@
 (defun ipynb-media--seek-charts (&rest _)
   "Have the charts that are wanted looked for in a moment."
   (unless (or ipynb-media--chart-timer (hash-table-empty-p ipynb-media--wanted-charts))
-    (setq ipynb-media--chart-timer (run-at-time 0.02 nil #'ipynb-media--draw-charts))))
+    (setq ipynb-media--chart-timer (run-at-time 0.01 nil #'ipynb-media--draw-charts))))
 
 (defun ipynb-media--want-chart (chart)
   "Have CHART drawn, anew if need be, when it is in sight."
@@ -129,7 +130,8 @@
     (when-let* ((easel (ipynb-media--chart-easel chart))
                 ((not (ipynb-media--easel-touched easel)))
                 ((ipynb-media--whole-chart-p chart)))
-      (ipynb-media--write-cache (ipynb-media--chart-picture chart) (ipynb-media--picture-file chart))))
+      (ipynb-media--write-cache (ipynb-media--chart-picture chart)
+                                (ipynb-media--picture-file chart))))
   (ipynb-media--redraw (ipynb-media--chart-scene chart)))
 
 (add-hook 'ipynb-media--chart-changed-functions #'ipynb-media--follow-chart)
@@ -143,7 +145,7 @@
                (scale (max 1 (/ (round high 5) 4.0))))
     (if (ipynb-media--images-p frame)
         (list (max 100 (floor (* wide (- (window-body-width window) 5)) scale))
-              (max 200 (min 450 (* 50 (floor (* 0.7 high (window-total-height window)) (* 50 scale)))))
+              (max 200 (min 450 (* 50 (floor (* 0.6 high (frame-height frame)) (* 50 scale)))))
               scale (ipynb-media--theme frame))
       '(800 450 1 nil))))
 
@@ -166,11 +168,12 @@ FRESH is nil, or stands for the run that has just made it."
       (when old
         (remhash (cdr old) ipynb-media--wanted-charts)
         (when-let* ((easel (ipynb-media--chart-easel (cdr old))))
-          (setf (ipynb-media--chart-scene (cdr old)) (ipynb-media--scene-create :notebook nil))
-          (setf (ipynb-media--chart-partial (cdr old)) 'failed (ipynb-media--easel-touched easel) nil)
+          (setf (ipynb-media--chart-partial (cdr old)) 'failed
+                (ipynb-media--easel-touched easel) nil)
           (when (ipynb-media--easel-loaded easel) (ipynb-media--rest easel))))
       (puthash name (cons key chart) view)
-      (setf (ipynb-media--chart-picture chart) (ignore-error file-error (ipynb-text--file-bytes file)))
+      (setf (ipynb-media--chart-picture chart)
+            (ignore-error file-error (ipynb-text--file-bytes file)))
       ;; A script may draw something else each time that its cell runs.
       (if (and (ipynb-media--chart-picture chart) (or (not fresh) (ipynb-media--chart-kind chart)))
           (setf (ipynb-media--chart-state chart) 'done)
@@ -209,9 +212,11 @@ FRESH is nil, or stands for the run that has just made it."
 That is an empty string if it has drawn nothing."
   (let ((picture (ipynb-media--chart-bytes chart)))
     (cond (picture (ipynb-media--with-mouse
-                    (ipynb-media--image picture window
-                                        :key (list (ipynb-media--view (ipynb-media--chart-scene chart))
-                                                   (ipynb-media--chart-name chart) window))
+                    (ipynb-media--image
+                     picture window :ground 'none
+                     :key (list (ipynb-media--chart-hash chart) (ipynb-media--chart-name chart)
+                                (ipynb-media--scene-handle (ipynb-media--chart-scene chart))
+                                window))
                     chart))
           ((not (eq (ipynb-media--chart-state chart) 'done))
            (propertize (ipynb-media--note "[Drawing…]") 'ipynb-media--chart chart))

@@ -133,12 +133,15 @@ Outputs that are not trusted never may."
                    (and (ipynb-media--easel-size easel) (not drawn))))
          (age (- (float-time) (ipynb-media--easel-woken easel))))
     (cond ((memq 'download (ipynb-media--easel-requests easel)) (ipynb-media--wake easel))
-          ((and busy (not drawn) (> age ipynb-browser-timeout))
+          ((and busy (not drawn) (> age ipynb-browser-timeout)
+                (or (> age (* 4 ipynb-browser-timeout))
+                    (> (- (float-time) (ipynb-media--easel-stirred easel))
+                       (/ ipynb-browser-timeout 2.0))))
            (ipynb-media--close-page (ipynb-media--easel-page easel)
                                     (if (ipynb-media--easel-requests easel)
                                         "What it loads does not come"
                                       "Its script does not end")))
-          ((or (> age (if busy ipynb-browser-timeout 8))
+          ((or (and (or drawn (not busy)) (> age (if busy ipynb-browser-timeout 8)))
                (and (not busy)
                     (> (- (float-time) (ipynb-media--easel-stirred easel))
                        (cond ((ipynb-media--easel-touched easel) 2)
@@ -371,6 +374,7 @@ If it has done without its prelude so far, it is given that."
                      (and urgent (car (last ipynb-media--easels))))))
     (cond ((cl-find (ipynb-media--chart-shell chart) free
                     :key #'ipynb-media--easel-shell :test #'equal))
+          ((and full (car (last free))))
           ((or oldest (not full))
            (when full
              (ipynb-media--rest oldest)
