@@ -10,15 +10,24 @@
 
 ;;; Code:
 
+(require 'ipynb-draw-wide)
 (require 'ipynb-media)
+(require 'ipynb-media-line)
+(require 'ipynb-media-scene)
 (require 'ipynb-output)
 (require 'ipynb-text)
+
+(autoload 'ipynb-draw--keeping-caret "ipynb-draw-select")
+(autoload 'ipynb-output-scroll-left "ipynb-draw-sideways" nil t)
+(autoload 'ipynb-output-scroll-right "ipynb-draw-sideways" nil t)
 
 (defvar-keymap ipynb-output-map
   :doc "The keys that work while point is on an output."
   "RET" #'ipynb-output-activate
   "+" #'ipynb-output-increase
-  "-" #'ipynb-output-decrease)
+  "-" #'ipynb-output-decrease
+  "<" #'ipynb-output-scroll-left
+  ">" #'ipynb-output-scroll-right)
 
 (defvar-keymap ipynb-draw--chunk-map
   :doc "The keys of an output, with those that move and select within it."
@@ -62,22 +71,32 @@ One that can show images comes first; the others show the text beneath those."
   (put-text-property 0 (min 1 (length text)) 'cursor t text)
   text)
 
-(defun ipynb-draw--rows (text window)
-  "Cut TEXT into lines that fit in WINDOW; return each as (HEIGHT . LINE)."
-  (let ((width (max 10 (- (window-max-chars-per-line window) 3)))
-        rows)
-    (dolist (line (unless (string-empty-p text) (string-lines text nil t)))
-      (when (get-text-property 0 'ipynb-media--no-wrap line)
-        (setq line (concat (truncate-string-to-width (substring line 0 -1) width nil nil t)
-                           "\n")))
-      (if (ipynb-draw--images-in line)
-          (push (cons (window-body-height window) line) rows)
-        (while (> (string-width line 0 -1) width)
-          (let ((row (truncate-string-to-width line width)))
-            (push (cons 1 (concat row (propertize (substring line -1) 'ipynb-draw--soft t))) rows)
-            (setq line (substring line (max 1 (length row))))))
-        (push (cons 1 line) rows)))
-    (nreverse rows)))
+(defun ipynb-draw--rows (text window &optional handle)
+  "Cut TEXT into lines that fit in WINDOW; return each as (HEIGHT . LINE).
+Its tables are scrolled as the user has left those of cell HANDLE."
+  (let* ((width (max 10 (- (window-max-chars-per-line window) 3)))
+         (lines (unless (string-empty-p text) (string-lines text nil t)))
+         (view (ipynb-media--view (ipynb-media--scene-create :handle handle))))
+    (cl-loop for line in lines for wide in (ipynb-draw--wides lines view)
+             for images = (ipynb-draw--images-in line)
+             nconc (mapcar (lambda (row) (cons (if images (window-body-height window) 1) row))
+                           (cond ((ipynb-media--picture-row-p line) (list line))
+                                 (wide (ipynb-draw--cut-rows line wide width))
+                                 (images (list line))
+                                 ((<= (ipynb-media--width line 0 -1) width) (list line))
+                                 (t (ipynb-draw--wrapped-rows line width
+                                                              (max 10 ipynb-output-lines))))))))
+
+(defun ipynb-draw--add-keymaps (chunk)
+  "Give the text of CHUNK the mouse's keys, beneath any that it has."
+  (pcase-dolist (`(,start ,end ,properties)
+                 (or (object-intervals chunk) `((0 ,(length chunk) nil))))
+    (let ((map (or (plist-get properties 'keymap) ipynb-draw--mouse-map)))
+      (put-text-property start end 'keymap
+                         (if (plist-get properties 'ipynb-draw--wide)
+                             (list 'keymap map ipynb-draw--wheel-map)
+                           map)
+                         chunk))))
 
 (defun ipynb-draw--pack (rows most)
   "Join ROWS, from `ipynb-draw--rows', into at most MOST chunks of even height."
@@ -123,12 +142,11 @@ One that can show images comes first; the others show the text beneath those."
           (cl-incf ipynb-media--drawn)
           (dolist (chunk (ipynb-draw--pack
                           (ipynb-draw--rows (ipynb-draw--outputs-string handle window (- most 5))
-                                            window)
+                                            window handle)
                           most))
             ;; Else the faces of the text beneath would show through.
             (add-face-text-property 0 (length chunk) 'default t chunk)
-            (alter-text-property 0 (length chunk) 'keymap
-                                 (lambda (own) (or own ipynb-draw--mouse-map)) chunk)
+            (ipynb-draw--add-keymaps chunk)
             ;; Each chunk needs a `display' string that is no other's.
             (ipynb-media--make-overlay position (cl-incf position) 'chunk
                                        'keymap ipynb-draw--chunk-map
@@ -138,34 +156,52 @@ One that can show images comes first; the others show the text beneath those."
                                        'display (substring chunk -1)))))
       (ipynb-media--make-overlay position end 'rest 'ipynb-draw--key handle 'display ""))))
 
+(defun ipynb-draw--redraw-outputs (cell)
+  "Draw the outputs of CELL again, at once."
+  (ipynb-text--cell-changed ipynb-text--notebook (ipynb-text--cell-handle cell))
+  (ipynb-draw--outputs cell))
+
 ;;;; Using a chunk
 
 (defun ipynb-draw--chunk-action (key)
-  "Return the function KEY of an action in the chunk at point, or nil."
+  "Return the action with a function KEY in the row at point, or nil.
+That is the one at the caret, or the row's only fold, or the user's choice."
   (let* ((chunk (ipynb-media--overlay-at (point) 'chunk))
-         (actions (seq-filter (lambda (action) (plist-get action key))
-                              (and chunk
-                                   (ipynb-media--actions-in (overlay-get chunk 'before-string)))))
+         (text (if chunk (overlay-get chunk 'before-string) ""))
+         (caret (or (text-property-any 0 (length text) 'cursor t text) 0))
+         (start (1+ (or (cl-position ?\n text :end caret :from-end t) -1)))
+         (usable (lambda (text)
+                   (seq-filter (lambda (action) (plist-get action key))
+                               (ipynb-media--actions-in text))))
+         (row (or (funcall usable (substring text start (string-search "\n" text caret)))
+                  (funcall usable text)))
+         (folds (seq-filter (lambda (action) (plist-get action :fold)) row))
+         (actions (or (and (> caret start) (funcall usable (substring text caret (1+ caret))))
+                      (and (length= folds 1) folds)
+                      row))
          (choices (seq-map-indexed
                    (lambda (action i)
                      (cons (format "%d %s" (1+ i) (plist-get action :label)) action))
                    actions)))
-    (plist-get (if (cdr actions)
-                   (cdr (assoc (completing-read "Which: " choices nil t) choices))
-                 (car actions))
-               key)))
+    (if (cdr actions)
+        (cdr (assoc (completing-read "Which: " choices nil t) choices))
+      (car actions))))
 
 (autoload 'ipynb-show-output "ipynb-output-viewer")
 
 (defun ipynb-output-activate ()
-  "Use the widget, link or traceback frame on this line, or show the whole output."
+  "Use the fold, widget, link or frame on this line, or show the whole output."
   (interactive)
-  (funcall (or (ipynb-draw--chunk-action :do) #'ipynb-show-output)))
+  (let ((action (ipynb-draw--chunk-action :do)))
+    (cond ((plist-get action :fold) (ipynb-draw--keeping-caret (plist-get action :do)))
+          (action (funcall (plist-get action :do)))
+          (t (ipynb-show-output)))))
 
 (defun ipynb-output-increase (&optional count)
   "Step the widget on this line up, COUNT times."
   (interactive "p")
-  (funcall (or (ipynb-draw--chunk-action :step) (user-error "Nothing here has steps"))
+  (funcall (or (plist-get (ipynb-draw--chunk-action :step) :step)
+               (user-error "Nothing here has steps"))
            (or count 1)))
 
 (defun ipynb-output-decrease (&optional count)

@@ -12,7 +12,9 @@
 
 (require 'ipynb-draw-chunk)
 (require 'ipynb-draw-point)
+(require 'ipynb-draw-wide)
 (require 'ipynb-media)
+(require 'ipynb-media-line)
 (require 'ipynb-output)
 (require 'ipynb-output-viewer)
 (require 'ipynb-text)
@@ -60,7 +62,7 @@
         (cl-flet ((within (place) (max 0 (min size (- place start)))))
           (let ((cursor (if shown (min (within offset) (max 0 (1- size))) 0)))
             (put-text-property cursor (min size (1+ cursor)) 'cursor t text))
-          (when shown
+          (when (and shown (not (ipynb-media--picture-row-p text)))
             (add-face-text-property (within (min offset anchor)) (within (max offset anchor))
                                     'region nil text)))
         (overlay-put chunk 'before-string text)
@@ -104,6 +106,21 @@
     (goto-char (1+ (ipynb-draw--caret-offset caret)))
     (funcall function)))
 
+(defun ipynb-draw--true-text (text)
+  "Return what the drawn TEXT stands for: uncut, unwrapped, and without faces."
+  (let ((start 0) parts)
+    (while (< start (length text))
+      (let* ((cut (get-text-property start 'ipynb-draw--cut text))
+             (end (or (if cut (next-single-property-change start 'ipynb-draw--cut text)
+                        (next-property-change start text))
+                      (length text))))
+        (cond (cut (push (ipynb-draw--true-text cut) parts))
+              ((get-text-property start 'ipynb-draw--soft text))
+              ((get-text-property start 'ipynb-media--unseen text))
+              (t (push (substring-no-properties text start end) parts)))
+        (setq start end)))
+    (apply #'concat (nreverse parts))))
+
 (defun ipynb-draw--selected-text ()
   "Return what is selected in the outputs at point, or nil."
   (ipynb-draw--check-caret)
@@ -111,8 +128,95 @@
               (anchor (ipynb-draw--caret-anchor caret))
               (offset (ipynb-draw--caret-offset caret))
               (text (ipynb-draw--caret-text caret)))
-    (concat (cl-loop for i from (min anchor offset) below (max anchor offset)
-                     unless (get-text-property i 'ipynb-draw--soft text) collect (aref text i)))))
+    (ipynb-draw--true-text (substring text (min anchor offset) (max anchor offset)))))
+
+(defun ipynb-draw--keeping-caret (function)
+  "Call FUNCTION, which redraws outputs; keep the caret in its row and column."
+  (if (not (ipynb-media--overlay-at (point) 'chunk))
+      (funcall function)
+    (let* ((cell (ipynb-text--this-cell))
+           (caret (ipynb-draw--this-caret))
+           (places (mapcar (lambda (offset)
+                             (and offset (ipynb-draw--in-caret-text
+                                          caret (lambda ()
+                                                  (goto-char (1+ offset))
+                                                  (cons (line-number-at-pos) (current-column))))))
+                           (list (ipynb-draw--caret-offset caret) (ipynb-draw--caret-anchor caret)))))
+      (ipynb-draw--drop-caret)
+      (funcall function)
+      (ipynb-draw--outputs cell)
+      (when (ipynb-media--overlay-at (goto-char (ipynb-text--file-end cell)) 'chunk)
+        (setq caret (ipynb-draw--this-caret))
+        (apply #'ipynb-draw--put-caret caret
+               (mapcar (lambda (place)
+                         (and place (ipynb-draw--in-caret-text
+                                     caret (lambda ()
+                                             (goto-char (point-min))
+                                             (forward-line (1- (car place)))
+                                             (move-to-column (cdr place))
+                                             (1- (point))))))
+                       places))))))
+
+;;;; Sideways
+
+(defun ipynb-draw--at-caret (property)
+  "Return the value of PROPERTY at the caret."
+  (let ((caret (ipynb-draw--this-caret)))
+    (get-text-property (ipynb-draw--caret-offset caret) property (ipynb-draw--caret-text caret))))
+
+(defun ipynb-draw--scroll-here (count)
+  "Scroll the wide table at the caret, or else the cell's first, by COUNT columns.
+Return nil if it cannot move."
+  (let ((cell (ipynb-text--this-cell)))
+    (ipynb-draw--outputs cell)
+    (let* ((text (cl-loop for position from (ipynb-text--file-end cell)
+                          for chunk = (ipynb-media--overlay-at position 'chunk)
+                          while chunk concat (ipynb-draw--chunk-text chunk)))
+           (first (text-property-not-all 0 (length text) 'ipynb-draw--wide nil text))
+           (wide (or (and (ipynb-media--overlay-at (point) 'chunk)
+                          (ipynb-draw--at-caret 'ipynb-draw--wide))
+                     (and first (get-text-property first 'ipynb-draw--wide text))
+                     (user-error "Nothing here is wider than the window"))))
+      (when (ipynb-draw--scroll-wide wide count)
+        (ipynb-draw--keeping-caret (lambda () (ipynb-draw--redraw-outputs cell)))
+        t))))
+
+(defun ipynb-draw--row-bounds (caret)
+  "Return the offsets of the start and the end of the row of CARET."
+  (let ((text (ipynb-draw--caret-text caret))
+        (offset (ipynb-draw--caret-offset caret)))
+    (list (1+ (or (cl-position ?\n text :end offset :from-end t) -1))
+          (string-search "\n" text offset))))
+
+(defun ipynb-draw--follow-sideways (from far)
+  "Scroll a wide table, if the caret has come from the offset FROM over an edge.
+FAR says to scroll it all the way.  A selection takes what is cut off as it is."
+  (pcase-let* ((caret ipynb-draw--caret)
+               (text (ipynb-draw--caret-text caret))
+               (to (ipynb-draw--caret-offset caret))
+               (`(,start ,end) (ipynb-draw--row-bounds caret))
+               (side (if (or (> to from) (= to end)) 1 -1))
+               (edge (if (> side 0) (text-property-any start (min end (1+ to)) 'ipynb-draw--side 1 text)
+                       (text-property-any to (if far end (max to (min from end)))
+                                          'ipynb-draw--side -1 text)))
+               (wide (ipynb-draw--at-caret 'ipynb-draw--wide)))
+    (when (and edge (<= start from end) (not (ipynb-draw--caret-anchor caret)))
+      ;; The caret goes to the first of what comes into sight.
+      (let ((goal (if (> side 0) (ipynb-draw--wide-to wide) (1- (ipynb-draw--wide-from wide)))))
+        (while (and (ipynb-draw--scroll-here (* side (if far most-positive-fixnum 1)))
+                    (setq wide (ipynb-draw--at-caret 'ipynb-draw--wide))
+                    (>= goal (ipynb-draw--wide-to wide))))
+        (pcase-let* ((caret (ipynb-draw--this-caret))
+                     (`(,start ,end) (ipynb-draw--row-bounds caret)))
+          (ipynb-draw--put-caret
+           caret (cond (far (if (> side 0) end start))
+                       (t (min end (ipynb-media--column-end
+                                    (ipynb-draw--caret-text caret) start
+                                    (+ (ipynb-draw--wide-fixed wide)
+                                       (cl-signum (- (ipynb-draw--wide-from wide)
+                                                     (ipynb-draw--wide-fixed wide)))
+                                       (- goal (ipynb-draw--wide-from wide)))))))
+           nil))))))
 
 ;;;; Keys
 
@@ -138,7 +242,9 @@ At the edge of the outputs, or of a picture, COMMAND itself goes on."
             (and (/= from to)
                  (not (and rows (ipynb-draw--images-in
                                  (ipynb-draw--chunk-text (ipynb-draw--caret-chunk caret)))))))
-        (ipynb-draw--put-caret caret to anchor)
+        (progn (ipynb-draw--put-caret caret to anchor)
+               (unless rows
+                 (ipynb-draw--follow-sideways from (memq motion '(beginning-of-line end-of-line)))))
       (ipynb-draw--drop-caret)
       (setq this-command command)
       (call-interactively command))))
@@ -168,8 +274,8 @@ KINDS may have `rows' for a motion up or down, and `stays' for one within a row.
   (interactive)
   (let ((caret (ipynb-draw--this-caret)))
     (kill-new (or (ipynb-draw--selected-text)
-                  (ipynb-draw--in-caret-text caret
-                                             (lambda () (buffer-substring (pos-bol) (pos-eol))))))
+                  (ipynb-draw--true-text (apply #'substring (ipynb-draw--caret-text caret)
+                                                (ipynb-draw--row-bounds caret)))))
     (ipynb-draw--put-caret caret (ipynb-draw--caret-offset caret) nil)))
 
 (defun ipynb-draw--bind-selecting (command own)

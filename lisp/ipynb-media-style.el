@@ -28,7 +28,8 @@ main, nav, ol, p, pre, section, summary, table, tr, ul { display: block }
 li { display: list-item }
 [hidden], .hidden, .hide, .sr-only, input[type=hidden], dialog, area, base, comment, datalist, link,
 map, meta, noscript, param, rp, template, title { display: none }
-blockquote, dl, figure, h1, h2, h3, h4, h5, h6, ol, p, table, ul { margin: 1em 0 }
+blockquote, dl, figure, h1, h2, h3, h4, h5, h6, ol, p, ul { margin: 1em 0 }
+table { margin-bottom: 1em }
 li ol, li ul { margin: 0 }
 dd { margin-left: 2em }
 blockquote { border-left: solid #8c8c8c }

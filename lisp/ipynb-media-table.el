@@ -5,12 +5,19 @@
 ;;; Commentary:
 
 ;; For HTML and for Markdown.  A table is a list of rows, and a row a list
-;; of cells.  A cell is (TEXT ALIGN SPAN): ALIGN is `left', `right' or
-;; `center', and SPAN the number of columns that it covers.
+;; of cells, or a string that is a line of its own.  A cell is (TEXT ALIGN SPAN
+;; PAINT): ALIGN is `left', `right' or `center', and SPAN the number of columns
+;; that it covers.  TEXT may have several lines.  PAINT, if there is one, is a
+;; function that adds faces to each, once that is as wide as the cell.
+;;
+;; The lines have the property `ipynb-media--no-wrap', with one value for the whole
+;; table: (FIXED . STOPS).  STOPS are where its columns start, and FIXED is where
+;; its index ends.  With these it can be scrolled sideways.
 
 ;;; Code:
 
 (require 'ipynb-media)
+(require 'ipynb-media-line)
 
 (defface ipynb-table-head '((t :inherit bold))
   "Face for the heading cells of a table."
@@ -20,60 +27,92 @@
   "Face for every other row of a table."
   :group 'ipynb-faces)
 
-(defconst ipynb-media--column-gap 2
-  "The number of spaces between columns.")
 
-(defun ipynb-media--column-widths (rows)
-  "Return a vector of the widths that the columns of ROWS need."
-  (let ((widths (make-vector (cl-loop for row in rows
-                                      maximize (apply #'+ (mapcar #'caddr row)))
-                             0)))
+(defun ipynb-media--measured-row (row)
+  "Return ROW with the text of each cell as a list of lines of exact widths."
+  (if (stringp row)
+      row
+    (mapcar (lambda (cell)
+              (cons (mapcar (lambda (line) (ipynb-media--exact (ipynb-media--isolated line)))
+                            (if (string-search "\n" (car cell))
+                                (split-string (car cell) "\n")
+                              (list (car cell))))
+                    (cdr cell)))
+            row)))
+
+(defun ipynb-media--span-width (widths column span)
+  "Return the width, among WIDTHS, from COLUMN over SPAN columns."
+  (cl-loop for index from column repeat span sum (aref widths index)))
+
+(defun ipynb-media--column-widths (rows gap)
+  "Return a vector of the widths that the columns of ROWS need, with GAP to spare.
+A column with nothing in it needs none."
+  (let* ((rows (seq-remove #'stringp rows))
+         (widths (make-vector (or (cl-loop for row in rows
+                                           maximize (apply #'+ (mapcar #'caddr row)))
+                                  0)
+                              0)))
     ;; Cells that span columns get only what those still lack.
     (dolist (spanning '(nil t) widths)
       (dolist (row rows)
         (let ((column 0))
-          (pcase-dolist (`(,text ,_ ,span) row)
-            (when (eq spanning (> span 1))
-              (cl-incf (aref widths column)
-                       (max 0
-                            (- (string-width text) (ipynb-media--span-width widths column span)))))
+          (pcase-dolist (`(,lines ,_ ,span ,paint) row)
+            (when-let* (((eq spanning (> span 1)))
+                        (width (ipynb-media--widest lines))
+                        ((or (> width 0) paint)))
+              (cl-incf (aref widths (+ column span -1))
+                       (max 0 (- (+ width gap) (ipynb-media--span-width widths column span)))))
             (cl-incf column span)))))))
 
-(defun ipynb-media--span-width (widths column span)
-  "Return the width, among WIDTHS, from COLUMN over SPAN columns."
-  (+ (apply #'+ (append (substring widths column (+ column span)) nil))
-     (* ipynb-media--column-gap (1- span))))
+(defun ipynb-media--row-lines (row widths before after)
+  "Return the lines of ROW in columns of WIDTHS.
+Each cell has the string BEFORE and the string AFTER within its column."
+  (cl-loop
+   with total = (ipynb-media--span-width widths 0 (length widths))
+   for number below (or (cl-loop for cell in row maximize (length (car cell))) 1)
+   collect (let ((column 0))
+             (ipynb-media--padded
+              (mapconcat (pcase-lambda (`(,lines ,align ,span ,paint))
+                           (let ((width (ipynb-media--span-width widths column span)))
+                             (cl-incf column span)
+                             (when (> width 0)
+                               (let ((text (concat before
+                                                   (ipynb-media--padded
+                                                    (or (nth number lines) "")
+                                                    (- width (length before) (length after)) align)
+                                                   after)))
+                                 (when paint (funcall paint text))
+                                 text))))
+                         row)
+              total 'left))))
 
-(defun ipynb-media--table-line (row widths)
-  "Return ROW as a line whose columns have WIDTHS."
-  (let* ((column 0)
-         (cells (mapcar (pcase-lambda (`(,text ,align ,span))
-                          (let* ((room (- (ipynb-media--span-width widths column span)
-                                          (string-width text)))
-                                 (left (pcase align ('right room) ('center (/ room 2)) (_ 0))))
-                            (cl-incf column span)
-                            (concat (make-string left ?\s) text (make-string (- room left) ?\s))))
-                        row))
-         (line (concat " " (string-join cells (make-string ipynb-media--column-gap ?\s)))))
-    (concat line (make-string (max 0 (- (+ 2 (ipynb-media--span-width widths 0 (length widths)))
-                                        (string-width line)))
-                              ?\s))))
-
-(defun ipynb-media--table-lines (head body)
-  "Return the lines of a table with the rows HEAD, a rule if any, and BODY."
-  (let ((widths (ipynb-media--column-widths (append head body))))
-    (unless (seq-empty-p widths)
-      `(,@(mapcar (lambda (row) (ipynb-media--table-line row widths)) head)
-        ,@(and head (list (propertize
-                           (make-string (+ 2 (ipynb-media--span-width widths 0 (length widths))) ?─)
-                           'face 'shadow)))
-        ,@(seq-map-indexed (lambda (row i)
-                             (let ((line (ipynb-media--table-line row widths)))
-                               (when (cl-evenp i)
-                                 (add-face-text-property 0 (length line)
-                                                         'ipynb-table-stripe t line))
-                               line))
-                           body)))))
+(cl-defun ipynb-media--table-lines (head body &key (fixed 0) gap)
+  "Return the lines of a table with the rows HEAD, a rule if any, and BODY.
+Its first FIXED columns are its index.  With a GAP, it is only text in columns
+that are so far apart, with no margins and no stripes."
+  (let* ((head (mapcar #'ipynb-media--measured-row head))
+         (body (mapcar #'ipynb-media--measured-row body))
+         (widths (ipynb-media--column-widths (append head body) (or gap 2)))
+         (total (ipynb-media--span-width widths 0 (length widths)))
+         (shape (cons (ipynb-media--span-width widths 0 (min fixed (length widths)))
+                      (cl-loop for width across widths sum width into end
+                               when (> width 0) collect (- end width)))))
+    (cl-flet* ((finish (line striped)
+                 (put-text-property 0 (length line) 'ipynb-media--no-wrap shape line)
+                 (when striped (add-face-text-property 0 (length line) 'ipynb-table-stripe t line))
+                 line)
+               (lines (row &optional striped)
+                 (cond ((stringp row) (list row))
+                       ((zerop total) nil)
+                       (gap (mapcar (lambda (line) (finish (substring line 0 (- gap)) nil))
+                                    (ipynb-media--row-lines row widths "" (make-string gap ?\s))))
+                       (t (mapcar (lambda (line) (finish line striped))
+                                  (ipynb-media--row-lines row widths " " " "))))))
+      `(,@(mapcan #'lines head)
+        ,@(and head (> total 0)
+               (list (finish (ipynb-media--exact (propertize (make-string total ?─) 'face 'shadow))
+                             nil)))
+        ,@(cl-loop for row in body for number from 0 nconc (lines row (cl-evenp number)))))))
 
 (provide 'ipynb-media-table)
 ;;; ipynb-media-table.el ends here
