@@ -188,35 +188,39 @@ Return nil if it cannot move."
     (list (1+ (or (cl-position ?\n text :end offset :from-end t) -1))
           (string-search "\n" text offset))))
 
-(defun ipynb-draw--follow-sideways (from far)
-  "Scroll a wide table, if the caret has come from the offset FROM over an edge.
-FAR says to scroll it all the way.  A selection takes what is cut off as it is."
-  (pcase-let* ((caret ipynb-draw--caret)
-               (text (ipynb-draw--caret-text caret))
-               (to (ipynb-draw--caret-offset caret))
-               (`(,start ,end) (ipynb-draw--row-bounds caret))
-               (side (if (or (> to from) (= to end)) 1 -1))
-               (edge (if (> side 0) (text-property-any start (min end (1+ to)) 'ipynb-draw--side 1 text)
-                       (text-property-any to (if far end (max to (min from end)))
-                                          'ipynb-draw--side -1 text)))
-               (wide (ipynb-draw--at-caret 'ipynb-draw--wide)))
-    (when (and edge (<= start from end) (not (ipynb-draw--caret-anchor caret)))
-      ;; The caret goes to the first of what comes into sight.
-      (let ((goal (if (> side 0) (ipynb-draw--wide-to wide) (1- (ipynb-draw--wide-from wide)))))
-        (while (and (ipynb-draw--scroll-here (* side (if far most-positive-fixnum 1)))
-                    (setq wide (ipynb-draw--at-caret 'ipynb-draw--wide))
-                    (>= goal (ipynb-draw--wide-to wide))))
-        (pcase-let* ((caret (ipynb-draw--this-caret))
-                     (`(,start ,end) (ipynb-draw--row-bounds caret)))
-          (ipynb-draw--put-caret
-           caret (cond (far (if (> side 0) end start))
-                       (t (min end (ipynb-media--column-end
-                                    (ipynb-draw--caret-text caret) start
-                                    (+ (ipynb-draw--wide-fixed wide)
-                                       (cl-signum (- (ipynb-draw--wide-from wide)
-                                                     (ipynb-draw--wide-fixed wide)))
-                                       (- goal (ipynb-draw--wide-from wide)))))))
-           nil))))))
+(defun ipynb-draw--row (caret)
+  "Return the text of the row of CARET."
+  (apply #'substring (ipynb-draw--caret-text caret) (ipynb-draw--row-bounds caret)))
+
+(defun ipynb-draw--reveal (wide offset column)
+  "Scroll WIDE, which the caret is in, so that COLUMN of its whole row shows.
+Put the caret at the character of that row with the OFFSET."
+  (let ((stops (ipynb-draw--wide-stops wide)))
+    (ipynb-draw--scroll-here (- (ipynb-draw--stop-for wide column)
+                                (cl-position (ipynb-draw--wide-from wide) stops))))
+  (let* ((caret (ipynb-draw--this-caret))
+         (start (car (ipynb-draw--row-bounds caret))))
+    (ipynb-draw--put-caret caret (+ start (ipynb-draw--shown-offset (ipynb-draw--row caret) offset))
+                           nil)))
+
+(defun ipynb-draw--move-in-wide (caret motion count)
+  "Move CARET by MOTION of COUNT in the whole of its row, if that is cut.
+Return nil if it is not, or the motion leaves it."
+  (when-let* ((wide (ipynb-draw--at-caret 'ipynb-draw--wide))
+              (row (ipynb-draw--row caret))
+              (whole (ipynb-draw--uncut row))
+              (from (length (ipynb-draw--uncut
+                             (substring row 0 (- (ipynb-draw--caret-offset caret)
+                                                 (car (ipynb-draw--row-bounds caret)))))))
+              (to (with-temp-buffer
+                    (insert "a\n" (substring-no-properties whole) "\na")
+                    (goto-char (+ 3 from))
+                    (ignore-errors (funcall motion count))
+                    (- (point) 3)))
+              ((<= 0 to (length whole))))
+    (ipynb-draw--reveal wide to (if (eq motion #'beginning-of-line) (ipynb-draw--wide-fixed wide)
+                                  (ipynb-media--width whole 0 to)))
+    t))
 
 ;;;; Keys
 
@@ -238,16 +242,15 @@ At the edge of the outputs, or of a picture, COMMAND itself goes on."
                       (let ((row (pos-bol)))
                         (ignore-errors (funcall motion count))
                         (if (and rows (not anchor) (= row (pos-bol))) from (1- (point))))))))
-    (if (or anchor (memq 'stays (get command 'ipynb-draw--motion))
-            (and (/= from to)
-                 (not (and rows (ipynb-draw--images-in
-                                 (ipynb-draw--chunk-text (ipynb-draw--caret-chunk caret)))))))
-        (progn (ipynb-draw--put-caret caret to anchor)
-               (unless rows
-                 (ipynb-draw--follow-sideways from (memq motion '(beginning-of-line end-of-line)))))
-      (ipynb-draw--drop-caret)
-      (setq this-command command)
-      (call-interactively command))))
+    (cond ((and (not rows) (not anchor) (ipynb-draw--move-in-wide caret motion count)))
+          ((or anchor (memq 'stays (get command 'ipynb-draw--motion))
+               (and (/= from to)
+                    (not (and rows (ipynb-draw--images-in
+                                    (ipynb-draw--chunk-text (ipynb-draw--caret-chunk caret)))))))
+           (ipynb-draw--put-caret caret to anchor))
+          (t (ipynb-draw--drop-caret)
+             (setq this-command command)
+             (call-interactively command)))))
 
 (defun ipynb-draw--bind-motion (commands motion &rest kinds)
   "Have each of COMMANDS move within an output by MOTION, a function of a count.
@@ -274,8 +277,7 @@ KINDS may have `rows' for a motion up or down, and `stays' for one within a row.
   (interactive)
   (let ((caret (ipynb-draw--this-caret)))
     (kill-new (or (ipynb-draw--selected-text)
-                  (ipynb-draw--true-text (apply #'substring (ipynb-draw--caret-text caret)
-                                                (ipynb-draw--row-bounds caret)))))
+                  (ipynb-draw--true-text (ipynb-draw--row caret))))
     (ipynb-draw--put-caret caret (ipynb-draw--caret-offset caret) nil)))
 
 (defun ipynb-draw--bind-selecting (command own)
@@ -341,10 +343,24 @@ KINDS may have `rows' for a motion up or down, and `stays' for one within a row.
 ;;;; Searching
 
 (defun ipynb-draw--select-match (text from)
-  "Select TEXT in the outputs at point, if it is at the offset FROM or later."
+  "Select TEXT in the outputs at point, if it is at the offset FROM or later.
+A wide table scrolls to it."
   (let* ((caret (ipynb-draw--this-caret))
-         (start (string-match (regexp-quote text) (ipynb-draw--caret-text caret) from)))
-    (when start (ipynb-draw--put-caret caret (+ start (length text)) start) t)))
+         (shown (ipynb-draw--caret-text caret))
+         (whole (ipynb-draw--uncut shown))
+         (start (string-match (regexp-quote text) whole
+                              (length (ipynb-draw--uncut (substring shown 0 from))))))
+    (when start
+      (let ((row (1+ (or (cl-position ?\n whole :end start :from-end t) -1))))
+        (ipynb-draw--put-caret caret (ipynb-draw--shown-offset shown start) nil)
+        (when-let* ((wide (ipynb-draw--at-caret 'ipynb-draw--wide)))
+          (ipynb-draw--reveal wide (- start row)
+                              (ipynb-media--width whole row (+ start (length text) -1)))))
+      (setq caret (ipynb-draw--this-caret)
+            shown (ipynb-draw--caret-text caret))
+      (ipynb-draw--put-caret caret (ipynb-draw--shown-offset shown (+ start (length text)) t)
+                             (ipynb-draw--shown-offset shown start))
+      t)))
 
 (defun ipynb-draw--count-matches (text whole)
   "Return how often TEXT occurs in WHOLE."
@@ -366,7 +382,8 @@ KINDS may have `rows' for a motion up or down, and `stays' for one within a row.
       (ipynb-draw--drop-caret)
       (ipynb-draw--outputs cell)
       (unless (and (<= count (ipynb-draw--count-matches
-                              text (ipynb-draw--caret-text (ipynb-draw--this-caret))))
+                              text (ipynb-draw--uncut
+                                    (ipynb-draw--caret-text (ipynb-draw--this-caret)))))
                    (ipynb-draw--select-match text 0))
         (ipynb-draw--drop-caret)
         (ipynb-show-output)

@@ -33,7 +33,9 @@
   (view nil :documentation "The table that keeps how far they are scrolled.")
   (key nil :documentation "Their key in VIEW.")
   (fixed 0 :documentation "Where the part that does not scroll ends.")
-  (stops nil :documentation "The places from which they can be shown.")
+  (room 0 :documentation "How wide the part that scrolls may be.")
+  (edges nil :documentation "The places at which they can be cut.")
+  (stops nil :documentation "Those from which they can be shown.")
   (from 0 :documentation "Where the part that shows starts.")
   (to 0 :documentation "Where it ends."))
 
@@ -61,6 +63,14 @@
   "Return where the columns of WIDE start."
   (mapcar (apply-partially #'+ (ipynb-draw--wide-lead wide)) (cdr-safe (ipynb-draw--wide-shape wide))))
 
+(defun ipynb-draw--reach (wide from)
+  "Return where the part of WIDE that shows would end, if it started at FROM."
+  (let ((room (ipynb-draw--wide-room wide)))
+    (if (<= (- (ipynb-draw--wide-total wide) from) (1+ room))
+        (ipynb-draw--wide-total wide)
+      (cl-loop for stop in (ipynb-draw--wide-edges wide) when (<= stop (+ from room))
+               maximize stop))))
+
 (defun ipynb-draw--place-wide (wide width)
   "Decide which part of WIDE shows in WIDTH columns."
   (let* ((total (ipynb-draw--wide-total wide))
@@ -84,9 +94,9 @@
     (setf (ipynb-draw--wide-fixed wide) fixed
           (ipynb-draw--wide-stops wide) usable
           (ipynb-draw--wide-from wide) from
-          (ipynb-draw--wide-to wide)
-          (if (<= (- total from) (1+ room)) total
-            (cl-loop for stop in stops when (<= stop (+ from room)) maximize stop)))))
+          (ipynb-draw--wide-room wide) room
+          (ipynb-draw--wide-edges wide) stops
+          (ipynb-draw--wide-to wide) (ipynb-draw--reach wide from))))
 
 (defun ipynb-draw--scroll-wide (wide count)
   "Have WIDE show what is COUNT stops to the right; return nil if it cannot move."
@@ -94,6 +104,38 @@
          (old (cl-position (ipynb-draw--wide-from wide) stops))
          (new (max 0 (min (1- (length stops)) (+ old count)))))
     (and (/= old new) (puthash (ipynb-draw--wide-key wide) new (ipynb-draw--wide-view wide)))))
+
+(defun ipynb-draw--stop-for (wide column)
+  "Return the number of the nearest stop from which WIDE shows COLUMN."
+  (let ((stops (ipynb-draw--wide-stops wide))
+        (from (ipynb-draw--wide-from wide)))
+    (or (if (<= (ipynb-draw--wide-fixed wide) column (1- from))
+            (cl-position-if (lambda (stop) (<= stop column)) stops :from-end t)
+          (cl-position-if (lambda (stop) (and (>= stop from) (< column (ipynb-draw--reach wide stop))))
+                          stops))
+        (1- (length stops)))))
+
+(defun ipynb-draw--ellipses (text)
+  "Return (INDEX . CUT) for each ellipsis in TEXT that stands for part of a row."
+  (cl-loop for index = (text-property-not-all (if index (1+ index) 0) (length text)
+                                              'ipynb-draw--side nil text)
+           while index collect (cons index (get-text-property index 'ipynb-draw--cut text))))
+
+(defun ipynb-draw--uncut (text)
+  "Return the drawn TEXT with the whole of each row of a table."
+  (let ((start 0))
+    (concat (mapconcat (pcase-lambda (`(,index . ,cut))
+                         (concat (substring text (cl-shiftf start (1+ index)) index) cut))
+                       (ipynb-draw--ellipses text))
+            (substring text start))))
+
+(defun ipynb-draw--shown-offset (text offset &optional after)
+  "Return the offset in the drawn TEXT for OFFSET in what it is when uncut.
+What is cut off is at its ellipsis, or else AFTER that."
+  (pcase-dolist (`(,index . ,cut) (ipynb-draw--ellipses text))
+    (when (> offset index)
+      (setq offset (max (if after (1+ index) index) (- offset (length cut) -1)))))
+  offset)
 
 (defun ipynb-draw--cut-line (line wide)
   "Return the part of LINE, which ends in a newline, that WIDE shows."

@@ -47,7 +47,7 @@
     (ipynb-media--add-face style 'ipynb-media--tint)))
 
 (defun ipynb-media--raised (node style sign small)
-  "Return the text of NODE in STYLE as an index: in the SMALL letters, or after SIGN."
+  "Return NODE in STYLE as an index: in the SMALL letters, or after SIGN."
   (let* ((text (string-join (ipynb-media--fitted
                              (apply-partially #'ipynb-media--flow (ipynb-media--items node style)
                                               style)
@@ -179,7 +179,7 @@
         link))))
 
 (defun ipynb-media--decoration-p (node style svg)
-  "Whether NODE, in STYLE and with the text SVG, is only an icon or a store of them."
+  "Whether NODE, in STYLE and with the text SVG, is an icon or a store of them."
   (let ((size (seq-keep (lambda (side) (ipynb-media--pixels (ipynb-media--css style side)))
                         '(width height)))
         (drawn (with-temp-buffer

@@ -131,7 +131,8 @@ SIDE counts from 0 at the top, clockwise."
   style width
   (lines nil :documentation "The finished lines, the last first.")
   (pieces nil :documentation "The strings of the unfinished line, the last first.")
-  (space nil :documentation "The space that comes before any next piece."))
+  (space nil :documentation "The space that comes before any next piece.")
+  (margin nil :documentation "Whether that only stands for a margin."))
 
 (defun ipynb-media--in-style (text style)
   "Return a copy of TEXT with the faces and the action of STYLE."
@@ -180,15 +181,19 @@ SIDE counts from 0 at the top, clockwise."
   "Add TEXT to FLOW as it is.  Each newline in it ends a line."
   (cl-loop for (piece . more) on (if (string-search "\n" text) (split-string text "\n") (list text))
            unless (string-empty-p piece) do
-           (when-let* ((space (cl-shiftf (ipynb-media--flow-space flow) nil)))
+           (when-let* ((space (cl-shiftf (ipynb-media--flow-space flow) nil))
+                       ((not (and (ipynb-media--flow-margin flow)
+                                  (memq (aref piece 0) '(?\) ?\] ?, ?. ?: ?\;))))))
              (push space (ipynb-media--flow-pieces flow)))
            (push piece (ipynb-media--flow-pieces flow))
            when more do (ipynb-media--break flow t)))
 
-(defun ipynb-media--put-space (flow style)
-  "Have a space in STYLE come before what is added to the line of FLOW."
+(defun ipynb-media--put-space (flow style &optional margin)
+  "Have a space in STYLE come before what is added to the line of FLOW.
+One that stands for a MARGIN does not come before punctuation."
   (when (and (ipynb-media--flow-pieces flow) (not (ipynb-media--flow-space flow)))
-    (setf (ipynb-media--flow-space flow) (ipynb-media--in-style " " style))))
+    (setf (ipynb-media--flow-space flow) (ipynb-media--in-style " " style)
+          (ipynb-media--flow-margin flow) margin)))
 
 (defun ipynb-media--put-lines (flow lines)
   "Add the LINES of a block to FLOW."
@@ -254,7 +259,7 @@ SIDE counts from 0 at the top, clockwise."
            (when (and (ipynb-media--style-own style)
                       (or (>= (ipynb-media--room-at style 1) 3)
                           (member display '("inline-block" "table-cell"))))
-             (ipynb-media--put-space flow outer))))))
+             (ipynb-media--put-space flow outer t))))))
 
 (defun ipynb-media--flow (items style width)
   "Return the lines of ITEMS, in a block of STYLE and WIDTH."
@@ -311,7 +316,7 @@ SIDE counts from 0 at the top, clockwise."
 (defun ipynb-media--framed-box (item width)
   "Return the lines of ITEM in WIDTH columns, with its background and borders."
   (let* ((style (cdr item))
-         (ruled (and (> width 20) (not (stringp (car item)))
+         (ruled (and (> width 4) (not (stringp (car item)))
                      (not (memq (ipynb-media--node-tag (car item)) '(table hr img svg a span)))))
          (left (and ruled (ipynb-media--border style 'border 'border-left)))
          (right (and left (ipynb-media--border style 'border 'border-right)))
@@ -349,7 +354,7 @@ SIDE counts from 0 at the top, clockwise."
             ,@(and (>= (ipynb-media--side style 'margin 2) 10) (list 'gap))))))))
 
 (defun ipynb-media--fitted (function width)
-  "Return the settled lines of FUNCTION, of a width, in no more of WIDTH than need be."
+  "Return the settled lines of FUNCTION, of a width, in the least of WIDTH."
   (let* ((fitting (list nil))
          (lines (let ((ipynb-media--fitting fitting))
                   (ipynb-media--settled (funcall function width)))))

@@ -62,11 +62,13 @@
                            (ipynb-media--switch-action node "Fold or unfold")
                            (ipynb-media--style-marker around) nil)
                      (if summary (ipynb-media--styled summary around) around)))
-         (lines (and own (ipynb-media--settled
-                          (ipynb-media--box (cons (or summary "Details") own) (- width 2))))))
+         (title (lambda (width)
+                  (and own (ipynb-media--settled
+                            (ipynb-media--box (cons (or summary "Details") own) width)))))
+         (lines (funcall title width)))
     (nconc (if (seq-some (lambda (line) (string-match-p "\\`[ │]*[▸▾►▼▶]" line)) lines)
                lines
-             (ipynb-media--prefixed (or lines (list ""))
+             (ipynb-media--prefixed (or (funcall title (- width 2)) (list ""))
                                     (ipynb-media--in-style (concat (ipynb-media--arrow node) " ")
                                                            around)
                                     "  "))

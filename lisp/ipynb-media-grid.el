@@ -231,14 +231,19 @@ Numbers go to the right, and other text follows its heading."
                    (ipynb-media--slot-cell slot (and (= (ipynb-media--slot-span slot) 1)
                                                      (gethash (ipynb-media--slot-column slot)
                                                               sides)))))
-           (cells (lambda (row) (if (stringp row) row (mapcar cell row)))))
+           (cells (lambda (row) (if (stringp row) row (mapcar cell row))))
+           (lines (ipynb-media--table-lines
+                   (mapcar cells head) (mapcar cells body)
+                   :fixed (cl-loop for slot in (and (listp (car body)) (car body))
+                                   while (funcall heading-p slot)
+                                   sum (ipynb-media--slot-span slot)))))
       (nconc (cl-loop for caption in (ipynb-media--elements node 'caption)
                       for own = (ipynb-media--styled caption style)
-                      when own nconc (ipynb-media--fitted-box (cons caption own) width))
-             (ipynb-media--table-lines
-              (mapcar cells head) (mapcar cells body)
-              :fixed (cl-loop for slot in (and (listp (car body)) (car body))
-                              while (funcall heading-p slot) sum (ipynb-media--slot-span slot)))))))
+                      when own nconc (ipynb-media--aligned
+                                      (ipynb-media--fitted-box (cons caption own) width)
+                                      (min width (ipynb-media--widest (take 1 lines)))
+                                      (or (ipynb-media--style-align own) 'center)))
+             lines))))
 
 ;;;; Flexible boxes and grids
 
@@ -332,7 +337,8 @@ COLUMN is nil if it takes the next one."
                            (ipynb-media--box (ipynb-media--slot-item (car row)) width)))
                          ((seq-some #'ipynb-media--slot-lines row)
                           (list (mapcar (lambda (slot)
-                                          (take 3 (ipynb-media--slot-cell slot 'left)))
+                                          (take (if (ipynb-media--slot-lines slot) 4 3)
+                                                (ipynb-media--slot-cell slot 'left)))
                                         row)))))
                  rows)
      :gap 2)))

@@ -39,30 +39,34 @@
   (text-property-not-all 0 (length line) 'ipynb-media--picture nil line))
 
 (defun ipynb-media--pixel-width (text window)
-  "Return how many pixels wide TEXT is in WINDOW."
+  "Return how many pixels wide TEXT is in WINDOW, with a bar at each end."
   (let ((remapping (buffer-local-value 'face-remapping-alist (window-buffer window))))
     (with-current-buffer (ipynb-media--ruler)
       (setq-local face-remapping-alist remapping line-prefix nil wrap-prefix nil
                   display-line-numbers nil truncate-lines t)
       (erase-buffer)
-      (insert text)
+      ;; Emacs loses the shaping of right-to-left text that ends what it measures.
+      (insert "|" text "|")
       (prog1 (car (buffer-text-pixel-size nil window t)) (erase-buffer)))))
 
-(defun ipynb-media--exact (text)
-  "Return the line TEXT, filled up so that it is as wide as its columns say."
+(defun ipynb-media--exact (text &optional align)
+  "Return the line TEXT, filled up so that it is as wide as its columns say.
+The filling comes after it, unless ALIGN is `right'."
   (let ((window (or ipynb-media--measured-window (selected-window))))
     (if (or (not (display-graphic-p (window-frame window)))
             (and (= (length text) (string-bytes text))
                  (not (text-property-not-all 0 (length text) 'display nil text))))
         text
-      (let* ((unit (max 1 (ipynb-media--pixel-width " " window)))
-             (pixels (ipynb-media--pixel-width text window))
+      (let* ((bars (ipynb-media--pixel-width "" window))
+             (unit (max 1 (/ bars 2)))
+             (pixels (- (ipynb-media--pixel-width text window) bars))
              (columns (ipynb-media--width text))
              (wanted (max (1+ columns) (ceiling pixels unit))))
         (if (= pixels (* unit columns))
             text
-          (concat text (propertize (make-string (- wanted columns) ?\s)
-                                   'display `(space :width (,(- (* wanted unit) pixels))))))))))
+          (let ((filling (propertize (make-string (- wanted columns) ?\s)
+                                     'display `(space :width (,(- (* wanted unit) pixels))))))
+            (if (eq align 'right) (concat filling text) (concat text filling))))))))
 
 (defun ipynb-media--isolated (text)
   "Return TEXT so that, if it runs from right to left, it moves nothing beside it."

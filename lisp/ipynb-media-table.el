@@ -33,7 +33,8 @@
   (if (stringp row)
       row
     (mapcar (lambda (cell)
-              (cons (mapcar (lambda (line) (ipynb-media--exact (ipynb-media--isolated line)))
+              (cons (mapcar (lambda (line)
+                              (ipynb-media--exact (ipynb-media--isolated line) (cadr cell)))
                             (if (string-search "\n" (car cell))
                                 (split-string (car cell) "\n")
                               (list (car cell))))
