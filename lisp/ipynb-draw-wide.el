@@ -45,7 +45,7 @@
     (mapcar (lambda (line)
               (when-let* ((start (text-property-not-all 0 (length line) 'ipynb-media--no-wrap nil
                                                         line))
-                          (shape (get-text-property start 'ipynb-media--no-wrap line)))
+                          (shape (or (get-text-property start 'ipynb-media--columns line) t)))
                 (let ((wide (or (cl-find shape wides :key #'ipynb-draw--wide-shape)
                                 (car (push (ipynb-draw--wide-create
                                             :shape shape :lead (ipynb-media--width line 0 start)

@@ -113,7 +113,10 @@ A terminal may tell only whether it is dark."
   "Return COLOR, changed if it cannot be read on GROUND."
   (when (> (hash-table-count ipynb-media--legible-memo) 5000) (clrhash ipynb-media--legible-memo))
   (with-memoization (gethash (cons color ground) ipynb-media--legible-memo)
-    (if (>= (ipynb-media--contrast color ground) ipynb-media--least-contrast)
+    (if (>= (ipynb-media--contrast color ground)
+            ;; The measure flatters dark colours on a ground that is nearly black.
+            (if (< (ipynb-media--luminance ground) 0.05) ipynb-media--good-contrast
+              ipynb-media--least-contrast))
         color
       (cl-loop with far = (if (ipynb-media--dark-color-p ground) '(1 1 1) '(0 0 0))
                with mirrored = (ipynb-media--mirrored-color color)

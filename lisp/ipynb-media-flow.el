@@ -168,7 +168,7 @@ SIDE counts from 0 at the top, clockwise."
                           ((and (equal (ipynb-media--css style 'text-overflow) "ellipsis")
                                 (not (ipynb-media--picture-row-p text)))
                            (list (truncate-string-to-width text width nil nil "…")))
-                          (t (list (propertize text 'ipynb-media--no-wrap '(0))))))
+                          (t (list (propertize text 'ipynb-media--no-wrap t)))))
         ;; Emacs would mark each space that does not break.
         (when (string-search "\u00a0" line)
           (setq line (subst-char-in-string ?\u00a0 ?\s line)))

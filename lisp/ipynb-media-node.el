@@ -176,8 +176,8 @@ Return the HTML that is to stand for it."
       (ipynb-media--fill-attributes)
       ;; libxml drops a space that is alone after these.
       (ipynb-media--replace-markup
-       "<\\(?:/\\(?:mark\\|su[bp]\\|svg\\|time\\|progress\\)\\|i\\(?:mg\\|nput\\) [^<>]*\\)> "
-       (lambda (start) (concat (buffer-substring start (1- (point))) "&#32;")))
+       "<\\(?:/\\(?:mark\\|su[bp]\\|svg\\|time\\|progress\\)\\|i\\(?:mg\\|nput\\) [^<>]*\\)>[ \n]"
+       (lambda (start) (format "%s&#%d;" (buffer-substring start (1- (point))) (char-before))))
       (goto-char (point-min))
       ;; An output stands in elements of these classes, and style sheets count on it.
       (insert "<body class='jp-Notebook'><div class='jp-OutputArea-output jp-RenderedHTMLCommon"

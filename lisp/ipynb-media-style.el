@@ -214,7 +214,7 @@ EXACT says that its background may stand for a value, and so must not be toned."
                        (,(ipynb-media--hints node))
                        ,@(blocks (with-memoization ipynb-media--own-sheet
                                    (ipynb-media--read-sheet ipynb-media--own-css)))))
-                    (memq tag '(td th span mark font)))))
+                    (memq tag '(td th)))))
         (setf (ipynb-media--style-parts style) (nreverse parts))
         (when (or (memq tag '(pre code kbd samp tt textarea))
                   (cl-loop for name in (ipynb-media--node-classes node)

@@ -10,9 +10,9 @@
 ;; that it covers.  TEXT may have several lines.  PAINT, if there is one, is a
 ;; function that adds faces to each, once that is as wide as the cell.
 ;;
-;; The lines have the property `ipynb-media--no-wrap', with one value for the whole
-;; table: (FIXED . STOPS).  STOPS are where its columns start, and FIXED is where
-;; its index ends.  With these it can be scrolled sideways.
+;; The lines have the property `ipynb-media--no-wrap'.  So that they can be scrolled
+;; sideways, they also share one value of `ipynb-media--columns': (FIXED . STARTS).
+;; STARTS are where the columns start, and FIXED is where the index ends.
 
 ;;; Code:
 
@@ -99,7 +99,8 @@ that are so far apart, with no margins and no stripes."
                       (cl-loop for width across widths sum width into end
                                when (> width 0) collect (- end width)))))
     (cl-flet* ((finish (line striped)
-                 (put-text-property 0 (length line) 'ipynb-media--no-wrap shape line)
+                 (add-text-properties 0 (length line)
+                                      (list 'ipynb-media--no-wrap t 'ipynb-media--columns shape) line)
                  (when striped (add-face-text-property 0 (length line) 'ipynb-table-stripe t line))
                  line)
                (lines (row &optional striped)

@@ -22,7 +22,7 @@
   (seq-some (lambda (face)
               (let ((value (if (symbolp face) (face-attribute face attribute nil t)
                              (plist-get face attribute))))
-                (and (not (eq value 'unspecified)) value)))
+                (and (not (eq face 'default)) (not (eq value 'unspecified)) value)))
             (let ((face (get-text-property (string-search part text) 'face text)))
               (if (keywordp (car-safe face)) (list face) (ensure-list face)))))
 
@@ -108,7 +108,7 @@
                                                 (or (color :background) (cdr theme)))
                          2.95))))))))
   (ipynb-html-test-in-theme 'dark
-    (should (equal (ipynb-media--legible-face "#ff0000" nil) '(:foreground "#ff0000")))
+    (should (equal (ipynb-media--legible-face "#00ff00" nil) '(:foreground "#00ff00")))
     (should (equal (ipynb-media--legible-face "#000080" nil) '(:foreground "#7f7fff")))
     (should (eq (ipynb-media--tag-faces-of "<p hidden>" (ipynb-media--scene-create)) 'hidden))))
 
@@ -118,11 +118,11 @@ frame = pandas.DataFrame({'a': [1, 5, 9]})\nframe.style.background_gradient()"
                      "rich.print('[red]x[/] [bold]y')" "Code('def f(): pass', language='python')"
                      "HTML('<span style=\"color:red\">r</span>')" "frame.style.bar(color='red')"
                      "import matplotlib
-print(matplotlib.colors.to_hex(matplotlib.colormaps['PuBu'](0.5)), end='')")
+print(matplotlib.colors.to_hex(matplotlib.colormaps['PuBu'](0.5)))")
     (ipynb-test-run-all)
     (ipynb-html-test-in-theme 'light
       (pcase-dolist (`(,number ,part ,attribute ,value)
-                     `((1 "5" :background ,(ipynb-test-output 6)) (1 "9" :foreground "#f1f1f1")
+                     `((1 "5" :background ,(string-trim (ipynb-test-output 6))) (1 "9" :foreground "#f1f1f1")
                        (2 "x" :foreground "#800000") (2 "y" :weight bold)
                        (3 "def" :foreground "#008000") (4 "r" :foreground "#ff0000")
                        (5 "9" :background "#ff0000") (5 "5" :background nil)))
@@ -286,8 +286,8 @@ pandas.DataFrame({'g': ['a'] * 5000 + ['b'] * 5000, 'i': range(10000), 'v': 7}).
     (ipynb-test-run-all)
     (let ((rows (ipynb-html-test-rows 1))
           (layout (cdar (cddar ipynb-media--pages))))
-      (should (equal (take 3 (nthcdr 42 rows))
-                     '(("39" "7") ("…" "9920" "more" "rows" "…") ("b" "9960" "7"))))
+      (should (equal (take 3 (nthcdr 40 rows))
+                     '(("37" "7") ("…" "9922" "more" "rows" "…") ("b" "9960" "7"))))
       (should (< (- ipynb-media--most-elements (ipynb-media--layout-budget layout)) 500))
       (ipynb-draw--redraw)
       (should (equal (ipynb-html-test-rows 1) rows))

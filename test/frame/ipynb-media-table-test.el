@@ -33,7 +33,10 @@ pandas.DataFrame({'name': names, 'age': range(30, 39), 'kids': range(70, 79)})")
                                                            (number-to-string number))))))))
       (dolist (scale '(0 2))
         (text-scale-set scale)
-        (should (pcase (list (edges 30) (edges 70)) (`((,age) (,kids)) (< age kids))))))))
+        (let ((age (edges 30))
+              (kids (edges 70)))
+          (should (equal (append (cdr age) (cdr kids)) nil))
+          (should (< (car age) (car kids))))))))
 
 (ert-deftest ipynb-media-html-draws-svg-and-local-images ()
   (ipynb-test-with (list (ipynb-test-showing '((text/html . "<p>A
