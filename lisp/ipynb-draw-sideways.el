@@ -8,6 +8,7 @@
 
 ;;; Code:
 
+(require 'ipynb-draw-chunk)
 (require 'ipynb-draw-select)
 (require 'ipynb-draw-wide)
 (require 'ipynb-media)

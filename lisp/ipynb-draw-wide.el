@@ -61,7 +61,8 @@
 
 (defun ipynb-draw--column-starts (wide)
   "Return where the columns of WIDE start."
-  (mapcar (apply-partially #'+ (ipynb-draw--wide-lead wide)) (cdr-safe (ipynb-draw--wide-shape wide))))
+  (mapcar (apply-partially #'+ (ipynb-draw--wide-lead wide))
+          (cdr-safe (ipynb-draw--wide-shape wide))))
 
 (defun ipynb-draw--reach (wide from)
   "Return where the part of WIDE that shows would end, if it started at FROM."
@@ -111,7 +112,8 @@
         (from (ipynb-draw--wide-from wide)))
     (or (if (<= (ipynb-draw--wide-fixed wide) column (1- from))
             (cl-position-if (lambda (stop) (<= stop column)) stops :from-end t)
-          (cl-position-if (lambda (stop) (and (>= stop from) (< column (ipynb-draw--reach wide stop))))
+          (cl-position-if (lambda (stop)
+                            (and (>= stop from) (< column (ipynb-draw--reach wide stop))))
                           stops))
         (1- (length stops)))))
 
@@ -189,8 +191,8 @@ What is cut off is at its ellipsis, or else AFTER that."
                (setq start end)
                (when (and (= (cl-incf count) keep) (> (- size start) (* 2 keep width)))
                  (setq start (- size (* keep width)))
-                 (push (concat (propertize (string-trim (ipynb-media--note "… %d more characters …"
-                                                                           (- start end)))
+                 (push (concat (propertize (string-trim (ipynb-media--note
+                                                         "… %d more characters …" (- start end)))
                                            'ipynb-draw--cut (substring line end start))
                                soft)
                        rows))

@@ -14,6 +14,7 @@
 ;;; Code:
 
 (require 'cl-lib)
+(require 'subr-x)
 (require 'ipynb-media-node)
 
 (cl-defstruct (ipynb-media--rule (:constructor ipynb-media--rule-create) (:copier nil))

@@ -1,4 +1,4 @@
-;;; ipynb-media-element.el --- The elements of HTML that are more than their style  -*- lexical-binding: t -*-
+;;; ipynb-media-element.el --- Links, lists and pictures in HTML  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -55,7 +55,8 @@
                             " "))
          (places (mapcar (lambda (char) (seq-position "0123456789+-−=()" char)) text)))
     (cond ((not (memq nil places))
-           (ipynb-media--in-style (concat (mapcar (lambda (place) (aref small place)) places)) style))
+           (ipynb-media--in-style (concat (mapcar (lambda (place) (aref small place)) places))
+                                  style))
           ((string-match-p "\\`\\(?:\\[.*]\\|st\\|nd\\|rd\\|th\\|[*†‡®™]+\\)\\'" text) text)
           ((length= text 1) (concat (ipynb-media--in-style sign style) text))
           (t (concat (ipynb-media--in-style (concat sign "(") style) text
@@ -140,8 +141,8 @@
   (if-let* ((option (or (ipynb-media--find-node
                          node (lambda (child) (ipynb-media--attribute child 'selected)))
                         (ipynb-media--find-tag node 'option))))
-      (ipynb-media--in-style (format "[%s]" (string-clean-whitespace (ipynb-media--node-text option)))
-                             style)
+      (ipynb-media--in-style
+       (format "[%s]" (string-clean-whitespace (ipynb-media--node-text option))) style)
     ""))
 
 (cl-defmethod ipynb-media--stand-in ((_tag (eql 'progress)) node style)
@@ -214,10 +215,10 @@
        (let ((entity (buffer-substring start (point))))
          (mapconcat (lambda (char) (format "&#%d;" char))
                     (ipynb-media--node-text
-                     (ipynb-media--page-root (ipynb-media--read-page entity)))))))
+                     (ipynb-media--tree-root (ipynb-media--read-page entity)))))))
     (goto-char (point-min))
     (let ((tag (buffer-substring 1 (search-forward ">")))
-          (css (ipynb-media--page-css (ipynb-media--layout-page ipynb-media--layout))))
+          (css (ipynb-media--tree-css (ipynb-media--layout-page ipynb-media--layout))))
       (when css
         (insert "<style><![CDATA[" (string-replace "]]>" "" (string-join (reverse css)))
                 "]]></style>"))
@@ -253,9 +254,11 @@
 (defun ipynb-media--embedded (source)
   "Return a link to the page at SOURCE, which text cannot show in place."
   (ipynb-media--poorly
-   (if (and source (not (string-match-p "\\`\\(?:\\(?:data\\|about\\|javascript\\):\\|\\'\\)" source)))
+   (if (and source
+            (not (string-match-p "\\`\\(?:\\(?:data\\|about\\|javascript\\):\\|\\'\\)" source)))
        (ipynb-media--actionable
-        (propertize (format "[page: %s]" (truncate-string-to-width source 60 nil nil t)) 'face 'link)
+        (propertize (format "[page: %s]" (truncate-string-to-width source 60 nil nil t))
+                    'face 'link)
         source (apply-partially #'ipynb-media--follow-link source))
      "")))
 

@@ -14,6 +14,8 @@
 ;;; Code:
 
 (require 'cl-lib)
+(require 'ipynb-media-color)
+(require 'ipynb-media-css)
 (require 'ipynb-media-line)
 (require 'ipynb-media-node)
 (require 'ipynb-media-style)
@@ -61,7 +63,7 @@ KIND is its tag, or `flex' or `grid'."
     (error "The HTML has too many elements"))
   (let ((style (ipynb-media--style-of
                 node parent
-                (ipynb-media--page-sheet (ipynb-media--layout-page ipynb-media--layout)))))
+                (ipynb-media--tree-sheet (ipynb-media--layout-page ipynb-media--layout)))))
     (unless (ipynb-media--hidden-p style)
       (ipynb-media--prepare (ipynb-media--node-tag node) node style)
       style)))

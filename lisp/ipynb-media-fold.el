@@ -19,7 +19,7 @@
 
 (defun ipynb-media--switches (scene page)
   "Return what the user has switched in PAGE in SCENE, as an alist."
-  (gethash (cons 'switches (ipynb-media--page-key page)) (ipynb-media--view scene)))
+  (gethash (cons 'switches (ipynb-media--tree-key page)) (ipynb-media--view scene)))
 
 (defun ipynb-media--switch-key (node)
   "Return the key of NODE among switches.  Radio buttons of one name share it."
@@ -36,7 +36,7 @@
   "Return the properties of text, known by LABEL, that switches NODE."
   (let* ((scene (ipynb-media--layout-scene ipynb-media--layout))
          (page (cons 'switches
-                     (ipynb-media--page-key (ipynb-media--layout-page ipynb-media--layout))))
+                     (ipynb-media--tree-key (ipynb-media--layout-page ipynb-media--layout))))
          (key (ipynb-media--switch-key node))
          (value (and (or (stringp key) (not (ipynb-media--on-p node)))
                      (ipynb-media--node-path node))))
@@ -120,7 +120,7 @@
               (format "[%s]" value)
             ""))
          ((seq-some (lambda (css) (string-search ":checked" css))
-                    (ipynb-media--page-css (ipynb-media--layout-page ipynb-media--layout)))
+                    (ipynb-media--tree-css (ipynb-media--layout-page ipynb-media--layout)))
           "")
          ((ipynb-media--on-p node) "☑")
          (t "☐"))

@@ -191,7 +191,8 @@ Numbers go to the right, and other text follows its heading."
       (when-let* ((line (car (ipynb-media--slot-lines slot)))
                   ((not (member line '("nan" "NaN" "None" "null" "..." "…")))))
         (cl-incf (gethash (ipynb-media--slot-column slot) votes 0)
-                 (if (string-match-p "\\`[-+−]?[$€£]?[0-9.,]+\\(?:[eE][-+]?[0-9]+\\| ?%\\)?\\'" line)
+                 (if (string-match-p "\\`[-+−]?[$€£]?[0-9.,]+\\(?:[eE][-+]?[0-9]+\\| ?%\\)?\\'"
+                                     line)
                      1 -1))))
     (maphash (lambda (column count) (when (> count 0) (puthash column 'right sides))) votes)
     sides))
@@ -286,7 +287,8 @@ What does not fit beside the rest goes below."
 (defun ipynb-media--grid-size (style)
   "Return how many columns the grid in STYLE has."
   (max 1 (min 100 (cl-loop for track in (ipynb-media--css-split
-                                         (or (ipynb-media--css style 'grid-template-columns) "") ?\s)
+                                         (or (ipynb-media--css style 'grid-template-columns) "")
+                                         ?\s)
                            sum (pcase track
                                  ((rx bos "[") 0)
                                  ((rx bos "repeat(" (let count (+ digit))) (string-to-number count))
@@ -295,7 +297,8 @@ What does not fit beside the rest goes below."
 (defun ipynb-media--grid-place (style size)
   "Return (COLUMN . SPAN) for an item in STYLE, in a grid of SIZE columns.
 COLUMN is nil if it takes the next one."
-  (pcase-let* ((`(,start ,end) (split-string (or (ipynb-media--css style 'grid-column) "") "/" t " +"))
+  (pcase-let* ((`(,start ,end) (split-string (or (ipynb-media--css style 'grid-column) "")
+                                            "/" t " +"))
                (start (or start (ipynb-media--css style 'grid-column-start) ""))
                (end (or end (ipynb-media--css style 'grid-column-end) start))
                (edge (lambda (text)

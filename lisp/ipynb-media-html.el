@@ -27,20 +27,20 @@
 (defconst ipynb-media--most-elements 40000
   "The most elements that are laid out for HTML that is cut short.")
 
-(defvar ipynb-media--pages nil
+(defvar ipynb-media--trees nil
   "The latest pages, each as (HTML PAGE . LAYOUTS).
 LAYOUTS is an alist, by all that a layout depends on.")
 
 (defun ipynb-media--kept-page (html)
-  "Return the entry for HTML in `ipynb-media--pages', which becomes the first."
-  (let ((entry (or (assoc html ipynb-media--pages)
+  "Return the entry for HTML in `ipynb-media--trees', which becomes the first."
+  (let ((entry (or (assoc html ipynb-media--trees)
                    (let ((page (ipynb-media--read-page html)))
-                     (when-let* ((css (ipynb-media--page-css page)))
-                       (setf (ipynb-media--page-sheet page)
+                     (when-let* ((css (ipynb-media--tree-css page)))
+                       (setf (ipynb-media--tree-sheet page)
                              (ipynb-media--read-sheet (string-join (reverse css) "\n"))))
                      (list html page)))))
-    (setq ipynb-media--pages
-          (cons entry (cl-loop for other in (delq entry ipynb-media--pages)
+    (setq ipynb-media--trees
+          (cons entry (cl-loop for other in (delq entry ipynb-media--trees)
                                repeat (car ipynb-media--most-kept)
                                sum (length (car other)) into size
                                while (< size (cdr ipynb-media--most-kept)) collect other)))
@@ -57,10 +57,11 @@ LAYOUTS is an alist, by all that a layout depends on.")
          (ipynb-media--fitting nil)
          (ipynb-media--whole-words nil)
          (case-fold-search t)
-         (root (ipynb-media--page-root page))
+         (root (ipynb-media--tree-root page))
          (style (ipynb-media--styled root (ipynb-media--first-style scene)))
          (lines (and style (ipynb-media--settled
-                            (ipynb-media--box (cons root style) (ipynb-media--scene-width scene))))))
+                            (ipynb-media--box (cons root style)
+                                              (ipynb-media--scene-width scene))))))
     (cl-flet ((trim (lines) (nreverse (seq-drop-while #'string-blank-p lines))))
       (setf (ipynb-media--layout-text ipynb-media--layout)
             (string-join (trim (trim lines)) "\n")))

@@ -75,7 +75,7 @@
 
 ;;;; Reading
 
-(cl-defstruct (ipynb-media--page (:constructor ipynb-media--page-create) (:copier nil))
+(cl-defstruct (ipynb-media--tree (:constructor ipynb-media--tree-create) (:copier nil))
   "Some HTML that has been read."
   root
   (key nil :documentation "What tells it from other HTML in the same scene.")
@@ -89,19 +89,21 @@
 
 (defun ipynb-media--set-aside (page text)
   "Keep TEXT in PAGE, and return the name for which `ipynb-media--aside' gives it."
-  (let ((name (format "ipynb-aside:%d" (hash-table-count (ipynb-media--page-aside page)))))
-    (puthash name text (ipynb-media--page-aside page))
+  (let ((name (format "ipynb-aside:%d" (hash-table-count (ipynb-media--tree-aside page)))))
+    (puthash name text (ipynb-media--tree-aside page))
     name))
 
 (defun ipynb-media--aside (page name)
   "Return what PAGE has set aside under NAME, or else NAME."
-  (gethash name (ipynb-media--page-aside page) name))
+  (gethash name (ipynb-media--tree-aside page) name))
 
 (defun ipynb-media--pass-svg ()
   "Move past the end of the SVG element whose opening tag ends at point."
   (let ((depth (if (eq (char-before (1- (point))) ?/) 0 1)))
     (while (and (> depth 0) (re-search-forward "<\\(/\\)?svg\\(?:[ \t\r\n][^>]*\\)?>" nil 'move))
-      (cl-incf depth (cond ((match-beginning 1) -1) ((eq (char-before (1- (point))) ?/) 0) (t 1))))))
+      (cl-incf depth (cond ((match-beginning 1) -1)
+                           ((eq (char-before (1- (point))) ?/) 0)
+                           (t 1))))))
 
 (defun ipynb-media--take-markup (page name start)
   "Pass what the tag NAME from START to point opens, keeping it in PAGE if need be.
@@ -118,8 +120,8 @@ Return the HTML that is to stand for it."
                       (match-beginning 0)
                     (point))))
          (if (equal name "script")
-             (setf (ipynb-media--page-scripted page) t)
-           (push (buffer-substring-no-properties inside end) (ipynb-media--page-css page))))
+             (setf (ipynb-media--tree-scripted page) t)
+           (push (buffer-substring-no-properties inside end) (ipynb-media--tree-css page))))
        "")
       ;; libxml would take all that follows these for their content.
       ((or "wbr" "source" "track" "embed")
@@ -151,7 +153,7 @@ Return the HTML that is to stand for it."
 
 (defun ipynb-media--read-page (html)
   "Return the page that is written in the string HTML."
-  (let ((page (ipynb-media--page-create :key (cons (length html) (sxhash-equal html))))
+  (let ((page (ipynb-media--tree-create :key (cons (length html) (sxhash-equal html))))
         (case-fold-search t))
     (with-temp-buffer
       (insert html)
@@ -182,7 +184,7 @@ Return the HTML that is to stand for it."
       ;; An output stands in elements of these classes, and style sheets count on it.
       (insert "<body class='jp-Notebook'><div class='jp-OutputArea-output jp-RenderedHTMLCommon"
               " jp-RenderedHTML output_html rendered_html'><ipynb-output>")
-      (setf (ipynb-media--page-root page)
+      (setf (ipynb-media--tree-root page)
             (ipynb-media--make-node (libxml-parse-html-region nil nil nil) nil nil)))
     page))
 

@@ -18,7 +18,7 @@ The first that is installed gets a file's name.  With none, the browser does."
   :type '(repeat (repeat string))
   :risky t
   :group 'ipynb
-  :package-version '(ipynb-mode . "0.1.0"))
+  :package-version '(ipynb-mode . "0.2.0"))
 
 (defconst ipynb-media--playable
   '("aac" "avi" "flac" "m4a" "m4v" "mkv" "mov" "mp3" "mp4" "mpeg" "oga" "ogg" "ogv" "opus" "wav"
@@ -50,12 +50,14 @@ The first that is installed gets a file's name.  With none, the browser does."
     (when last (delete-process last))
     (cond ((and last (equal (process-get last 'source) source)))
           ((string-match "\\`data:[a-z]*/?\\(?:x-\\)?\\([^,;]*\\)[^,]*;base64," source)
-           (let* ((extension (or (car (member (match-string 1 source) ipynb-media--playable)) "mp4"))
+           (let* ((extension (or (car (member (match-string 1 source) ipynb-media--playable))
+                                 "mp4"))
                   (bytes (ipynb-media--decode-data "image/*" (substring source (match-end 0))))
                   (coding-system-for-write 'no-conversion))
              (if command
                  (ipynb-media--start-player
-                  command (make-temp-file "ipynb-output-" nil (concat "." extension) bytes) source t)
+                  command (make-temp-file "ipynb-output-" nil (concat "." extension) bytes)
+                  source t)
                (ipynb-media--open-bytes bytes extension))))
           ((string-match-p "\\`https?:" source) (browse-url source))
           (t (let ((file (or (ipynb-media--local-file source)

@@ -274,7 +274,7 @@ EXACT says that its background may stand for a value, and so must not be toned."
   "Return the faces that the opening TAG, a string, gives its content in SCENE.
 Return the symbol `hidden' if it hides that."
   (when (libxml-available-p)
-    (let* ((node (ipynb-media--page-root (ipynb-media--read-page tag)))
+    (let* ((node (ipynb-media--tree-root (ipynb-media--read-page tag)))
            (style (ipynb-media--first-style scene)))
       (while node
         (setq style (ipynb-media--style-of node style nil)

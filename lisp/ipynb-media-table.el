@@ -100,7 +100,8 @@ that are so far apart, with no margins and no stripes."
                                when (> width 0) collect (- end width)))))
     (cl-flet* ((finish (line striped)
                  (add-text-properties 0 (length line)
-                                      (list 'ipynb-media--no-wrap t 'ipynb-media--columns shape) line)
+                                      (list 'ipynb-media--no-wrap t 'ipynb-media--columns shape)
+                                      line)
                  (when striped (add-face-text-property 0 (length line) 'ipynb-table-stripe t line))
                  line)
                (lines (row &optional striped)
@@ -112,7 +113,8 @@ that are so far apart, with no margins and no stripes."
                                   (ipynb-media--row-lines row widths " " " "))))))
       `(,@(mapcan #'lines head)
         ,@(and head (> total 0)
-               (list (finish (ipynb-media--exact (propertize (make-string total ?─) 'face 'shadow))
+               (list (finish (ipynb-media--exact
+                              (propertize (make-string total ?─) 'face 'shadow))
                              nil)))
         ,@(cl-loop for row in body for number from 0 nconc (lines row (cl-evenp number)))))))
 

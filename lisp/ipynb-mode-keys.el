@@ -279,6 +279,8 @@
      ["Send Images to the Terminal Again" ipynb-refresh-images :visible (tty-type)]
      ["Log of Widgets" ipynb-widget-log]
      ["Save with State of Widgets" ipynb-save-widgets]
+     ["Scroll Table Left" ipynb-output-scroll-left]
+     ["Scroll Table Right" ipynb-output-scroll-right]
      ["Hide or Show" ipynb-toggle-output]
      ["Restore Earlier" ipynb-restore-output]
      ["Clear" ipynb-clear-output]

@@ -59,7 +59,7 @@ A picture is never cut, and rows that are left out already are counted."
               (text (ipynb-media--layout-text layout))
               (page (ipynb-media--layout-page layout)))
     (let* ((poor (ipynb-media--layout-poor layout))
-           (scripted (ipynb-media--page-scripted page))
+           (scripted (ipynb-media--tree-scripted page))
            (blank (string-empty-p text)))
       (unless (or (and blank (or poor scripted))
                   (and (or blank poor

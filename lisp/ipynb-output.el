@@ -28,6 +28,7 @@
 (require 'ansi-color)
 (require 'ipynb-lang-highlight)
 (require 'ipynb-media)
+(require 'ipynb-media-color)
 (require 'ipynb-media-scene)
 (require 'ipynb-module)
 (require 'ipynb-text)
@@ -127,22 +128,29 @@ Binary data is in base64, and JSON data is laid out as text."
           (t (apply #'format "#%02x%02x%02x"
                     (make-list 3 (+ 8 (* 10 (- entry 232)))))))))
 
-(defun ipynb-output--pen-face (foreground background effects)
-  "Return the faces for a pen with FOREGROUND, BACKGROUND and EFFECTS."
-  `(,@(unless (zerop foreground)
-        `((:foreground ,(ipynb-output--pen-color foreground :foreground))))
-    ,@(unless (zerop background)
-        `((:background ,(ipynb-output--pen-color background :background))))
+(defun ipynb-output--pen-face (frame foreground background effects)
+  "Return the faces in FRAME for a pen with FOREGROUND, BACKGROUND and EFFECTS."
+  `(,@(unless (= 0 foreground background)
+        (list (ipynb-media--legible-face
+               (and (> foreground 0) (ipynb-output--pen-color foreground :foreground))
+               (and (> background 0) (ipynb-output--pen-color background :background))
+               frame)))
     ,@(cl-loop for (code . face)
                in '((1 . ansi-color-bold) (2 . ansi-color-faint)
                     (3 . ansi-color-italic) (4 . ansi-color-underline)
                     (7 . ansi-color-inverse) (9 :strike-through t))
                unless (zerop (logand effects (ash 1 code))) collect face)))
 
-(defun ipynb-output--paint (screen)
-  "Return the text of SCREEN, from `ipynb-module--result-play', with its faces."
-  (pcase-dolist (`(,start ,end . ,pen) (cdr screen))
-    (put-text-property start end 'face (apply #'ipynb-output--pen-face pen) (car screen)))
+(defun ipynb-output--paint (screen &optional window)
+  "Return the text of SCREEN, from `ipynb-module--result-play', with its faces.
+Its colours are legible in WINDOW."
+  (let ((faces (and (cdr screen) (make-hash-table :test #'equal)))
+        (frame (window-frame (and (window-live-p window) window))))
+    (pcase-dolist (`(,start ,end . ,pen) (cdr screen))
+      (put-text-property start end 'face
+                         (with-memoization (gethash pen faces)
+                           (apply #'ipynb-output--pen-face frame pen))
+                         (car screen))))
   (car screen))
 
 (defun ipynb-output--omission (count noun)
@@ -155,11 +163,12 @@ Binary data is in base64, and JSON data is laid out as text."
                (ipynb-module--result-play (ipynb-output--store output)
                                           (ipynb-output--handle output)
                                           (ipynb-output--number output)
-                                          (ipynb-output--lines output))))
+                                          (ipynb-output--lines output)))
+              (window (ipynb-output--window output)))
     (if (zerop omitted)
-        (ipynb-output--paint head)
-      (concat (ipynb-output--paint head) (ipynb-output--omission omitted "line")
-              (ipynb-output--paint tail)))))
+        (ipynb-output--paint head window)
+      (concat (ipynb-output--paint head window) (ipynb-output--omission omitted "line")
+              (ipynb-output--paint tail window)))))
 
 (defun ipynb-output--render-plain (_type output)
   "Return the plain text of OUTPUT."

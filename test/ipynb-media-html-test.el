@@ -46,10 +46,12 @@
 
 (ert-deftest ipynb-media-html-hides-what-its-style-hides ()
   (dolist (html '("<p hidden>no</p>yes" "<p style='display: none'>no</p>yes"
-                  "<style>.a > i, #b {display:none}</style><p class='z a'><i>no</i><b id=b>no</b>yes"
+                  "<style>.a > i, #b {display:none}</style>\
+<p class='z a'><i>no</i><b id=b>no</b>yes"
                   "<style>p {display:block !important}</style><p style='display:none'>yes"
                   "<style>.a {display:block}</style><p class=a hidden>yes"
-                  "<style>#a {display:none} p.a.b {display:block}</style><p id=a class='a b'>no</p>yes"
+                  "<style>#a {display:none} p.a.b {display:block}</style>\
+<p id=a class='a b'>no</p>yes"
                   "<style>i {display:none} i:hover {display:inline}</style><i>no</i>yes"
                   "<style>i:not(:last-child), [x^='a b'] {display:none}</style><u x='a bc'>no</u>\
 <i>no</i><i>yes</i>"
@@ -61,7 +63,8 @@
 <i>no</i><b>yes</b>"
                   "<style>p:has(i) {display:none} b:is( {x} }} @x;</style><p>no<i></i></p>yes"
                   "<b>yes</b><i style='visibility:hidden'>no</i><i style='opacity:0'>no</i>"
-                  "<html><head><title>no</title></head><body><!-- no --><script>'</p>no'</script>yes"))
+                  "<html><head><title>no</title></head><body><!-- no -->\
+<script>'</p>no'</script>yes"))
     (should (equal (cons html (ipynb-html-test-text html)) (cons html "yes")))))
 
 (ert-deftest ipynb-media-html-lays-out-blocks-and-text ()
@@ -112,6 +115,21 @@
     (should (equal (ipynb-media--legible-face "#000080" nil) '(:foreground "#7f7fff")))
     (should (eq (ipynb-media--tag-faces-of "<p hidden>" (ipynb-media--scene-create)) 'hidden))))
 
+(ert-deftest ipynb-media-html-shares-its-legibility-with-streams ()
+  (dolist (mode '(light dark))
+    (ipynb-html-test-in-theme mode
+      (dolist (code (append (number-sequence 30 37) (number-sequence 40 47)
+                            '(93 97 "38;5;17" "38;2;255;255;200" "37;47")))
+        (ipynb-test-with (list (ipynb-test-showing `((text/plain . ,(format "\e[%smx" code)))))
+          (let ((text (ipynb-test-drawn 1 'chunk))
+                (theme (ipynb-media--theme-colors nil)))
+            (cl-flet ((color (attribute)
+                        (ipynb-media--named-color (ipynb-html-test-look text "x" attribute) nil)))
+              (should (or (color :foreground) (color :background)))
+              (should (> (ipynb-media--contrast (or (color :foreground) (car theme))
+                                                (or (color :background) (cdr theme)))
+                         2.95)))))))))
+
 (ert-deftest ipynb-media-html-has-the-colours-of-real-libraries ()
   (ipynb-test-with '("import pandas, rich\nfrom IPython.display import Code, HTML
 frame = pandas.DataFrame({'a': [1, 5, 9]})\nframe.style.background_gradient()"
@@ -122,7 +140,8 @@ print(matplotlib.colors.to_hex(matplotlib.colormaps['PuBu'](0.5)))")
     (ipynb-test-run-all)
     (ipynb-html-test-in-theme 'light
       (pcase-dolist (`(,number ,part ,attribute ,value)
-                     `((1 "5" :background ,(string-trim (ipynb-test-output 6))) (1 "9" :foreground "#f1f1f1")
+                     `((1 "5" :background ,(string-trim (ipynb-test-output 6)))
+                       (1 "9" :foreground "#f1f1f1")
                        (2 "x" :foreground "#800000") (2 "y" :weight bold)
                        (3 "def" :foreground "#008000") (4 "r" :foreground "#ff0000")
                        (5 "9" :background "#ff0000") (5 "5" :background nil)))
@@ -140,7 +159,8 @@ xarray.Dataset({'heat': ('x', [1.5, 2.5])}, attrs={'title': 'Trial'})")
     (ipynb-test-run-all)
     (let ((folded (ipynb-test-drawn 1 'chunk)))
       (should (length< (string-lines folded) 6))
-      (should (string-match-p "Pipeline.*\n.*StandardScaler\\(?:.*\n\\)+.*▸ LogisticRegression" folded))
+      (should (string-match-p "Pipeline.*\n.*StandardScaler\\(?:.*\n\\)+.*▸ LogisticRegression"
+                              folded))
       (ipynb-html-test-use 1 "LogisticRegression")
       (ipynb-html-test-use 1 "Parameters")
       (ipynb-draw--redraw)
@@ -245,7 +265,8 @@ pandas.DataFrame({f'column_{i}': [i, 100 + i] for i in range(19)}, index=['one',
                 (pcase-let* ((`(,head ,_ ,one ,two . ,_) (ipynb-html-test-rows 1))
                              (numbers (mapcar (lambda (name) (string-to-number (substring name 7)))
                                               (remove "…" head))))
-                  (should (equal (remove "…" one) (cons "one" (mapcar #'number-to-string numbers))))
+                  (should (equal (remove "…" one)
+                                 (cons "one" (mapcar #'number-to-string numbers))))
                   (should (equal (car two) "two"))
                   numbers)))
       (ipynb-test-goto-output 1 "two")
@@ -282,16 +303,17 @@ pandas.DataFrame({f'column_{i}': [i, 100 + i] for i in range(19)}, index=['one',
 
 (ert-deftest ipynb-media-html-lays-out-only-the-ends-of-a-long-table ()
   (ipynb-test-with '("import pandas\npandas.set_option('display.max_rows', None)
-pandas.DataFrame({'g': ['a'] * 5000 + ['b'] * 5000, 'i': range(10000), 'v': 7}).set_index(['g', 'i'])")
+pandas.DataFrame({'g': ['a'] * 5000 + ['b'] * 5000, 'i': range(10000), 'v': 7}
+).set_index(['g', 'i'])")
     (ipynb-test-run-all)
     (let ((rows (ipynb-html-test-rows 1))
-          (layout (cdar (cddar ipynb-media--pages))))
+          (layout (cdar (cddar ipynb-media--trees))))
       (should (equal (take 3 (nthcdr 40 rows))
                      '(("37" "7") ("…" "9922" "more" "rows" "…") ("b" "9960" "7"))))
       (should (< (- ipynb-media--most-elements (ipynb-media--layout-budget layout)) 500))
       (ipynb-draw--redraw)
       (should (equal (ipynb-html-test-rows 1) rows))
-      (should (equal (mapcar #'cdr (cddar ipynb-media--pages)) (list layout))))))
+      (should (equal (mapcar #'cdr (cddar ipynb-media--trees)) (list layout))))))
 
 (ert-deftest ipynb-media-html-leaves-out-the-middle-of-a-huge-line ()
   (let ((line (mapconcat #'number-to-string (number-sequence 1 40000) ",")))
