@@ -50,6 +50,8 @@
 (autoload 'ipynb-eglot "ipynb-lsp-eglot" nil t)
 (autoload 'ipynb-format-cell "ipynb-lsp-format" nil t)
 (autoload 'ipynb-line-numbers-mode "ipynb-draw-numbers" nil t)
+(autoload 'ipynb-output-scroll-left "ipynb-draw-sideways" nil t)
+(autoload 'ipynb-output-scroll-right "ipynb-draw-sideways" nil t)
 (autoload 'ipynb-trust "ipynb-output-chart" nil t)
 (autoload 'ipynb-download-libraries "ipynb-media-download" nil t)
 (autoload 'ipynb-menu "ipynb-mode-menu" nil t)

@@ -46,7 +46,7 @@
     (should (equal (ipynb-test-drawn 3 'header) "raw"))
     (let ((outputs (ipynb-test-drawn 1 'chunk)))
       (should (equal outputs "a\nb\nE: v\n"))
-      (should (member `(:foreground ,(face-foreground 'ansi-color-red))
+      (should (member (ipynb-media--legible-face (face-foreground 'ansi-color-red) nil)
                       (get-text-property 4 'face outputs))))))
 
 (ert-deftest ipynb-mode-highlights-each-cell-in-its-language ()

@@ -111,7 +111,7 @@ for i, out in enumerate([sys.stdout, sys.stdout, sys.stderr, sys.stdout]):
     (ipynb-test-run-all)
     (should (string-match-p "\\`100%.*50/50.*\n\\'" (ipynb-test-output 1)))
     (should (equal (ipynb-test-output 2) "green\n"))
-    (should (member `(:foreground ,(face-foreground 'ansi-color-green))
+    (should (member (ipynb-media--legible-face (face-foreground 'ansi-color-green) nil)
                     (get-text-property 0 'face (ipynb-test-drawn 2 'chunk))))))
 
 (ert-deftest ipynb-run-follows-cells-that-move-or-go ()
