@@ -13,6 +13,7 @@
 (require 'ipynb-media)
 (require 'ipynb-media-markdown)
 (require 'ipynb-media-scene)
+(require 'ipynb-media-span)
 (require 'ipynb-text)
 
 (defcustom ipynb-hide-markup t
@@ -29,16 +30,39 @@
   (let* ((text (buffer-substring-no-properties (ipynb-text--cell-source-start cell)
                                                (ipynb-text--cell-source-end cell)))
          (window (ipynb-draw--window))
-         (scene (ipynb-media--scene-create :window (and hidden window)
+         (scene (ipynb-media--scene-create :window window
                                            :width (max 20 (- (window-body-width window) 4))
                                            :handle (ipynb-text--cell-handle cell))))
     (with-temp-buffer
       (insert text)
       ;; Whatever defeats the reader is still shown, as it was typed.
-      (ignore-errors (save-match-data (ipynb-media--read-markdown scene))))))
+      (ignore-errors (save-match-data (ipynb-media--read-markdown scene (not hidden)))))))
+
+(defun ipynb-draw--replacement (span)
+  "Return the properties of an overlay that shows what replaces SPAN."
+  (when-let* ((text (ignore-errors (save-match-data (ipynb-media--span-text span))))
+              (text (ipynb-draw--plainly text)))
+    (cond ((not (text-property-not-all 0 (length text) 'display nil text)) (list 'display text))
+          ((and (ipynb-draw--images-in text) (not (next-single-property-change 0 'display text))
+                (not (get-text-property 0 'keymap text)))
+           (list 'display (get-text-property 0 'display text)))
+          ;; Within a `display' string, that property has no effect.
+          (t (list 'display "" 'before-string text)))))
+
+(defun ipynb-draw--span-properties (span hidden)
+  "Return the properties of an overlay for SPAN, whose markup may be HIDDEN."
+  (pcase-let ((`(,_ ,_ ,kind ,value) span))
+    (pcase (and (or hidden (eq kind 'face)) kind)
+      ('face (list 'face value 'priority -40))
+      ('action value)
+      ('replace (ipynb-draw--replacement span))
+      ('indent (list 'wrap-prefix (ipynb-draw--plainly (concat "  " value))))
+      ('box (let ((prefix (ipynb-draw--plainly (concat "  " value))))
+              (list 'line-prefix prefix 'wrap-prefix prefix 'priority 1))))))
 
 (defun ipynb-draw--prose (cell)
-  "Draw the Markdown CELL, unless it is right already."
+  "Draw the Markdown CELL, unless it is right already.
+It is not once its header has been drawn anew, which erases the prose."
   (let* ((start (ipynb-text--cell-source-start cell))
          (end (1+ (ipynb-text--cell-source-end cell)))
          (hidden (and ipynb-hide-markup
@@ -48,18 +72,9 @@
     (unless (and whole (equal (overlay-get whole 'ipynb-draw--key) key))
       (ipynb-media--erase start end 'prose)
       (ipynb-media--make-overlay (1- end) end 'prose 'ipynb-draw--key key)
-      (pcase-dolist (`(,from ,to ,kind ,value) (ipynb-draw--prose-spans cell hidden))
-        (when-let* ((properties
-                     (pcase kind
-                       ('face (list 'face value 'priority -40))
-                       ((and 'indent (guard hidden))
-                        (list 'wrap-prefix (ipynb-draw--plainly (make-string (+ 2 value) ?\s))))
-                       ((and 'action (guard hidden)) value)
-                       ((and 'replace (guard hidden))
-                        (if (ipynb-draw--images-in value)
-                            (list 'display (car (ipynb-draw--images-in value)))
-                          (list 'display (ipynb-draw--plainly value)))))))
-          (apply #'ipynb-media--make-overlay (+ start from -1) (+ start to -1) 'prose
+      (dolist (span (ipynb-draw--prose-spans cell hidden))
+        (when-let* ((properties (ipynb-draw--span-properties span hidden)))
+          (apply #'ipynb-media--make-overlay (+ start (car span) -1) (+ start (cadr span) -1) 'prose
                  properties))))))
 
 (defun ipynb-draw--plainly (text)

@@ -19,7 +19,9 @@
   (typed nil :documentation "Its text, with the delimiters.")
   (tex nil :documentation "Its text without them; an environment keeps its own.")
   (display nil :documentation "Whether it is set on a line of its own.")
-  (macros nil :documentation "What the formulas before it in that text define, last first."))
+  (first nil :documentation "Whether it starts its line.")
+  (last nil :documentation "Whether it ends its line.")
+  (macros nil :documentation "The macros that are in force for it."))
 
 (defconst ipynb-media--opener-regexp
   (rx (or "$$" "$" (seq "\\" (any "([$\\"))
@@ -34,9 +36,11 @@
           (seq "\\\\" (any "([$")) "\\`" (regexp ipynb-media--opener-regexp)))
   "Matches what may open a formula in Markdown, or code that holds none.")
 
-(defun ipynb-media--formula-close (closer limit)
-  "Move past the CLOSER that is outside braces and before LIMIT; nil if none is."
-  (let ((regexp (concat "\\(" (regexp-quote closer) "\\)\\|\\\\[^z-a]\\|[{}]"))
+(defun ipynb-media--formula-close (closer limit markdown)
+  "Move past the CLOSER that is outside braces and before LIMIT; nil if none is.
+In MARKDOWN, it is outside code too."
+  (let ((regexp (concat "\\(" (regexp-quote closer) "\\)\\|\\\\[^z-a]\\|[{}]"
+                        (and markdown "\\|`[^`\n]\\{1,200\\}`")))
         (depth 0)
         found)
     (while (and (not found) (re-search-forward regexp limit t))
@@ -61,6 +65,11 @@ In MARKDOWN, the marks of a quotation are no part of it."
       (setq tex (replace-regexp-in-string "\n[ >]*>" "\n" tex)))
     (ipynb-media--formula-create
      :start start :end (point) :typed typed :tex tex
+     :first (save-excursion
+              (goto-char start)
+              (skip-chars-backward (if markdown "-*+> \t" " \t"))
+              (bolp))
+     :last (looking-at-p "[ \t]*$")
      :display (or environment (equal opener "$$") (string-suffix-p "[" opener)))))
 
 (defun ipynb-media--pass-code (missing)
@@ -68,7 +77,7 @@ In MARKDOWN, the marks of a quotation are no part of it."
 MISSING is a table of where the search for each closer has failed."
   (let* ((fence (and (match-beginning 2)
                      (or (eq (char-before) ?~) (not (looking-at-p "[^`\n]*`")))))
-         (ticks (or (match-string 2) (match-string 3)))
+         (ticks (and-let* ((run (or (match-string 2) (match-string 3)))) (string-limit run 200)))
          (closer (cond (fence (concat "^[ \t>]*" ticks "+[ \t]*$"))
                        (ticks (concat "[^`\n]" ticks "\\(?:[^`]\\|\\'\\)\\|\\(\n\\)"))
                        ((match-beginning 5) (concat "</" (match-string 5) ">"))
@@ -117,10 +126,10 @@ MISSING is a table of where the search for each closer has failed."
                                 ("\\(" "\\)") ("\\[" "\\]")))
                       ;; Each failure reads the rest of the paragraph.
                       ((< failures 20)))
-            (cond ((not (ipynb-media--formula-close closer (car paragraph)))
+            (cond ((not (ipynb-media--formula-close closer (car paragraph) markdown))
                    (cl-incf failures)
                    (goto-char from))
-                  ((and (equal opener "$") (ipynb-media--prices-p start (point))) (backward-char))
+                  ((and (equal opener "$") (ipynb-media--prices-p start (point))))
                   (t (push (ipynb-media--formula-at start opener closer markdown) formulas)))))))
     (nreverse formulas)))
 

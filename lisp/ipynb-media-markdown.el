@@ -4,10 +4,10 @@
 
 ;;; Commentary:
 
-;; This finds the markup in Markdown, for cells and for outputs, as spans:
-;; (START END KIND VALUE).  KIND is `face', `action' for the properties of
-;; a link, `indent' for the columns by which a wrapped line hangs, or
-;; `replace' for markup in whose place the string VALUE shows.
+;; This finds the markup in Markdown, for cells and for outputs, as the spans of
+;; ipynb-media-span.el.  As in JupyterLab, formulas are set aside first.  Then the
+;; blocks are found, line by line, and last what is within each, since a link may
+;; refer to a later line.  The time that it takes is linear in the text.
 ;;
 ;; It reads the forms that notebooks commonly use, not all of CommonMark.
 ;; What it does not know stays as it was typed.
@@ -15,362 +15,277 @@
 ;;; Code:
 
 (require 'ipynb-lang)
-(require 'ipynb-media)
-(require 'ipynb-media-image)
-(require 'ipynb-media-math)
+(require 'ipynb-media-delimiter)
+(require 'ipynb-media-inline)
+(require 'ipynb-media-preamble)
 (require 'ipynb-media-scene)
+(require 'ipynb-media-span)
 (require 'ipynb-media-table)
+(require 'ipynb-media-tag)
 
-(autoload 'ipynb-media--html "ipynb-media-html")
+(autoload 'ipynb-media--diagram "ipynb-media-diagram")
 
-(defface ipynb-heading '((t :inherit (variable-pitch bold)))
-  "Face for a heading in Markdown."
-  :group 'ipynb-faces)
+;;;; Tables
 
-(defface ipynb-literal '((t :inherit ipynb-media--tint))
-  "Face for code within Markdown."
-  :group 'ipynb-faces)
+(defun ipynb-media--row-cells ()
+  "Return the bounds of each cell from point to the end of this line of a table."
+  (let ((end (save-excursion (end-of-line) (skip-chars-backward " \t") (point))))
+    (skip-chars-forward " \t")
+    (when (eq (char-after) ?|) (forward-char))
+    (cl-loop while (< (point) end)
+             collect (let ((start (progn (skip-chars-forward " \t" end) (point))))
+                       (while (and (skip-chars-forward "^|\\\\" end) (< (point) end)
+                                   (eq (char-after) ?\\))
+                         (goto-char (min end (+ (point) 2))))
+                       (prog1 (cons start (save-excursion (skip-chars-backward " \t" start) (point)))
+                         (when (< (point) end) (forward-char)))))))
 
-(defcustom ipynb-heading-scales '(1.7 1.4 1.2 1.1 1.0 1.0)
-  "How much larger than other text the headings of each level are."
-  :type '(repeat float)
-  :group 'ipynb
-  :package-version '(ipynb-mode . "0.1.0"))
+(defun ipynb-media--cell-text (bounds)
+  "Return as it reads the text of the cell of a table that has BOUNDS."
+  (cl-letf (((ipynb-media--reading-spans ipynb-media--reading) nil)
+            ((ipynb-media--reading-elements ipynb-media--reading) nil)
+            ((ipynb-media--reading-cell ipynb-media--reading) t))
+    (pcase-let ((`(,start . ,end) (or bounds '(1 . 1))))
+      (save-restriction
+        (narrow-to-region start end)
+        (ipynb-media--read-inline start end)
+        (ipynb-media--close-elements nil end end)
+        (string-replace "\n" " " (ipynb-media--spans-text
+                                  (ipynb-media--typed start end) start
+                                  (ipynb-media--finished-spans
+                                   (ipynb-media--reading-spans ipynb-media--reading) start end)))))))
 
-(cl-defstruct (ipynb-media--reading (:constructor ipynb-media--reading-create) (:copier nil))
-  "The state of one reading of Markdown."
-  scene
-  (jumps nil :documentation "An alist from closing markup that is known to its end.")
-  spans)
-
-(defvar ipynb-media--reading nil
-  "The `ipynb-media--reading' that is under way.")
-
-(defconst ipynb-media--tag-faces
-  '(("b" . bold) ("strong" . bold) ("i" . italic) ("em" . italic) ("u" . underline)
-    ("code" . ipynb-literal) ("tt" . ipynb-literal) ("kbd" . ipynb-literal)
-    ("mark" . highlight) ("a" . link) ("del" :strike-through t) ("s" :strike-through t))
-  "The HTML tags that give a face.")
-
-(defconst ipynb-media--tag-regexp
-  (regexp-opt `(,@(mapcar #'car ipynb-media--tag-faces)
-                "big" "blockquote" "br" "center" "details" "div" "figcaption" "figure" "font"
-                "h1" "h2" "h3" "h4" "h5" "h6" "hr" "img" "li" "ol" "p" "pre" "small" "span"
-                "sub" "summary" "sup" "table" "ul"))
-  "Matches the name of an HTML tag that is not shown as it was typed.")
-
-(defconst ipynb-media--inline-regexp
-  (rx (or (group-n 1 "\\" (or (any "([") (seq "begin{" (+ (any alpha "*")) "}")))
-          (group-n 2 "\\" punct) (group-n 3 (+ "`")) (group-n 4 (** 1 2 "$"))
-          (group-n 5 (? "!") "[") (group-n 6 "<" (any alpha "/!"))
-          (group-n 7 (or (** 1 3 "*") (** 1 3 "_") "~~"))
-          (group-n 8 "&" (? "#") (** 2 8 alnum) ";")
-          (group-n 9 bow "http" (? "s") "://" (+ (not (any " \t\n<>\")"))))))
-  "Matches the start of any markup within a line.")
-
-(defun ipynb-media--span (start end kind value)
-  "Add the span from START to END, of KIND and with VALUE."
-  (when (< start end)
-    (push (list start end kind value) (ipynb-media--reading-spans ipynb-media--reading))))
-
-(defun ipynb-media--enclose (start from to end face)
-  "Give FACE to the text between FROM and TO; hide that from START, and up to END."
-  (ipynb-media--span start from 'replace "")
-  (when face (ipynb-media--span from to 'face face))
-  (ipynb-media--span to end 'replace "")
-  (push (cons to end) (ipynb-media--reading-jumps ipynb-media--reading))
-  (goto-char from))
-
-(defun ipynb-media--find-closer (regexp &optional far)
-  "Search for REGEXP within this paragraph or, if FAR, anywhere ahead."
-  (re-search-forward regexp (unless far (save-excursion (re-search-forward "\n[ \t]*\n" nil t))) t))
-
-(defun ipynb-media--heading-face (level)
-  "Return the face for a heading of LEVEL."
-  `(:inherit ipynb-heading :height ,(float (or (nth (1- level) ipynb-heading-scales) 1))))
-
-;;;; Within lines
-
-(defun ipynb-media--read-math (start opener)
-  "Read the formula that OPENER, at START, may begin."
-  (when (pcase opener
-          ("$" (and (not (looking-at-p "[ \t]*[0-9][0-9,.]*[kKM]?[ ,.)]+[[:alpha:]]\\{2\\}"))
-                    (ipynb-media--find-closer "[^\\]\\$")))
-          ("$$" (ipynb-media--find-closer "\\$\\$" t))
-          ("\\(" (ipynb-media--find-closer "\\\\)"))
-          ("\\[" (ipynb-media--find-closer "\\\\]"))
-          (_ (ipynb-media--find-closer (regexp-quote (string-replace "begin" "end" opener)) t)))
-    (let ((text (buffer-substring-no-properties start (point)))
-          (scene (ipynb-media--reading-scene ipynb-media--reading)))
-      (ipynb-media--span start (point) 'replace
-                         (or (ipynb-media--math-image text scene)
-                             (ipynb-media--math-text text))))))
-
-(defun ipynb-media--read-image (start source label &rest options)
-  "Show the image at SOURCE, with LABEL and OPTIONS, from START to point."
-  (let* ((scene (ipynb-media--reading-scene ipynb-media--reading))
-         (window (ipynb-media--scene-window scene)))
-    (ipynb-media--span start (point) 'replace
-                       (condition-case failure
-                           (if-let* ((window)
-                                     (bytes (ipynb-media--picture-bytes scene source)))
-                               (apply #'ipynb-media--image-or-label bytes window label options)
-                             (ipynb-media--image-link source label))
-                         (error (string-trim
-                                 (ipynb-media--note "[%s]" (error-message-string failure))))))))
-
-(defun ipynb-media--link-span (start end target)
-  "Make the text from START to END a link to TARGET."
-  (ipynb-media--span start end 'action
-                     (ipynb-media--action-properties
-                      target (apply-partially #'ipynb-media--follow-link target))))
-
-(defun ipynb-media--closing (start open close)
-  "Return the position of the CLOSE for an OPEN that ends at START, or nil.
-One level may nest.  A regexp would overflow on an image's data."
-  (save-excursion
-    (goto-char start)
-    (let ((depth 1))
-      (while (and (<= 1 depth 2) (skip-chars-forward (string ?^ open close)) (not (eobp)))
-        (cl-incf depth (if (eq (char-after) open) 1 -1))
-        (forward-char))
-      (and (zerop depth) (1- (point))))))
-
-(defun ipynb-media--read-link (start image)
-  "Read the link, or the IMAGE, whose opening bracket ends at point and has START."
-  (when-let* ((from (point))
-              (to (ipynb-media--closing from ?\[ ?\]))
-              ((eq (char-after (1+ to)) ?\())
-              (close (ipynb-media--closing (+ to 2) ?\( ?\))))
-    (let* ((end (1+ close))
-           (target (string-trim (buffer-substring-no-properties (+ to 2) close)))
-           (target (string-trim (substring target 0 (string-match-p "[ \t\n]+[\"']" target))
-                                "<" ">")))
-      (if image
-          (progn (goto-char end)
-                 (ipynb-media--read-image start target (buffer-substring-no-properties from to)))
-        (ipynb-media--link-span from to target)
-        (ipynb-media--enclose start from to end 'link)))))
-
-(defun ipynb-media--tag-attribute (tag name)
-  "Return the value of the attribute NAME in the text of a TAG, or nil."
-  (when (string-match (concat "[ \t\n]" name
-                              " *= *\\(?:\"\\(?1:[^\"]*\\)\"\\|'\\(?1:[^']*\\)'\\|\\(?1:[^ \t\n>]+\\)\\)")
-                      tag)
-    (match-string 1 tag)))
-
-(defun ipynb-media--read-tag (start)
-  "Read the HTML tag, comment or address in angle brackets at START."
-  (goto-char start)
-  (cond
-   ((looking-at "<\\(\\(?:https?\\|mailto\\):[^ >]+\\)>")
-    (ipynb-media--link-span (match-beginning 1) (match-end 1) (match-string-no-properties 1))
-    (ipynb-media--enclose start (1+ start) (match-end 1) (match-end 0) 'link)
-    (search-forward ">"))
-   ((looking-at-p "<!--") (search-forward "-->" nil 'move)
-    (ipynb-media--span start (point) 'replace ""))
-   ((not (looking-at (rx "<" (group (? "/") (regexp ipynb-media--tag-regexp))
-                         (or ">" (seq (any " \t\n/") (* (not (any "<>"))) ">")))))
-    (forward-char))
-   (t (let* ((name (downcase (match-string 1)))
-             (tag (match-string-no-properties 0))
-             (from (goto-char (match-end 0)))
-             (face (or (cdr (assoc name ipynb-media--tag-faces))
-                       (and (string-match-p "\\`h[1-6]" name)
-                            (ipynb-media--heading-face (- (aref name 1) ?0))))))
-        (cond ((equal name "img")
-               (ipynb-media--read-image start (or (ipynb-media--tag-attribute tag "src") "")
-                                        (ipynb-media--tag-attribute tag "alt")
-                                        :width
-                                        (when-let* ((width (ipynb-media--tag-attribute tag "width"))
-                                                    ((not (string-search "%" width))))
-                                          (string-to-number width))))
-              ((and (equal name "table") (libxml-available-p) (search-forward "</table>" nil t))
-               (ipynb-media--replace-by-lines
-                start (point) (string-lines (ipynb-media--html
-                                             (buffer-substring start (point))
-                                             (ipynb-media--reading-scene ipynb-media--reading)))))
-              ((and face (search-forward (concat "</" name ">") nil t))
-               (let ((to (match-beginning 0)))
-                 (when-let* ((target (ipynb-media--tag-attribute tag "href")))
-                   (ipynb-media--link-span from to target))
-                 (ipynb-media--enclose start from to (point) face)))
-              (t (ipynb-media--span start from 'replace
-                                    (cond ((and (equal name "br") (not (eolp))
-                                                (> (- start (pos-bol)) (current-indentation)))
-                                           "\n")
-                                          ((equal name "li") "• ")
-                                          ((equal name "sup") "^")
-                                          (t "")))))))))
-
-(defun ipynb-media--read-emphasis (start opener)
-  "Read the emphasis that OPENER, at START, may begin."
-  (let ((from (point))
-        (underscore (eq (aref opener 0) ?_))
-        (mark (substring opener 0 1)))
-    (when (and (looking-at-p "[^ \t\n]")
-               (not (and underscore
-                         (string-match-p "[[:alnum:]]" (string (or (char-before start) ?\s)))))
-               (ipynb-media--find-closer (concat "[^ \t\n\\" mark "]\\(" (regexp-quote opener)
-                                                 "\\)\\(?:\\'\\|[^"
-                                                 mark (and underscore "[:alnum:]") "]\\)")))
-      (ipynb-media--enclose start from (match-beginning 1) (match-end 1)
-                            (if (equal opener "~~")
-                                '(:strike-through t)
-                              (nth (1- (length opener)) '(italic bold bold-italic)))))))
-
-(defun ipynb-media--read-inline (limit)
-  "Read the markup that starts between point and LIMIT."
-  (while (and (< (point) limit) (re-search-forward ipynb-media--inline-regexp limit 'move))
-    (let* ((start (match-beginning 0))
-           (opener (match-string-no-properties 0))
-           (known (cl-find-if (lambda (jump) (<= (car jump) start (1- (cdr jump))))
-                              (ipynb-media--reading-jumps ipynb-media--reading))))
-      (cond (known (goto-char (cdr known))
-                   (cl-callf2 remq known (ipynb-media--reading-jumps ipynb-media--reading)))
-            ((or (match-beginning 1) (match-beginning 4)) (ipynb-media--read-math start opener))
-            ((match-beginning 2) (ipynb-media--span start (1+ start) 'replace ""))
-            ((match-beginning 3)
-             (when (ipynb-media--find-closer (concat "[^`]\\(" opener "\\)\\(?:[^`]\\|\\'\\)"))
-               (let ((end (match-end 1)))
-                 (ipynb-media--enclose start (+ start (length opener)) (match-beginning 1) end
-                                       'ipynb-literal)
-                 (goto-char end))))
-            ((match-beginning 5) (ipynb-media--read-link start (equal opener "![")))
-            ((match-beginning 6) (ipynb-media--read-tag start))
-            ((match-beginning 7) (ipynb-media--read-emphasis start opener))
-            ((match-beginning 8)
-             (when (libxml-available-p)
-               (ipynb-media--span start (point) 'replace
-                                  (if (equal opener "&nbsp;") " "
-                                    (ipynb-media--html opener (ipynb-media--scene-create))))))
-            (t (skip-chars-backward ".,;:")
-               (ipynb-media--span start (point) 'face 'link)
-               (ipynb-media--link-span start (point)
-                                       (buffer-substring-no-properties start (point))))))))
-
-;;;; Blocks
-
-(defun ipynb-media--replace-by-lines (start end lines)
-  "Show LINES in place of the text from START to END, a line for a line.
-One tall replacement would trap scrolling.  Leave point at END."
-  (goto-char start)
-  (while (< (point) end)
-    (let* ((from (point))
-           (last (or (>= (pos-eol) end) (not (cdr lines))))
-           (to (if last end (pos-eol))))
-      (ipynb-media--span from to 'replace
-                         (if last (string-join lines "\n") (and (< from to) (pop lines))))
-      (goto-char (if last end (1+ to))))))
-
-(defun ipynb-media--table-cells ()
-  "Return the texts of the cells in this line of a table."
-  (mapcar (lambda (text) (string-trim (string-replace "\0" "|" text)))
-          (split-string (string-trim (string-replace "\\|" "\0" (buffer-substring-no-properties
-                                                                 (pos-bol) (pos-eol)))
-                                     "[ \t]*|?" "|?[ \t]*")
-                        "|")))
+(defun ipynb-media--show-table (start end aligns rows)
+  "Show from START to END the table with ALIGNS and ROWS, the first its heading."
+  (if (or (ipynb-media--reading-source ipynb-media--reading)
+          (< start (ipynb-media--reading-done ipynb-media--reading)))
+      (dolist (row rows)
+        (dolist (bounds row) (ipynb-media--read-inline (car bounds) (cdr bounds))))
+    (let* ((texts (mapcar (lambda (row)
+                            (mapcar (lambda (align) (list (ipynb-media--cell-text (pop row)) align 1))
+                                    aligns))
+                          rows))
+           (margin (progn (goto-char start) (buffer-substring (pos-bol) start))))
+      (pcase-dolist (`(,text) (car texts))
+        (add-face-text-property 0 (length text) 'ipynb-table-head t text))
+      (ipynb-media--replace-by-lines
+       (- start (length margin)) end
+       (mapcar (apply-partially #'concat (make-string (length margin) ?\s))
+               (ipynb-media--table-lines (list (car texts)) (cdr texts)))))))
 
 (defun ipynb-media--read-table ()
-  "Read the table whose heading row starts at point."
-  (let* ((start (point))
-         (head (ipynb-media--table-cells))
-         (aligns (progn (forward-line)
-                        (mapcar (lambda (rule)
-                                  (cond ((not (string-suffix-p ":" rule)) 'left)
-                                        ((string-prefix-p ":" rule) 'center)
-                                        (t 'right)))
-                                (ipynb-media--table-cells))))
-         (body (cl-loop while (looking-at-p ".*\n[^|\n]*|")
-                        do (forward-line) collect (ipynb-media--table-cells)))
-         (row (lambda (face texts)
-                (cl-loop for align in aligns
-                         for text =
-                         (string-replace "\n" " " (ipynb-media--markdown (or (pop texts) "") nil t))
-                         do (when face (add-face-text-property 0 (length text) face t text))
-                         collect (list text align 1)))))
-    (ipynb-media--replace-by-lines
-     start (pos-eol)
-     (ipynb-media--table-lines (list (funcall row 'ipynb-table-head
-                                              head))
-                               (mapcar (apply-partially row nil) body)))))
+  "If a table starts at point, pass it, and return a function that shows it."
+  (when-let* ((start (point))
+              ((save-excursion (and (search-forward "|" (pos-eol) t) (zerop (forward-line))
+                                    (progn (skip-chars-forward "-:|> \t") (eolp)))))
+              (rows (list (save-excursion (ipynb-media--row-cells))))
+              (next (lambda () (forward-line) (skip-chars-forward " \t>") (ipynb-media--row-cells)))
+              (aligns (mapcar (lambda (bounds)
+                                (pcase (buffer-substring (car bounds) (cdr bounds))
+                                  ((rx bos (? ":") (+ "-") eos) 'left)
+                                  ((rx bos ":" (+ "-") ":" eos) 'center)
+                                  ((rx bos (+ "-") ":" eos) 'right)))
+                              (save-excursion (funcall next))))
+              ((and (length= aligns (length (car rows))) (not (memq nil aligns)))))
+    (funcall next)
+    (while (save-excursion (and (zerop (forward-line)) (bolp) (search-forward "|" (pos-eol) t)))
+      (push (funcall next) rows))
+    (apply-partially #'ipynb-media--show-table start (pos-eol) aligns (nreverse rows))))
 
-(defun ipynb-media--read-fence ()
-  "Read the fenced block that this line opens."
+;;;; Other blocks
+
+(defun ipynb-media--line-start ()
+  "Return the start of the rest of this line, enough to tell a fence."
+  (buffer-substring-no-properties (point) (min (pos-eol) (+ (point) 1000))))
+
+(defun ipynb-media--read-fence (quoted)
+  "Read the fenced block that opens at point, which may be QUOTED."
   (let* ((start (point))
          (from (pos-bol 2))
-         (fence (ipynb-lang--fence-after nil (buffer-substring-no-properties start (pos-eol))))
-         (to (progn (while (and fence (zerop (forward-line)) (not (eobp)))
-                      (setq fence (ipynb-lang--fence-after
-                                   fence (buffer-substring-no-properties (point) (pos-eol)))))
-                    (prog1 (point) (end-of-line)))))
-    (ipynb-media--span start (max start (1- from)) 'replace "")
-    (ipynb-media--span from to 'face '(:inherit ipynb-literal :extend t))
-    (ipynb-media--span to (point) 'replace "")))
+         (mermaid (looking-at-p "[`~]+ *mermaid *$"))
+         (fence (ipynb-lang--fence-after nil (ipynb-media--line-start))))
+    (while (and fence (< (pos-eol) (point-max))
+                (or (not quoted) (save-excursion (forward-line) (looking-at-p " *>"))))
+      (forward-line)
+      (when quoted (ipynb-media--read-quotes))
+      (setq fence (ipynb-lang--fence-after fence (ipynb-media--line-start))))
+    (pcase-let ((`(,picture . ,remark)
+                 (and mermaid (not fence) (not (ipynb-media--reading-source ipynb-media--reading))
+                      (ipynb-media--diagram (buffer-substring-no-properties from (pos-bol))
+                                            (cl-incf (ipynb-media--reading-diagrams
+                                                      ipynb-media--reading))
+                                            (ipynb-media--reading-scene ipynb-media--reading)))))
+      (if picture
+          (ipynb-media--span start (pos-eol) 'replace picture)
+        (ipynb-media--span start (save-excursion (goto-char start) (pos-eol)) 'replace "")
+        (ipynb-media--span from (if fence (pos-eol) (pos-bol)) 'face
+                           '(:inherit ipynb-literal :extend t))
+        (unless fence (ipynb-media--span (point) (pos-eol) 'replace (or remark "")))))))
 
-(defun ipynb-media--read-line ()
-  "Read the block that starts with the line at point, and stop on its last line."
-  (let ((start (point)))
-    (cond
-     ((ipynb-lang--fence-after nil (buffer-substring-no-properties start
-                                                                   (min (pos-eol) (+ start 1000))))
-      (ipynb-media--read-fence))
-     ((looking-at-p "[^|\n]*|.*\n[ \t]*|?[ \t]*:?-+:?[ \t]*|[-:| \t]*$") (ipynb-media--read-table))
-     ((looking-at " \\{0,3\\}\\(#\\{1,6\\}\\)[ \t]+")
-      (ipynb-media--span start (match-end 0) 'replace "")
-      (ipynb-media--span start (pos-eol) 'face
-                         (ipynb-media--heading-face (length (match-string 1))))
-      (ipynb-media--read-inline (pos-eol)))
-     ((looking-at-p " \\{0,3\\}\\([-*_]\\)\\(?: *\\1\\)\\{2,\\} *$")
-      (ipynb-media--span start (pos-eol) 'replace (propertize (make-string 60 ?─) 'face 'shadow)))
-     ((looking-at "[^ \t\n#*-].*\n\\(?:\\(===+\\)\\|---+\\) *$")
-      (ipynb-media--span start (pos-eol) 'face
-                         (ipynb-media--heading-face (if (match-beginning 1) 1 2)))
-      (ipynb-media--span (pos-eol) (match-end 0) 'replace "")
-      (ipynb-media--read-inline (pos-eol))
-      (forward-line))
-     (t (while (looking-at " *> ?")
-          (ipynb-media--span (point) (goto-char (match-end 0)) 'replace
-                             (propertize "│ " 'face 'shadow)))
-        (when (looking-at "[ \t]*\\([-*+]\\(?: \\[\\([ xX]\\)]\\)?\\)[ \t]")
-          (ipynb-media--span (match-beginning 1) (match-end 1) 'replace
-                             (pcase (match-string 2) ('nil "•") (" " "☐") (_ "☑")))
-          (goto-char (match-end 0)))
-        (skip-chars-forward " ")
-        (when (> (point) start) (ipynb-media--span start (pos-eol) 'indent (- (point) start)))
-        (ipynb-media--read-inline (pos-eol))))))
+(defun ipynb-media--read-quotes (&optional boxed)
+  "Read the marks of quotation at point, and return how many there are.
+The first is that of a box if the line is BOXED."
+  (cl-loop while (looking-at " \\{0,8\\}\\(> ?\\)")
+           count t into count
+           do (goto-char (match-end 0))
+           (ipynb-media--span (match-beginning 1) (point) 'replace
+                              (if (and boxed (= count 1)) "" (propertize "│ " 'face 'shadow)))
+           (subst-char-in-region (match-beginning 1) (point) ?> ?\s)
+           finally return count))
 
-(defun ipynb-media--read-markdown (scene &optional inline)
-  "Return the spans, for SCENE, of the buffer's Markdown; INLINE, of no blocks."
-  (let ((ipynb-media--reading (ipynb-media--reading-create :scene scene))
-        (case-fold-search t))
-    (goto-char (point-min))
-    (if inline
-        (ipynb-media--read-inline (point-max))
+(defun ipynb-media--read-alert ()
+  "If one of GitHub's alerts starts on this line, read its title; return its end."
+  (when (looking-at (rx (** 0 3 " ") ">" (* " ") "[!"
+                        (group (or "note" "tip" "important" "warning" "caution")) "]" (* " ") eol))
+    (let* ((kind (downcase (match-string-no-properties 1)))
+           (end (save-excursion (while (and (zerop (forward-line)) (looking-at-p " *>"))) (point))))
+      (ipynb-media--span (point) (pos-eol) 'replace
+                         (propertize (capitalize kind)
+                                     'face (list 'bold (ipynb-media--box-face kind))))
+      (cons end (apply-partially #'ipynb-media--box-span (point) end kind)))))
+
+(defun ipynb-media--read-reference ()
+  "If the rest of this line defines a reference, read it, and return non-nil."
+  (when-let* ((start (point))
+              ((looking-at "\\[\\([^][^\n][^][\n]\\{0,998\\}\\)]:"))
+              (end (match-end 0))
+              (label (ipynb-media--label (match-beginning 1) (match-end 1))))
+    (goto-char end)
+    (let ((target (ipynb-media--read-target (pos-eol 2))))
+      (if (or (string-empty-p target) (not (looking-at-p "[ \t]*$")))
+          (ignore (goto-char start))
+        (with-memoization (gethash label (ipynb-media--reading-references ipynb-media--reading))
+          target)
+        (ipynb-media--span start (pos-eol) 'hide nil)
+        t))))
+
+(defun ipynb-media--read-heading ()
+  "If a heading starts at point, hide its marks; return a function that reads it."
+  (when (looking-at "\\(#\\{1,6\\}\\)\\(?:[ \t]+\\|$\\)")
+    (let* ((start (point))
+           (level (- (match-end 1) start))
+           (from (match-end 0))
+           (to (progn (end-of-line)
+                      (skip-chars-backward " \t" from)
+                      (let ((end (point)))
+                        (skip-chars-backward "#" from)
+                        (if (zerop (skip-chars-backward " \t" from)) end (point))))))
+      (ipynb-media--span start from 'replace "")
+      (ipynb-media--span to (pos-eol) 'replace "")
+      (lambda ()
+        (ipynb-media--read-inline from to)
+        (ipynb-media--span start from 'face
+                           `(:inherit ipynb-heading :height ,(ipynb-media--heading-scale level)))
+        (ipynb-media--heading-span from to level)))))
+
+(defconst ipynb-media--rule-regexp "\\([-*_]\\)\\(?:[ \t]*\\1\\)\\{2,300\\}[ \t]*$"
+  "Matches a horizontal rule.")
+
+(defun ipynb-media--read-item ()
+  "If an item of a list starts at point, read its mark, and return non-nil."
+  (when (and (not (looking-at-p ipynb-media--rule-regexp))
+             (looking-at "\\(?:\\([-*+]\\)\\|[0-9]\\{1,9\\}[.)]\\)\\(?: \\[\\([ xX]\\)]\\)?[ \t]"))
+    (goto-char (match-end 0))
+    (when (or (match-beginning 1) (match-beginning 2))
+      (let ((start (or (match-beginning 1) (1- (match-beginning 2)))))
+        (ipynb-media--span start (1- (point)) 'replace
+                           (pcase (match-string 2) ('nil "•") (" " "☐") (_ "☑")))
+        (subst-char-in-region start (point) ?* ?-)))
+    t))
+
+(defun ipynb-media--read-blocks ()
+  "Read the blocks of the buffer; return the functions that read within them."
+  (let ((depth 0) items paragraph box later)
+    (cl-flet ((finish (&optional next)
+                (when paragraph
+                  (push (apply-partially #'ipynb-media--read-inline (car paragraph) (cdr paragraph))
+                        later))
+                (setq paragraph nil)
+                (when (functionp next) (push next later))
+                t))
+      (goto-char (point-min))
       (while (not (eobp))
-        (ipynb-media--read-line)
-        ;; Markup that ran over lines may have ended in the middle of one.
-        (while (and (not (eolp)) (not (bolp))) (ipynb-media--read-inline (pos-eol)))
-        (forward-line)))
-    (nreverse (ipynb-media--reading-spans ipynb-media--reading))))
+        (if (and (not box) (setq box (ipynb-media--read-alert)))
+            (finish)
+          (let* ((start (point))
+                 (quotes (ipynb-media--read-quotes box))
+                 (base (current-column))
+                 (column (progn (skip-chars-forward " \t") (- (current-column) base)))
+                 found)
+            (when (> quotes depth) (finish))
+            (setq depth quotes)
+            (unless (or (eolp) paragraph)
+              (while (and items (< column (car items))) (pop items)))
+            (cond
+             ((eolp) (finish))
+             ((and (not paragraph) (>= column (+ 4 (or (car items) 0)))
+                   (not (eq (char-after) ?<)))
+              (ipynb-media--span (point) (pos-eol) 'face 'ipynb-literal))
+             ((and paragraph (not items) (looking-at-p "\\(?:=+\\|--+\\)[ \t]*$")
+                   (not (eq (char-after (car paragraph)) ?<)))
+              (ipynb-media--span (cdr paragraph) (pos-eol) 'replace "")
+              (finish (apply-partially #'ipynb-media--heading-span (car paragraph) (cdr paragraph)
+                                       (if (eq (char-after) ?=) 1 2))))
+             ((looking-at-p ipynb-media--rule-regexp)
+              (finish)
+              (ipynb-media--span (point) (pos-eol) 'replace (ipynb-media--horizontal-rule)))
+             ((and (not paragraph) (ipynb-media--read-reference)))
+             (t (when (ipynb-media--read-item)
+                  (finish)
+                  (while (and items (< column (car items))) (pop items))
+                  (push (min (+ column 4) (- (current-column) base)) items)
+                  (skip-chars-forward " \t"))
+                (when (and (> (point) start) (not box))
+                  (ipynb-media--span start (pos-eol) 'indent
+                                     (concat (propertize (string-join (make-list quotes "│ "))
+                                                         'face 'shadow)
+                                             (make-string (- (current-column) base) ?\s))))
+                (cond ((ipynb-lang--fence-after nil (ipynb-media--line-start))
+                       (finish)
+                       (ipynb-media--read-fence (> quotes 0)))
+                      ((setq found (or (ipynb-media--read-heading) (ipynb-media--read-table)))
+                       (finish found))
+                      (t (setq paragraph (cons (or (car paragraph) (point)) (pos-eol)))))))))
+        (forward-line)
+        (when (and box (>= (point) (car box)))
+          (finish (cdr box))
+          (setq box nil)))
+      (finish))
+    (nreverse later)))
 
-(defun ipynb-media--markdown (text &optional scene inline)
-  "Return the Markdown TEXT as it reads in SCENE; INLINE, without blocks."
-  (with-temp-buffer
-    (insert text)
-    (let ((spans (ipynb-media--read-markdown (or scene (ipynb-media--scene-create)) inline))
-          (done (point-max)))
-      (pcase-dolist (`(,start ,end ,kind ,value) spans)
-        (pcase kind
-          ('face (add-face-text-property start end value))
-          ('action (add-text-properties start end value))))
-      (pcase-dolist (`(,start ,end ,kind ,value) (sort spans :key #'car :reverse t))
-        (when (and (eq kind 'replace) (<= end done))
-          (setq done start)
-          (goto-char start)
-          (delete-region start end)
-          (insert value))))
-    (buffer-string)))
+;;;; Whole texts
+
+(defun ipynb-media--markdown-reading (scene source)
+  "Read the buffer's Markdown for SCENE, and return the `ipynb-media--reading'.
+SOURCE leaves formulas, pictures and tables as typed.  The buffer is spoilt."
+  (let ((ipynb-media--reading
+         (ipynb-media--reading-create
+          :scene scene :source source
+          :typed (buffer-substring-no-properties (point-min) (point-max))))
+        (formulas (ipynb-media--find-formulas t))
+        (case-fold-search t))
+    (dolist (formula (if source formulas (ipynb-media--give-macros formulas scene)))
+      (puthash (ipynb-media--formula-start formula) formula
+               (ipynb-media--reading-formulas ipynb-media--reading))
+      (ipynb-media--mask (ipynb-media--formula-start formula) (ipynb-media--formula-end formula) 1))
+    (mapc #'funcall (ipynb-media--read-blocks))
+    (ipynb-media--close-elements nil (point-max) (point-max))
+    (cl-callf ipynb-media--finished-spans (ipynb-media--reading-spans ipynb-media--reading)
+      (point-min) (point-max))
+    ipynb-media--reading))
+
+(defun ipynb-media--read-markdown (scene &optional source)
+  "Return the spans of the buffer's Markdown, which this spoils, for SCENE.
+SOURCE leaves formulas, pictures and tables as they were typed."
+  (ipynb-media--reading-spans (ipynb-media--markdown-reading scene source)))
+
+(defun ipynb-media--markdown (text &optional scene)
+  "Return the Markdown TEXT as it reads in SCENE."
+  (let ((scene (or scene (ipynb-media--scene-create)))
+        (text (string-replace "\r\n" "\n" (substring-no-properties text))))
+    (ipynb-media--spans-text text 1 (with-temp-buffer
+                                      (insert text)
+                                      (ipynb-media--read-markdown scene)))))
 
 (provide 'ipynb-media-markdown)
 ;;; ipynb-media-markdown.el ends here

@@ -1,167 +1,178 @@
-;;; ipynb-media-math.el --- Formulas as images  -*- lexical-binding: t -*-
+;;; ipynb-media-math.el --- Showing formulas  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
 ;;; Commentary:
 
-;; A formula shows as text until its image has been made, one at a time in
-;; the background.  Images are kept in the user's cache.  TeX gets only the
-;; commands that ipynb-media-tex.el knows, in an empty folder, with shell escape
-;; off and its paranoid rules for files.
+;; A formula shows as its picture once there is one.  Until then, and where there
+;; can be none, it shows as text, or as it was typed if no text would be true.
 
 ;;; Code:
 
-(require 'xdg)
 (require 'ipynb-media-delimiter)
+(require 'ipynb-media-image)
+(require 'ipynb-media-macro)
+(require 'ipynb-media-preamble)
 (require 'ipynb-media-scene)
 (require 'ipynb-media-tex)
+(require 'ipynb-media-typeset)
 
-(defcustom ipynb-math-renderer 'auto
-  "What makes images of formulas.
-`latex' needs the programs latex and dvipng, and `mathjax' the program
-tex2svg.  `auto' takes the first that is installed; nil shows text."
-  :type '(choice (const auto) (const latex) (const mathjax) (const :tag "Text" nil))
-  :group 'ipynb
-  :package-version '(ipynb-mode . "0.1.0"))
+(autoload 'ipynb-media--tag-faces-of "ipynb-media-style")
 
 (defface ipynb-math '((t :inherit font-lock-constant-face :slant italic))
   "Face for a formula that is shown as text."
   :group 'ipynb-faces)
 
-(cl-defstruct (ipynb-media--job (:constructor ipynb-media--job-create) (:copier nil))
-  "A formula whose image is awaited."
-  text file renderer
-  (color nil :documentation "The ink, as three numbers from 0 to 1.")
-  (resolution nil :documentation "In dots per inch, for type of ten points.")
-  (listeners nil :documentation "The functions to call when FILE exists."))
+(defvar ipynb-media--formula-scale 1
+  "How much larger than other text formulas are to be, as in a heading.")
 
-(defvar ipynb-media--formulas nil
-  "The formulas that wait for images.  The first is being made.")
+;;;; Colours
 
-(defvar ipynb-media--failed-formulas (make-hash-table :test #'equal)
-  "The files of the images that could not be made.")
+(defun ipynb-media--ink (color frame)
+  "Return COLOR, or that of the text of FRAME, as a list of three bytes."
+  (let ((color (or color (face-foreground 'default frame))))
+    (mapcar (lambda (part) (/ part 257))
+            (or (and (stringp color)
+                     (or (color-values-from-color-spec color) (color-values color frame)))
+                (make-list 3 (if (eq (frame-parameter frame 'background-mode) 'dark) 58000 0))))))
 
-(defun ipynb-media--math-programs ()
-  "Return the renderer to use, `latex' or `mathjax', or nil."
-  (cond ((and (memq ipynb-math-renderer '(auto latex))
-              (executable-find "latex") (executable-find "dvipng"))
-         'latex)
-        ((and (memq ipynb-math-renderer '(auto mathjax)) (executable-find "tex2svg"))
-         'mathjax)))
+(defun ipynb-media--tex-css-color ()
+  "Read a colour of TeX, with its model if it has one, and return it as CSS."
+  (let* ((model (ipynb-media--tex-write (cdr (ipynb-media--tex-option))))
+         (name (ipynb-media--tex-name))
+         (numbers (mapcar #'string-to-number (split-string name ","))))
+    (when (equal model "gray") (setq numbers (make-list 3 (car numbers))))
+    (cond ((and (member model '("rgb" "RGB" "gray")) (length= numbers 3))
+           (apply #'format "#%02x%02x%02x"
+                  (mapcar (lambda (part)
+                            (round (max 0 (min 255 (* part (if (equal model "RGB") 1 255))))))
+                          numbers)))
+          ((equal model "HTML") (concat "#" name))
+          (t name))))
 
-(defun ipynb-media--for-latex (text)
-  "Return the formula TEXT, written for MathJax, as LaTeX wants it.
-MathJax numbers no equation, and allows blank lines and extra dollars."
-  (let ((outer "{\\(align\\|eqnarray\\|equation\\|gather\\|multline\\)\\*?}"))
-    (thread-last (if (string-match-p outer text) (string-trim text "\\$+" "\\$+") text)
-                 (replace-regexp-in-string outer "{\\1*}")
-                 (replace-regexp-in-string "\n[ \t\n]*" "\n"))))
+(defun ipynb-media--legible-color (style attribute scene)
+  "Return the colour that the CSS STYLE gives the face ATTRIBUTE in SCENE, or nil."
+  (let ((faces (ipynb-media--tag-faces-of
+                (format "<span style=\"%s\">" (replace-regexp-in-string "[\"<>]" "" style)) scene)))
+    (cadr (memq attribute (flatten-tree faces)))))
 
-(defun ipynb-media--formula-commands (formula)
-  "Prepare FORMULA in `default-directory'; return the commands that draw it."
-  (let ((text (ipynb-media--job-text formula)))
-    (if (eq (ipynb-media--job-renderer formula) 'mathjax)
-        `(("sh" "-c" "tex2svg \"$0\" > image"
-           ,(concat "{}" (string-trim text "\\$+\\|\\\\[[(]" "\\$+\\|\\\\[])]"))))
-      (let ((coding-system-for-write 'utf-8-unix))
-        (write-region
-         (concat "\\documentclass{article}\\usepackage{amsmath,amssymb}\\pagestyle{empty}\n"
-                 "\\begin{document}\\noindent\n"
-                 (ipynb-media--for-latex text) "\n\\end{document}\n")
-         nil "formula.tex" nil 'silent))
-      `(("latex" "-no-shell-escape" "-interaction=batchmode" "-halt-on-error" "formula.tex")
-        ("dvipng" "-q" "--nogs" "-T" "tight" "-bg" "Transparent" "-o" "image"
-         "-fg" ,(apply #'format "rgb %f %f %f" (ipynb-media--job-color formula))
-         "-D" ,(number-to-string (ipynb-media--job-resolution formula)) "formula.dvi")))))
+(defun ipynb-media--with-legible-colors (items scene)
+  "Return ITEMS with each colour as numbers, and legible in SCENE."
+  (let ((ipynb-media--tex-input items)
+        (numbers (lambda (color)
+                   (ipynb-media--tex-read
+                    (apply #'format "[RGB]{%d,%d,%d}"
+                           (ipynb-media--ink color
+                                             (window-frame (ipynb-media--scene-window scene))))))))
+    (cl-loop while ipynb-media--tex-input
+             for item = (pop ipynb-media--tex-input)
+             append (pcase item
+                      (`(,name . ,inner)
+                       `((,name ,@(ipynb-media--with-legible-colors inner scene))))
+                      ((or "\\color" "\\textcolor")
+                       (let* ((css (ipynb-media--tex-css-color))
+                              (case-fold-search nil)
+                              ;; A name of dvips, such as BrickRed, ends in its hue.
+                              (hue (substring css (string-match-p "[A-Z][a-z]+\\'" css))))
+                         (cons item (funcall numbers (ipynb-media--legible-color
+                                                      (format "color:%s;color:%s" hue css)
+                                                      :foreground scene)))))
+                      ("\\colorbox"
+                       (let* ((style (concat "background-color:" (ipynb-media--tex-css-color)))
+                              (ground (ipynb-media--legible-color style :background scene))
+                              (text (cons nil (ipynb-media--with-legible-colors
+                                               (ipynb-media--tex-argument) scene))))
+                         (if (not ground) (list "\\text" text)
+                           `((nil "\\color"
+                                  ,@(funcall numbers
+                                             (ipynb-media--legible-color style :foreground scene))
+                                  ,item ,@(funcall numbers ground) ,text)))))
+                      (_ (list item))))))
 
-(defun ipynb-media--finish-formula (folder)
-  "Keep the image that is in FOLDER, if any, and go on to the next formula."
-  (let* ((formula (pop ipynb-media--formulas))
-         (file (ipynb-media--job-file formula))
-         (image (expand-file-name "image" folder))
-         (made (and (> (or (file-attribute-size (file-attributes image)) 0) 0)
-                    (ignore-error file-error
-                      (make-directory (file-name-directory file) t)
-                      (rename-file image file t)
-                      t))))
-    (delete-directory folder t)
-    (when ipynb-media--formulas (run-at-time 0 nil #'ipynb-media--start-formula))
-    (if made
-        (mapc #'funcall (ipynb-media--job-listeners formula))
-      (puthash file t ipynb-media--failed-formulas))))
+;;;; Formulas
 
-(defun ipynb-media--run-formula (folder commands)
-  "Run COMMANDS in FOLDER until one fails, and then finish the first formula."
-  (let* ((default-directory folder)
-         (process-environment
-          `("openin_any=p" "openout_any=p" "shell_escape=f" ,@process-environment))
-         (process
-          (and commands
-               (ignore-error file-error
-                 (make-process
-                  :name "ipynb-math" :command (car commands) :noquery t :connection-type 'pipe
-                  :sentinel (lambda (process _event)
-                              (unless (process-live-p process)
-                                (ipynb-media--run-formula folder
-                                                          (and (zerop (process-exit-status process))
-                                                               (cdr commands))))))))))
-    (if process
-        (run-at-time 20 nil #'delete-process process)
-      (ipynb-media--finish-formula folder))))
+(defun ipynb-media--formula-items (formula scene)
+  "Return the items of FORMULA for SCENE, or `bad' if it cannot be read."
+  (pcase-let ((`(,items . ,macros) (ipynb-media--tex-expand (ipynb-media--formula-tex formula)
+                                                            (ipynb-media--formula-macros formula))))
+    (condition-case nil
+        (if (nlistp items) items
+          (append (and (assoc "physics" macros) '("\\require" (nil "physics")))
+                  (ipynb-media--with-legible-colors items scene)))
+      (ipynb-media--tex-error 'bad))))
 
-(defun ipynb-media--start-formula ()
-  "Start on the image of the first formula that waits."
-  (let ((default-directory (file-name-as-directory (make-temp-file "ipynb-math-" t))))
-    (ipynb-media--run-formula default-directory
-                              (ipynb-media--formula-commands (car ipynb-media--formulas)))))
+(defun ipynb-media--definitions-only-p (formula)
+  "Whether FORMULA defines macros, and has nothing to show."
+  (let ((tex (ipynb-media--formula-tex formula)))
+    (when-let* (((string-match-p ipynb-media--definition-regexp tex))
+                (items (ipynb-media--tex-expand tex (ipynb-media--formula-macros formula))))
+      (and (listp (car items)) (not (remove " " (car items)))))))
 
-(defun ipynb-media--math-image (text scene)
-  "Return a string that shows the formula TEXT as an image in SCENE, or nil.
-If the image is yet to be made, SCENE is drawn again once it has been."
-  (when-let* ((window (ipynb-media--scene-window scene))
-              (listener (apply-partially #'ipynb-media--redraw scene))
+(defun ipynb-media--formula-image (formula items scene)
+  "Return a string that shows FORMULA, of ITEMS, as an image in SCENE; or nil."
+  (when-let* ((ipynb-math-renderer)
+              ((listp items))
+              (window (ipynb-media--scene-window scene))
               (frame (window-frame window))
-              ((display-images-p frame))
-              (renderer (ipynb-media--math-programs))
-              ((ipynb-media--tex-harmless-p text)))
-    (let* ((color (color-name-to-rgb (face-foreground 'default frame) frame))
-           (resolution (* 7 (frame-char-height frame)))
-           (file (file-name-concat (xdg-cache-home) "ipynb-mode" "math"
-                                   (sha1 (format "%S" (list (substring-no-properties text)
-                                                            renderer color resolution)))))
-           (waiting (cl-find file ipynb-media--formulas :key #'ipynb-media--job-file
-                             :test #'equal)))
-      (cond ((file-exists-p file)
-             (propertize "[formula]" 'display
-                         (create-image file (if (eq renderer 'latex) 'png 'svg) nil
-                                       :scale 1 :ascent 'center
-                                       :max-width (* 9 (/ (window-body-width window t) 10))
-                                       :max-height (* 4 (/ (window-body-height window t) 5)))))
-            ((gethash file ipynb-media--failed-formulas) nil)
-            (waiting (cl-pushnew listener (ipynb-media--job-listeners waiting) :test #'eq) nil)
-            (t (unless ipynb-media--formulas (run-at-time 0 nil #'ipynb-media--start-formula))
-               (cl-callf nconc ipynb-media--formulas
-                 (list (ipynb-media--job-create :text text :file file :renderer renderer
-                                                    :color color :resolution resolution
-                                                    :listeners (list listener))))
-               nil)))))
+              ((ipynb-media--images-p frame))
+              (picture (ipynb-media--formula-picture
+                        items (ipynb-media--formula-display formula)
+                        (apply #'format "#%02x%02x%02x" (ipynb-media--ink nil frame))
+                        (round (* ipynb-media--formula-scale
+                                  (if (display-graphic-p frame)
+                                      (window-font-height window)
+                                    (* 0.9 (cdr (ipynb-media--cell-size frame))))))
+                        scene))
+              (image (ipynb-media--image
+                      (car picture) window :ground 'none
+                      :ascent (and (natnump (cdr picture)) (cdr picture))
+                      :inline (not (or (ipynb-media--formula-display formula)
+                                       (and (ipynb-media--formula-first formula)
+                                            (ipynb-media--formula-last formula)))))))
+    ;; The text beneath is what a copy gets.
+    (propertize (if (get-text-property 0 'display image)
+                    (apply #'propertize
+                           (string-replace "\n" " " (ipynb-media--formula-typed formula))
+                           (text-properties-at 0 image))
+                  image)
+                'ipynb-media--formula-image t)))
 
-(defun ipynb-media--math-text (text)
-  "Return the formula TEXT as plain text, with its face."
-  (propertize (ipynb-media--tex-text text) 'face 'ipynb-math))
+(defun ipynb-media--show-formula (formula scene &optional inline)
+  "Return FORMULA as it shows in SCENE; INLINE, as text in one line."
+  (let* ((items (ipynb-media--formula-items formula scene))
+         (apart (and (ipynb-media--formula-display formula) (not inline))))
+    (if (ipynb-media--definitions-only-p formula)
+        ""
+      (concat (and apart (not (ipynb-media--formula-first formula)) "\n")
+              (or (and (not inline) (ipynb-media--formula-image formula items scene))
+                  (let* ((text (ipynb-media--tex-text items))
+                         (typed (ipynb-media--formula-typed formula))
+                         (shown (copy-sequence
+                                 (cond ((member text '(nil ""))
+                                        (if inline (string-replace "\n" " " typed) typed))
+                                       (apart text)
+                                       (t (string-replace "\n" "; " text))))))
+                    (add-face-text-property 0 (length shown) 'ipynb-math t shown)
+                    shown))
+              (and apart (not (ipynb-media--formula-last formula)) "\n")))))
 
 (defun ipynb-media--with-formulas (text scene)
   "Return TEXT with its delimited formulas as they show in SCENE."
   (if (not (string-match-p "\\$\\|\\\\[[(b]" text))
       text
-    (let ((done 0) parts)
-      (dolist (formula (with-temp-buffer (insert text) (ipynb-media--find-formulas)))
-        (push (substring text done (1- (ipynb-media--formula-start formula))) parts)
-        (push (or (ipynb-media--math-image (ipynb-media--formula-typed formula) scene)
-                  (ipynb-media--math-text (ipynb-media--formula-typed formula)))
-              parts)
+    (let ((done 0)
+          (prose (lambda (from to) (string-replace "\\$" "$" (substring text from to))))
+          parts)
+      (dolist (formula (ipynb-media--give-macros
+                        (with-temp-buffer (insert text) (ipynb-media--find-formulas)) scene))
+        (let* ((start (1- (ipynb-media--formula-start formula)))
+               (face (get-text-property start 'face text))
+               (shown (ipynb-media--show-formula formula scene)))
+          (when face (add-face-text-property 0 (length shown) face t shown))
+          (push (funcall prose done start) parts)
+          (push shown parts))
         (setq done (1- (ipynb-media--formula-end formula))))
-      (apply #'concat (nreverse (cons (substring text done) parts))))))
+      (apply #'concat (nreverse (cons (funcall prose done nil) parts))))))
 
 (provide 'ipynb-media-math)
 ;;; ipynb-media-math.el ends here

@@ -56,6 +56,23 @@
        (ipynb-media--mathjax-found-p)
        (or (ipynb-media--sandbox-p) (ipynb-media--scene-trusted-p scene))))
 
+(defvar ipynb-media--mathjax-advised nil
+  "The advice that the user has had on how to get pictures of formulas.")
+
+(defun ipynb-media--advise-mathjax (scene)
+  "Tell the user, once, what keeps the browser from drawing formulas in SCENE."
+  (when-let* (((ipynb-media--browser-program))
+              (advice (if (ipynb-media--mathjax-found-p)
+                          (and (not (ipynb-media--sandbox-p)) (not (ipynb-media--scene-trusted-p scene))
+                               "As root, formulas are text until \\[ipynb-trust]")
+                        (and ipynb-library-downloads
+                             "Formulas are text until \\[ipynb-download-libraries] \
+has fetched MathJax")))
+              ((not (member advice ipynb-media--mathjax-advised))))
+    (push advice ipynb-media--mathjax-advised)
+    ;; This may be in the middle of redisplay.
+    (run-at-time 0 nil (lambda () (message "%s" (substitute-command-keys advice))))))
+
 (defun ipynb-media--mathjax-fail ()
   "Give up the formulas that wait."
   (setq ipynb-media--mathjax-page nil)
@@ -97,12 +114,12 @@
 
 (defun ipynb-media--typeset (formulas color pixels callback)
   "Have MathJax draw FORMULAS in COLOR, with PIXELS to the em.
-Each is (TEX DISPLAY PREAMBLE).  CALLBACK later gets a list that has
+Each is (TEX . DISPLAY).  CALLBACK later gets a list that has
 \(PNG . ASCENT) or nil for each, or `failed' if the browser was lost."
   (let ((code (format "ipynb.typeset(%s, %S, %s)"
                       (ipynb-media--js
-                       (vconcat (mapcar (pcase-lambda (`(,tex ,display ,preamble))
-                                          (vector tex (if display t :false) (or preamble "")))
+                       (vconcat (mapcar (pcase-lambda (`(,tex . ,display))
+                                          (vector tex (if display t :false)))
                                         formulas)))
                       color pixels)))
     (unless (cdr (cl-callf nconc ipynb-media--mathjax-jobs (list (cons code callback))))

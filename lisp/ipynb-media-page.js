@@ -191,32 +191,36 @@
       startup: {typeset: false},
       svg: {fontCache: 'local'},
       tex: {
-        packages: {'[-]': ['noerrors', 'noundefined', 'html', 'require', 'autoload']},
+        packages: {'[-]': ['noerrors', 'noundefined', 'require', 'autoload']},
         maxBuffer: 100000,
         formatError(/** @type {unknown} */ _, /** @type {Error} */ error) { throw error; },
       },
     };
 
-  /** @type {string | null} The definitions that MathJax has been given. */
-  let defined = null;
+  /** Whether MathJax has been started with `physics`, which changes common commands. */
+  let physics = false;
 
   /**
    * Returns a formula as [PNG in base64, percent above the baseline].
-   * @param {[string, boolean, string]} formula
+   * @param {[string, boolean]} formula Its macros have been expanded.
    * @param {string} color
    * @param {number} em
    */
-  async function typeset([tex, display, preamble], color, em) {
+  async function typeset([given, display], color, em) {
     const jax = global.MathJax;
-    if (preamble !== defined) {
-      defined = preamble;
+    const bare = given.replace(/^\\require\{physics\}/, '');
+    // Older versions took an underscore in text as it stood, and notebooks count on that.
+    const tex = bare.replace(/\\colorbox\[RGB\]\{([0-9,]+)\}/g, '\\colorbox{rgb($1)}')
+                    .replace(/\\text(?!color|style)[a-z]*\{(?:[^{}$]|\{[^{}$]*\})*\}/g,
+                             text => text.replace(/\\?_/g, '\\_'));
+    if (physics !== (bare !== given)) {
+      physics = !physics;
+      const usual = jax.startup.input[0].options.packages.filter(
+          (/** @type {string} */ name) => name !== 'physics');
+      jax.config.tex.packages = physics ? [...usual, 'physics'] : usual;
       jax.startup.getComponents();
       jax.startup.makeMethods();
-      for (const definition of preamble.split('\n'))
-        try { jax.tex2svg(definition); } catch { continue; }
     }
-    if (/\\(re)?new|\\[gex]?def|\\let|\\Declare/.test(tex))
-      defined = null;
     jax.texReset();
     const svg = jax.tex2svg(tex, {display, em, ex: em * 0.442}).querySelector('svg');
     const size = (/** @type {string} */ length) => parseFloat(length) * em * 0.442 || 0;
@@ -294,7 +298,7 @@
     },
 
     /**
-     * @param {[string, boolean, string][]} formulas
+     * @param {[string, boolean][]} formulas
      * @param {string} color
      * @param {number} em
      */

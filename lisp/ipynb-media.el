@@ -10,33 +10,48 @@
 ;; Offers to other families, each after "ipynb-media--":
 ;;
 ;;   ipynb-media.el
-;;     action action-properties actionable actions-in click drawn erase make-overlay
-;;     no-wrap note overlay-at part picture red-tint tint tint-frames unquote-url
+;;     action action-properties actionable actions-in click columns drawn erase
+;;     make-overlay no-wrap note omitted overlay-at part picture red-tint tint tint-frames
+;;     unquote-url unseen
 ;;   ipynb-media-attachment.el
 ;;     attachment-setup
 ;;   ipynb-media-browser.el
 ;;     browser-program end-browser sandbox-p
 ;;   ipynb-media-chart.el
 ;;     chart-bytes chart-for chart-remark chart-text may-draw-p with-picture
+;;   ipynb-media-color.el
+;;     legible-face
 ;;   ipynb-media-document.el
 ;;     data-chart data-document script-document
 ;;   ipynb-media-easel.el
 ;;     chart
+;;   ipynb-media-flow.el
+;;     layout
+;;   ipynb-media-fold.el
+;;     switches
 ;;   ipynb-media-html.el
-;;     html
+;;     html html-layout
 ;;   ipynb-media-image.el
 ;;     binary-type-p decode-data image-formats image-or-label images-p open-bytes
 ;;     pictures-drawn screens
+;;   ipynb-media-line.el
+;;     column-end picture-row-p width
 ;;   ipynb-media-markdown.el
 ;;     markdown read-markdown
 ;;   ipynb-media-math.el
-;;     math-image math-programs math-text
+;;     formula-image with-formulas
+;;   ipynb-media-node.el
+;;     tree
 ;;   ipynb-media-scene.el
 ;;     scene view
+;;   ipynb-media-span.el
+;;     span-text
 ;;   ipynb-media-terminal.el
 ;;     pictures-hook tty-trouble ttys
 ;;   ipynb-media-trust.el
 ;;     output-hash output-trusted-p prose-hash prose-trusted redraw-all set-trust
+;;   ipynb-media-typeset.el
+;;     math-programs
 
 ;;; Code:
 
@@ -155,21 +170,14 @@ See `ipynb-media--action-properties'."
                       (object-intervals text))
             #'eq))
 
+(autoload 'ipynb-media--visit-link "ipynb-media-link")
+
 (defun ipynb-media--follow-link (target)
-  "Follow a link to TARGET: a web address, a heading's anchor or a local file."
-  (cond ((string-match-p "\\`\\(?:https?\\|mailto\\):" target) (browse-url target))
-        ((string-prefix-p "#" target)
-         (goto-char (or (save-excursion
-                          (goto-char (point-min))
-                          (and (re-search-forward
-                                (concat "^#+ +\\W*" (mapconcat #'regexp-quote
-                                                               (split-string target "[-#_ ]+" t)
-                                                               "\\W+"))
-                                nil t)
-                               (pos-bol)))
-                        (user-error "No heading matches %s" target))))
-        (t (find-file (or (ipynb-media--local-file target)
-                          (user-error "There is no local file %s" target))))))
+  "Follow a link to TARGET: a web address, a file, or an anchor in a notebook."
+  (let ((case-fold-search t))
+    (if (string-match-p "\\`\\(?:https?\\|mailto\\):" target)
+        (browse-url target)
+      (ipynb-media--visit-link target))))
 
 (defun ipynb-media--local-file (target)
   "Return the file that the relative or absolute link TARGET names, if it is here.

@@ -11,8 +11,8 @@
 
 (require 'ipynb-kernel-spec)
 (require 'ipynb-media-image)
-(require 'ipynb-media-math)
 (require 'ipynb-media-terminal)
+(require 'ipynb-media-typeset)
 (require 'ipynb-module)
 
 (defconst ipynb-mode--python-servers

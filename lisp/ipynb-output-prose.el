@@ -13,12 +13,13 @@
 (require 'ipynb-output)
 
 (defun ipynb-output--render-latex (type output)
-  "Return OUTPUT's formula of the MIME TYPE as an image, or else as text.
-A kernel's own image or text, such as SymPy's, is better than ours."
-  (let ((text (string-trim (ipynb-output-data output type))))
-    (or (ipynb-media--math-image text (ipynb-output--scene output))
-        (and (string-match-p "\\`\\(?:<\\|\\'\\)" (or (ipynb-output-data output "text/plain") ""))
-             (ipynb-media--math-text text)))))
+  "Return OUTPUT's text of the MIME TYPE, with its formulas as images or as text.
+A kernel's own image or text, such as SymPy's, is better than our text."
+  (let ((text (ipynb-media--with-formulas (string-trim (ipynb-output-data output type))
+                                          (ipynb-output--scene output))))
+    (and (or (text-property-any 0 (length text) 'ipynb-media--formula-image t text)
+             (string-match-p "\\`\\(?:<\\|\\'\\)" (or (ipynb-output-data output "text/plain") "")))
+         text)))
 
 (defun ipynb-output--render-markdown (type output)
   "Return OUTPUT's Markdown of the MIME TYPE as it reads."

@@ -16,7 +16,7 @@
                    ("`*a*` \\* ``b`c`` ~~d~~" . "*a* * b`c d")
                    ("[a *b*](http://x/(y)_z \"t\") <http://u> &lt;" . "a b http://u <")
                    ("$x_i^2$ costs $5 and $6 more" . "xᵢ² costs $5 and $6 more")
-                   ("$$\n\\sum_a\n$$ *b*\n*c*" . "∑ₐ b\nc")
+                   ("$$\n\\sum_a\n$$ *b*\n*c*" . "∑ₐ\n b\nc")
                    ("$\\frac1c x$" . "(1/c) x")
                    ("Title\n===\n> q\n- [x] d" . "Title\n│ q\n☑ d")
                    ("```py\n# *a*\n```\n*b*" . "\n# *a*\n\nb")
@@ -42,10 +42,51 @@
     (ipynb-draw--reveal-prose)
     (should (string-prefix-p "[PNG image" (ipynb-test-drawn 1 'prose)))))
 
-(ert-deftest ipynb-media-gives-tex-only-known-commands ()
-  (should (ipynb-media--tex-harmless-p "\\begin{align*}\\frac{\\alpha}{2} \\\\ \\, x\\end{align*}"))
-  (dolist (formula '("\\input{x}" "\\begin{input}{x}" "\\begin {input}" "^^5cinput" "\\\\\\input"
-                     "\\csname input\\endcsname" "\\write18{x}" "\\special{psfile=x}"))
-    (should-not (ipynb-media--tex-harmless-p formula))))
+(defun ipynb-markdown-test-links (text)
+  "Return the targets of the links in the Markdown TEXT."
+  (mapcar (lambda (action) (plist-get action :label))
+          (ipynb-media--actions-in (ipynb-media--markdown text))))
+
+(ert-deftest ipynb-media-markdown-has-escapes-entities-and-references ()
+  (should (equal (ipynb-media--markdown "&copy; &#x3b1; &rarr; &no; \\# \\a `&lt;` \\$a\\$")
+                 "© α → &no; # \\a &lt; $a$"))
+  (let ((text "[a][R] [r] [b][none] www.example.org.\n\n[r]: <x y.ipynb> 'title'\n"))
+    (should (equal (ipynb-media--markdown text) "a r [b][none] www.example.org.\n\n"))
+    (should (equal (ipynb-markdown-test-links text)
+                   '("x y.ipynb" "x y.ipynb" "http://www.example.org")))))
+
+(ert-deftest ipynb-media-markdown-folds-details ()
+  (ipynb-test-with (list (ipynb-test-showing
+                          '((text/markdown
+                             . "<details>\n<summary>Hint</summary>\n\n*two*\n</details>\nend"))))
+    (should (equal (ipynb-test-drawn 1 'chunk) "▸ Hint\nend\n"))
+    (funcall (plist-get (car (ipynb-media--actions-in (ipynb-test-drawn 1 'chunk))) :do))
+    (ipynb-test-wait (equal (ipynb-test-drawn 1 'chunk) "▾ Hint\n\ntwo\nend\n"))))
+
+(ert-deftest ipynb-media-markdown-has-boxes-and-colours ()
+  (should (equal (ipynb-media--markdown "<div class=\"alert alert-info\">\n<b>a</b> b\n</div>\n\nc")
+                 "▌ a b\n\nc"))
+  (should (equal (ipynb-media--markdown "> [!NOTE]\n> *a*\n\nb") "▌ Note\n▌ a\n\nb"))
+  (let ((text (ipynb-media--markdown "<font color=red>a</font>b")))
+    (should (equal text "ab"))
+    (pcase-let ((`(,red ,green ,_) (color-values-from-color-spec
+                                    (cadr (memq :foreground
+                                                (flatten-tree (get-text-property 0 'face text)))))))
+      (should (> red (* 2 green))))
+    (should-not (get-text-property 1 'face text))))
+
+(ert-deftest ipynb-media-markdown-links-lead-to-their-anchors ()
+  (ipynb-test-with '("# Results" (markdown "# Model selection\n```\n# Results\n```")
+                     (markdown "# Model") (markdown "a <a id=\"spot\"></a>") (markdown "## Results")
+                     (markdown "## The *end*, é"))
+    (ipynb-test-write "b c.ipynb" (ipynb-test-json '("" (markdown "# There"))))
+    (pcase-dolist (`(,target ,number)
+                   '(("#spot" 4) ("#Model" 3) ("#Model-selection" 2) ("#Results" 5)
+                     ("#The-end,-%C3%A9" 6) ("#model-selection" 2) ("b%20c.ipynb#There" 2)))
+      (ipynb-media--follow-link target)
+      (should (equal (cons target (ipynb-text--cell-number (ipynb-text--this-cell)))
+                     (cons target number))))
+    (should (equal (buffer-name) "b c.ipynb"))
+    (ipynb-test-refused "No heading or anchor is named Th" (ipynb-media--follow-link "#Th"))))
 
 ;;; ipynb-media-markdown-test.el ends here

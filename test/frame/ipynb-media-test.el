@@ -9,10 +9,32 @@
 ;;; Code:
 
 (require 'ipynb-test-support)
+(require 'ipynb-media-mathjax)
+(require 'ipynb-media-typeset)
 
 (defun ipynb-image-test-images (number)
   "Return the images that the outputs of cell NUMBER show."
   (ipynb-draw--images-in (ipynb-test-drawn number 'chunk)))
+
+(defun ipynb-image-test-prose (number)
+  "Return the images that the Markdown cell NUMBER shows."
+  (redisplay t)
+  (let ((cell (ipynb-text--nth-cell number)))
+    (mapcan (lambda (overlay)
+              (let ((shown (or (overlay-get overlay 'before-string) (overlay-get overlay 'display))))
+                (cond ((imagep shown) (list shown))
+                      ((stringp shown) (ipynb-draw--images-in shown)))))
+            (overlays-in (ipynb-text--cell-source-start cell) (ipynb-text--cell-source-end cell)))))
+
+(defmacro ipynb-image-test-afresh (cells &rest body)
+  "Run BODY in a notebook of CELLS, with an empty cache and nothing trusted."
+  (declare (indent 1) (debug t))
+  `(ipynb-test-with ,cells
+     (let ((process-environment `(,(concat "XDG_CACHE_HOME=" default-directory)
+                                  ,(concat "XDG_STATE_HOME=" default-directory)
+                                  ,@process-environment))
+           (ipynb-media--mathjax-known nil))
+       (unwind-protect (progn ,@body) (ipynb-media--end-browser)))))
 
 (ert-deftest ipynb-media-of-each-format-fits-the-window ()
   (ipynb-test-with '("import base64, io, PIL.Image
@@ -61,11 +83,51 @@ show('png', width=200)")
       (should (imagep (get-char-property (+ start 7) 'display)))
       (ipynb-test-wait (progn (redisplay t) (and (imagep (get-char-property start 'display))
                                                  (ipynb-image-test-images 3))))
-      (should (string-suffix-p "\\inputx\n" (ipynb-test-drawn 3 'chunk)))
+      (should (string-suffix-p "$\\input{x}$\n" (ipynb-test-drawn 3 'chunk)))
       (should (length= (directory-files "ipynb-mode/math" nil "[0-9a-f]") 2))
       (ipynb-goto-cell 2)
       (redisplay t)
       (should-not (get-char-property start 'display)))))
+
+(ert-deftest ipynb-media-a-page-of-formulas-is-made-in-one-go ()
+  (pcase-dolist (`(,ipynb-math-renderer ,maker)
+                 '((latex ipynb-media--run-latex) (mathjax ipynb-media--typeset)))
+    (ipynb-image-test-afresh `("" (markdown "$\\newcommand{\\R}{\\mathbb{R}}$")
+                               ,@(cl-loop for i below 5
+                                          collect `(markdown ,(format "$\\R^%1$d$, $x_%1$d$" i))))
+      (let* ((runs 0)
+             (count (lambda (&rest _) (cl-incf runs))))
+        (advice-add maker :before count)
+        (unwind-protect
+            (progn (ipynb-trust)
+                   (ipynb-test-wait (cl-loop for number from 3 to 7
+                                             always (length= (ipynb-image-test-prose number) 2))))
+          (advice-remove maker count))
+        (should (= runs 1))))))
+
+(ert-deftest ipynb-media-tells-once-how-to-get-mathjax ()
+  (ipynb-image-test-afresh '("" (markdown "$a$") (markdown "$b$"))
+    (let ((ipynb-math-renderer 'mathjax)
+          (ipynb-library-directories nil)
+          (ipynb-library-downloads 'ask)
+          (ipynb-media--wanted-libraries nil)
+          (ipynb-media--mathjax-advised nil))
+      (ert-with-message-capture messages
+        (should-not (ipynb-image-test-prose 2))
+        (ipynb-test-wait (string-search "has fetched MathJax" messages))
+        (should (length= (split-string messages "MathJax") 2)))
+      (should (assoc ipynb-media--mathjax-url ipynb-media--wanted-libraries)))))
+
+(ert-deftest ipynb-media-draws-mermaid-in-markdown ()
+  (let ((text "a\n```mermaid\ngraph LR\n  A --> B\n```\nb"))
+    (ipynb-image-test-afresh `("" (markdown ,text) ,(ipynb-test-showing `((text/markdown . ,text)))
+                               (markdown "```mermaid\nno diagram\n```"))
+      (ipynb-trust)
+      (ipynb-test-wait (and (ipynb-image-test-prose 2) (ipynb-image-test-images 3)))
+      (should-not (string-search "graph" (ipynb-test-drawn 3 'chunk)))
+      (ipynb-test-wait (progn (redisplay t)
+                              (string-search "No diagram type" (ipynb-test-drawn 4 'prose))))
+      (should-not (ipynb-image-test-prose 4)))))
 
 (ert-deftest ipynb-media-is-decoded-only-in-view ()
   (ipynb-test-with (make-list 200 (ipynb-test-showing `((image/png . ,(ipynb-test-plot)))))
@@ -102,8 +164,7 @@ def plot(n): print('n is', n); plt.figure(figsize=(2, 1)); plt.plot([0, n], [0, 
                                             (format "<svg width='9' height='9'>%s</svg>"
                                                     (make-string 1000000 ?\s))
                                             t))))
-    (should (seq-some (lambda (span)
-                        (and (stringp (nth 3 span)) (ipynb-draw--images-in (nth 3 span))))
+    (should (seq-some (lambda (span) (ipynb-draw--images-in (ipynb-media--span-text span)))
                       (ipynb-draw--prose-spans (ipynb-text--nth-cell 2) t)))))
 
 ;;; ipynb-media-test.el ends here
