@@ -94,6 +94,12 @@ and ROWS."
     (cons (max 1 (ceiling (- (/ (* scale wide) (car cell)) 0.01)))
           (max 1 (ceiling (- (/ (* scale high) (cdr cell)) 0.01))))))
 
+(defun ipynb-media--kitty-theme-ground (frame)
+  "Return the ground that a picture in the colours of FRAME's theme was made for.
+Return nil if FRAME is known to have that ground."
+  (let ((assumed (frame-parameter frame 'background-mode)))
+    (unless (eq assumed (ipynb-media--known-ground frame)) assumed)))
+
 (cl-defun ipynb-media--kitty-image (png window &key width height dark ground inline key tall)
   "Return placeholders that show the bytes of PNG in WINDOW.
 For WIDTH, HEIGHT, DARK, GROUND, INLINE, KEY and TALL, see `ipynb-media--image'."
@@ -121,8 +127,11 @@ For WIDTH, HEIGHT, DARK, GROUND, INLINE, KEY and TALL, see `ipynb-media--image'.
     (setf (ipynb-media--kitty-missed picture) nil)
     (ipynb-media--kitty-watch (window-buffer window))
     (ipynb-media--kitty-text picture true-color
-                             (and (not (eq ground 'none)) (ipynb-media--png-transparent-p png)
-                                  (if dark 'dark 'light)))))
+                             (and (ipynb-media--png-transparent-p png)
+                                  (cond ((eq ground 'none)
+                                         (ipynb-media--kitty-theme-ground (window-frame window)))
+                                        (dark 'dark)
+                                        (t 'light))))))
 
 (provide 'ipynb-media-kitty)
 ;;; ipynb-media-kitty.el ends here

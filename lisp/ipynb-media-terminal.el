@@ -42,6 +42,7 @@ answers.  With nil nothing is asked, and an image is a label."
   (depth 0 :documentation "How many times tmux stands between Emacs and the screen.")
   (capable 'unknown :documentation "Whether it draws placeholders, or `unknown'.")
   (cell '(10 . 20) :documentation "The width and height of a character, in pixels.")
+  (ground nil :documentation "Whether its own ground is `light' or `dark', if it has said.")
   (timer nil :documentation "The timer for the next question, or for giving up on the last.")
   (echo nil :documentation "What the echo area said at the last question.")
   (held nil :documentation "The pictures that it has been sent.")
@@ -122,12 +123,20 @@ That is `answered', `resumed', or the id of an image that it says it lacks.")
             (ipynb-media--tty-probe tty))
            ((or (eq ipynb-terminal-images t) (ipynb-media--tty-known-p name))
             (ipynb-media--tty-later tty 0 #'ipynb-media--tty-ask
-                                    "\e[16t" "\e_Gi=31,s=1,v=1,a=q,t=d,f=24;AAAA\e\\"))
+                                    "\e[16t" "\e]11;?\e\\"
+                                    "\e_Gi=31,s=1,v=1,a=q,t=d,f=24;AAAA\e\\"))
            (t (ipynb-media--tty-settle tty nil))))
     ((rx bos "[6;" (let height (+ digit)) ";" (let width (any "1-9") (* digit)) eos)
      (let ((cell (cons (string-to-number width) (string-to-number height))))
        (unless (equal cell (cl-shiftf (ipynb-media--tty-cell tty) cell))
          (run-hooks 'ipynb-media--pictures-hook))))
+    ((rx bos "]11;" (let color "rgb:" (+ (any hex "/"))) eos)
+     (when-let* ((values (color-values-from-color-spec color))
+                 (ground (if (color-dark-p (mapcar (lambda (value) (/ value 65535.0)) values))
+                             'dark
+                           'light))
+                 ((not (eq ground (cl-shiftf (ipynb-media--tty-ground tty) ground)))))
+       (run-hooks 'ipynb-media--pictures-hook)))
     ((rx bos "_Gi=31;" (let word (* nonl))) (ipynb-media--tty-settle tty (equal word "OK")))
     ((rx bos "_Gi=" (let id (+ digit)) (* (not ";")) ";ENOENT")
      (run-hook-with-args 'ipynb-media--tty-functions tty (string-to-number id)))))
@@ -165,6 +174,7 @@ Return no keys; or nil, leaving all as it was, if the user typed the beginning."
     ;; These are also keys with Meta.  Were one bound, Emacs would look no further.
     (listen "P" ">|" "\e\\")
     (listen "_" "Gi=" "\e\\")
+    (listen "]" "11;rgb:" "\e\\")
     ;; Page Down with a modifier begins as a size does, up to the second semicolon.
     (cl-loop for height from 4 to 200 do (listen (format "[6;%d;" height) "" "t"))))
 
@@ -233,6 +243,13 @@ Return no keys; or nil, leaving all as it was, if the user typed the beginning."
 (defun ipynb-media--tty-true-color-p (frame)
   "Whether the terminal of FRAME is given colours in 24 bits."
   (= (display-color-cells frame) (ash 1 24)))
+
+(defun ipynb-media--known-ground (frame)
+  "Return whether the ground of FRAME is `light' or `dark'; nil if none can tell.
+Where no theme gives it a colour, Emacs only guesses that of most terminals."
+  (if (equal (face-background 'default frame) "unspecified-bg")
+      (when-let* ((tty (terminal-parameter frame 'ipynb-media--tty))) (ipynb-media--tty-ground tty))
+    (frame-parameter frame 'background-mode)))
 
 (defun ipynb-media--tty-trouble (frame)
   "Return a sentence on why FRAME cannot draw placeholders, or nil if it can."

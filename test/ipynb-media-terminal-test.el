@@ -152,6 +152,41 @@ print(base64.b64encode(out.getvalue()).decode(), end='')"
       (ipynb-term-eval '(kill-buffer "x.ipynb"))
       (ipynb-term-await term 1))))
 
+(ert-deftest ipynb-media-terminal-gives-ink-the-ground-that-it-was-made-for ()
+  (ipynb-term-with (ipynb-term-test-cells)
+    (let ((term (ipynb-term-start "kitty(0.41.1)" (ipynb-term-emacs "-nw" "x.ipynb")))
+          (ink (ipynb-term-test-image "png" nil '(16 16))))
+      (ipynb-term-await term 1)
+      (ipynb-term-eval '(ignore (switch-to-buffer "ink") (kill-buffer "x.ipynb")))
+      ;; Emacs takes this terminal for a light one.
+      (pcase-dolist (`(,color ,known ,ground) '((nil nil 231) ("ffff/ffff/eeee" light none)
+                                                ("00/00/20" dark 231)))
+        (setf (ipynb-term-ground term) color)
+        (ipynb-term-eval '(ipynb-refresh-images))
+        (ipynb-test-wait (eq (ipynb-term-eval '(ipynb-media--known-ground (selected-frame))) known))
+        (ipynb-term-eval `(save-excursion
+                            (erase-buffer)
+                            (insert (ipynb-media--image (base64-decode-string ,ink) nil
+                                                        :ground 'none))))
+        (ipynb-test-wait (eql (gethash (list (car (rassoc '(2 . 1) (ipynb-term-grids term))) 0 0)
+                                       (ipynb-term-cells term))
+                              ground))))))
+
+(ert-deftest ipynb-media-terminal-shows-a-chart ()
+  (ipynb-term-with (list (ipynb-test-showing
+                          '((text/html . "<canvas id=c width=200 height=64></canvas>
+<script>c.getContext('2d').fillRect(0, 0, 200, 64)</script>"))))
+    (let ((term (ipynb-term-start "kitty(0.41.1)" (ipynb-term-emacs "-nw" "x.ipynb"))))
+      (ipynb-term-eval '(progn (setq ipynb-library-downloads nil ipynb-chart-network nil)
+                               (ipynb-trust)
+                               nil))
+      (ipynb-term-await term 1)
+      (pcase-let ((`(,columns . ,rows) (cdar (ipynb-term-grids term))))
+        (should (< 80 columns 100))
+        (should (<= 4 rows 6)))
+      (ipynb-term-type term "\e:(kill-emacs)\r")
+      (ipynb-term-await term 0))))
+
 (ert-deftest ipynb-media-terminal-serves-each-client-of-a-daemon ()
   (ipynb-term-with (ipynb-term-test-cells)
     (ipynb-term-start nil (concat "exec " (ipynb-term-emacs

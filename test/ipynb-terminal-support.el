@@ -19,6 +19,7 @@
   name process (rest "") foreground background
   (mute nil :documentation "Whether its answers are held back, in ANSWERS.")
   answers
+  (ground nil :documentation "The colour that it gives as its own, as R/G/B.")
   (text "" :documentation "What has been printed, but for placeholders.")
   (commands nil :documentation "The keys of each graphics command, newest first.")
   (loading nil :documentation "(ID . BASE64) during an upload.")
@@ -94,6 +95,10 @@
             (ipynb-term-rendition term (or (mapcar #'string-to-number
                                                    (split-string numbers "[;:]" t))
                                            '(0)))))
+         t)
+        ((and (ipynb-term-ground term) (looking-at "\e]11;\\?\e\\\\"))
+         (goto-char (match-end 0))
+         (ipynb-term-answer term (format "\e]11;rgb:%s\e\\" (ipynb-term-ground term)))
          t)
         ((looking-at "\e[]P]\\(?:[^\e\a]\\|\e\e\\)*\\(?:\a\\|\e\\\\\\)\\|\e(.\\|\e[^][P_(]")
          (goto-char (match-end 0)))
