@@ -49,11 +49,15 @@ print(base64.b64encode(out.getvalue()).decode(), end='')"
                          '((20 . 4) (96 . 2))))
           (should (equal (mapcar (lambda (id) (gethash (list id 0 0) (ipynb-term-cells term))) ids)
                          (list white 'none)))
-          ;; A region that has a foreground hides a picture only while it lasts.
+          ;; A region that has a foreground leaves a picture as it is.
           (ipynb-term-eval '(progn (set-face-foreground 'region "red") (global-hl-line-mode)))
           (ipynb-term-type term "\C-n\C-@\C-n\C-n")
-          (ipynb-test-wait (seq-difference (mapcar #'car (hash-table-keys (ipynb-term-cells term)))
-                                           ids))
+          (ipynb-test-wait (ipynb-term-eval '(and (ipynb-media--overlay-at (point) 'chunk)
+                                                  (not (input-pending-p))
+                                                  (ipynb-draw--selected-text) t)))
+          (clrhash (ipynb-term-cells term))
+          (ipynb-term-eval '(redraw-display))
+          (ipynb-term-await term 2)
           (ipynb-term-type term "\e<")
           (ipynb-test-wait (ipynb-term-eval '(not ipynb-draw--caret)))
           (clrhash (ipynb-term-cells term))
