@@ -97,7 +97,8 @@ MISSING is a table of where the search for each closer has failed."
       (goto-char position)
       (cons (save-excursion (if (re-search-forward "\n[ \t]*\n" nil t) (point) (point-max)))
             (progn (re-search-backward "\n[ \t]*\n" nil 'move)
-                   (looking-at-p "[ \t\n]*<\\(?:div\\|p\\|center\\|table\\|h[1-6]\\|[ou]l\\)\\>"))))))
+                   (looking-at-p
+                    "[ \t\n]*<\\(?:div\\|p\\|center\\|table\\|h[1-6]\\|[ou]l\\)\\>"))))))
 
 (defun ipynb-media--find-formulas (&optional markdown)
   "Return the formulas in the current buffer, which holds MARKDOWN or else text."

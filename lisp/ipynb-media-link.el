@@ -91,7 +91,8 @@
 
 (defun ipynb-media--visit-link (target)
   "Go to TARGET: a file, an anchor in this notebook, or one in another."
-  (let* ((hash (and (not (ipynb-media--local-file (concat "./" target))) (string-search "#" target)))
+  (let* ((hash (and (not (ipynb-media--local-file (concat "./" target)))
+                    (string-search "#" target)))
          (path (substring target 0 hash)))
     (unless (string-empty-p path)
       (find-file (or (ipynb-media--linked-file path)

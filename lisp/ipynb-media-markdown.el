@@ -37,7 +37,8 @@
                        (while (and (skip-chars-forward "^|\\\\" end) (< (point) end)
                                    (eq (char-after) ?\\))
                          (goto-char (min end (+ (point) 2))))
-                       (prog1 (cons start (save-excursion (skip-chars-backward " \t" start) (point)))
+                       (prog1 (cons start
+                                    (save-excursion (skip-chars-backward " \t" start) (point)))
                          (when (< (point) end) (forward-char)))))))
 
 (defun ipynb-media--cell-text (bounds)
@@ -53,7 +54,8 @@
         (string-replace "\n" " " (ipynb-media--spans-text
                                   (ipynb-media--typed start end) start
                                   (ipynb-media--finished-spans
-                                   (ipynb-media--reading-spans ipynb-media--reading) start end)))))))
+                                   (ipynb-media--reading-spans ipynb-media--reading)
+                                   start end)))))))
 
 (defun ipynb-media--show-table (start end aligns rows)
   "Show from START to END the table with ALIGNS and ROWS, the first its heading."
@@ -62,7 +64,8 @@
       (dolist (row rows)
         (dolist (bounds row) (ipynb-media--read-inline (car bounds) (cdr bounds))))
     (let* ((texts (mapcar (lambda (row)
-                            (mapcar (lambda (align) (list (ipynb-media--cell-text (pop row)) align 1))
+                            (mapcar (lambda (align)
+                                      (list (ipynb-media--cell-text (pop row)) align 1))
                                     aligns))
                           rows))
            (margin (progn (goto-char start) (buffer-substring (pos-bol) start))))

@@ -14,6 +14,7 @@
 (require 'ipynb-media-download)
 (require 'ipynb-media-library)
 (require 'ipynb-media-page)
+(require 'ipynb-media-preamble)
 (require 'ipynb-media-scene)
 (require 'ipynb-media-trust)
 (require 'ipynb-text)
@@ -50,11 +51,17 @@
     (with-current-buffer buffer
       (when ipynb-text--notebook (ipynb-media--redraw-all)))))
 
+(defun ipynb-media--may-typeset-p (scene)
+  "Whether the browser has its sandbox, or else SCENE and its macros are trusted."
+  (or (ipynb-media--sandbox-p)
+      (seq-every-p #'ipynb-media--scene-trusted-p
+                   (cons scene (ipynb-media--defining-scenes scene)))))
+
 (defun ipynb-media--typeset-p (scene)
   "Whether `ipynb-media--typeset' may be given the formulas of SCENE."
   (and (> (- (float-time) ipynb-media--mathjax-failed) 60)
        (ipynb-media--mathjax-found-p)
-       (or (ipynb-media--sandbox-p) (ipynb-media--scene-trusted-p scene))))
+       (ipynb-media--may-typeset-p scene)))
 
 (defvar ipynb-media--mathjax-advised nil
   "The advice that the user has had on how to get pictures of formulas.")
@@ -63,7 +70,7 @@
   "Tell the user, once, what keeps the browser from drawing formulas in SCENE."
   (when-let* (((ipynb-media--browser-program))
               (advice (if (ipynb-media--mathjax-found-p)
-                          (and (not (ipynb-media--sandbox-p)) (not (ipynb-media--scene-trusted-p scene))
+                          (and (not (ipynb-media--may-typeset-p scene))
                                "As root, formulas are text until \\[ipynb-trust]")
                         (and ipynb-library-downloads
                              "Formulas are text until \\[ipynb-download-libraries] \
@@ -90,12 +97,13 @@ has fetched MathJax")))
          (when ipynb-media--mathjax-jobs (ipynb-media--mathjax-next))
          (funcall (cdr job)
                   (mapcar (lambda (picture)
-                            (and picture (cons (base64-decode-string (car picture)) (cadr picture))))
+                            (and picture
+                                 (cons (base64-decode-string (car picture)) (cadr picture))))
                           pictures)))))))
 
 (defun ipynb-media--mathjax-open (file)
   "Open the page for MathJax, which is in FILE unless that is nil."
-  (if (not file)
+  (if (not (and file (ipynb-media--browser-program)))
       (progn (ipynb-media--want-library ipynb-media--mathjax-url #'ipynb-media--mathjax-allowed)
              (ipynb-media--mathjax-fail))
     (setq ipynb-media--mathjax-page

@@ -36,18 +36,36 @@
                 (mapcar #'ipynb-media--formula-tex
                         (with-temp-buffer (insert text) (ipynb-media--find-formulas markdown))))))
 
+(defun ipynb-media--output-definitions (handle number)
+  "Return the TeX of each formula that defines in output NUMBER of cell HANDLE."
+  (cl-loop for type in '("text/markdown" "text/latex")
+           thereis (ipynb-media--definitions-in
+                    (ipynb-module--store-get (ipynb-text--store) (cons handle number)
+                                             (list "data" type) 'text)
+                    (equal type "text/markdown"))))
+
 (defun ipynb-media--cell-definitions (cell)
   "Return the TeX of each formula of CELL that defines something."
-  (let ((store (ipynb-text--store))
-        (handle (ipynb-text--cell-handle cell)))
+  (let ((handle (ipynb-text--cell-handle cell)))
     (pcase (ipynb-text--cell-type cell)
       ('markdown (ipynb-media--definitions-in (ipynb-text--source cell) t))
-      ('code (cl-loop for number in (ipynb-module--result-outputs store handle)
-                      nconc (cl-loop for type in '("text/markdown" "text/latex")
-                                     thereis (ipynb-media--definitions-in
-                                              (ipynb-module--store-get store (cons handle number)
-                                                                       (list "data" type) 'text)
-                                              (equal type "text/markdown"))))))))
+      ('code (mapcan (apply-partially #'ipynb-media--output-definitions handle)
+                     (ipynb-module--result-outputs (ipynb-text--store) handle))))))
+
+(defun ipynb-media--defining-scenes (scene)
+  "Return the scenes whose definitions the formulas of SCENE may use."
+  (when-let* ((notebook (ipynb-media--scene-notebook scene))
+              (preamble (gethash notebook ipynb-media--preambles)))
+    (ipynb-text--with-notebook notebook
+      (cl-loop with store = (ipynb-text--store)
+               for (handle) in (ipynb-media--preamble-sources preamble)
+               for cell = (ipynb-text--find-cell handle)
+               if (and cell (ipynb-text--code-p cell))
+               nconc (cl-loop for number in (ipynb-module--result-outputs store handle)
+                              when (ipynb-media--output-definitions handle number)
+                              collect (ipynb-media--scene-create
+                                       :handle handle :place `(,store ,handle . ,number)))
+               else collect (ipynb-media--scene-create :handle handle)))))
 
 (defun ipynb-media--current-definitions (preamble)
   "Return what the slot `sources' of PREAMBLE should hold."

@@ -126,7 +126,8 @@ SOURCE may also be a list of the image's bytes."
         (cond ((member name '("script" "style")) (ipynb-media--span start (point) 'hide nil))
               ((equal name "svg")
                (unless (string-match-p "\\`[^>]*xmlns=" text)
-                 (setq text (concat "<svg xmlns=\"http://www.w3.org/2000/svg\"" (substring text 4))))
+                 (setq text (concat "<svg xmlns=\"http://www.w3.org/2000/svg\""
+                                   (substring text 4))))
                (ipynb-media--picture-span start (list (encode-coding-string text 'utf-8)) nil))
               ((and (libxml-available-p) (not (ipynb-media--reading-source ipynb-media--reading)))
                (ipynb-media--replace-by-lines
@@ -245,7 +246,8 @@ A nil NAME closes them all."
        (let ((source (ipynb-media--tag-attribute tag "src")))
          (when source (ipynb-media--link-span start (point) source))
          (ipynb-media--span start (point) 'replace
-                            (if source (format "[%s]" (truncate-string-to-width source 60 nil nil t))
+                            (if source
+                                (format "[%s]" (truncate-string-to-width source 60 nil nil t))
                               ""))))
       ((guard (or (equal name "wbr") (string-suffix-p "/>" tag) (length> elements 40)))
        (ipynb-media--span start (point) 'hide nil))
@@ -291,7 +293,8 @@ A nil NAME closes them all."
                    ((not closing) (ipynb-media--open-element name start))
                    ((assoc name (ipynb-media--reading-elements ipynb-media--reading))
                     (ipynb-media--close-elements name start (point)))
-                   (t (ipynb-media--span start (point) (if (equal name "br") 'break 'hide) nil)))))))
+                   (t (ipynb-media--span start (point)
+                                         (if (equal name "br") 'break 'hide) nil)))))))
 
 (provide 'ipynb-media-tag)
 ;;; ipynb-media-tag.el ends here

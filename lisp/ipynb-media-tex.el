@@ -13,6 +13,7 @@
 
 ;;; Code:
 
+(require 'subr-x)
 (require 'ipynb-media-macro)
 (require 'ipynb-media-symbol)
 
@@ -227,7 +228,8 @@
           ((or (equal item " ") (member item ipynb-media--tex-spaces)) '(nil . " "))
           ((member item '("^" "_"))
            (let* ((text (ipynb-media--tex-argument-text))
-                  (small (or (and (equal item "^") (pcase text ("∘" "°") ((rx bos (+ "′") eos) text)))
+                  (small (or (and (equal item "^")
+                                  (pcase text ("∘" "°") ((rx bos (+ "′") eos) text)))
                              (ipynb-media--small-text item (string-replace " " "" text)))))
              (cond (small (cons 'script small))
                    ((ipynb-media--tex-single-p text) (cons 'mark (concat item text)))

@@ -1,4 +1,4 @@
-;;; ipynb-media-typeset.el --- Making and keeping the pictures of formulas  -*- lexical-binding: t -*-
+;;; ipynb-media-typeset.el --- Making the pictures of formulas  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -87,8 +87,8 @@ browser, LaTeX and tex2svg in turn; nil shows text."
 
 (defun ipynb-media--keep-picture (file picture)
   "Keep PICTURE, a (BYTES . ASCENT), in FILE."
-  (unless (ipynb-media--write-cache (concat (format "ipynb-math 1 %d\n" (cdr picture)) (car picture))
-                                    file)
+  (unless (ipynb-media--write-cache
+           (concat (format "ipynb-math 1 %d\n" (cdr picture)) (car picture)) file)
     (puthash file picture ipynb-media--unkept-pictures)))
 
 ;;;; Jobs

@@ -53,6 +53,12 @@
                                         "e | p\n-|-\n$P(A|B)$ | 0.25\n$a\\not=\\bar{x}$ | 1")))
                  '(("e" "p") ("──────────────") ("P(A|B)" "0.25") ("a≠x̄" "1")))))
 
+(ert-deftest ipynb-media-math-is-read-in-html ()
+  (dolist (type '(text/html text/markdown))
+    (ipynb-test-with (list (ipynb-test-showing
+                            `((,type . "<table><tr><td>$a \\not= b$<td>$\\bar{x}$</table>"))))
+      (should (equal (split-string (ipynb-test-drawn 1 'chunk)) '("a" "≠" "b" "x̄"))))))
+
 (ert-deftest ipynb-media-math-in-a-latex-output-leaves-the-prose ()
   (ipynb-test-with (list (ipynb-test-showing
                           '((text/latex . "Growth is 5% of $x^2$ per year")
@@ -71,6 +77,21 @@
     (insert "C")
     (ipynb-media--update-preamble ipynb-text--notebook)
     (ipynb-test-wait (equal (ipynb-test-drawn 3 'prose) "ℂⁿ E"))))
+
+(ert-deftest ipynb-media-math-without-a-sandbox-needs-trusted-macros ()
+  (dolist (definer (list '(markdown "$\\def\\a{b}$")
+                         (ipynb-test-showing '((text/latex . "$\\def\\a{b}$")))))
+    (ipynb-test-with (list '(markdown "$\\a$") definer)
+      (cl-letf (((symbol-function 'ipynb-media--sandbox-p) #'ignore)
+                (process-environment (cons (concat "XDG_STATE_HOME=" default-directory)
+                                           process-environment))
+                (scene (ipynb-media--scene-create
+                        :handle (ipynb-text--cell-handle (ipynb-text--nth-cell 1)))))
+        (ipynb-media--set-trust (ipynb-media--prose-hash (ipynb-text--nth-cell 1)) t)
+        (should (equal (ipynb-media--markdown "$\\a$" scene) "b"))
+        (should-not (ipynb-media--typeset-p scene))
+        (ipynb-trust)
+        (should (ipynb-media--typeset-p scene))))))
 
 (ert-deftest ipynb-media-math-gives-tex-nothing-that-reads-or-runs ()
   (dolist (tex '("\\input{x}" "\\begin{input}{x}\\end{input}" "\\begin {input}" "\\\\\\input"
