@@ -8,6 +8,7 @@
 
 ;;; Code:
 
+(require 'ipynb-terminal-support)
 (require 'ipynb-test-support)
 (require 'ipynb-media-markdown)
 (require 'ipynb-media-math)
@@ -146,5 +147,13 @@
 (ert-deftest ipynb-media-math-latex-has-every-symbol ()
   (should-not (seq-remove #'cdr (ipynb-math-test-pictures
                                  'latex (mapcar #'car ipynb-media--tex-symbols)))))
+
+(ert-deftest ipynb-media-math-is-a-picture-in-a-terminal ()
+  (ipynb-term-with '("" (markdown "Let $x^2$ be\n$$\\frac{\\int x}{\\int y}$$"))
+    (let ((term (ipynb-term-start "kitty(0.41.1)" (ipynb-term-emacs "-nw" "x.ipynb"))))
+      (ipynb-term-await term 2)
+      (pcase-let ((`(,inline ,display) (sort (mapcar #'cddr (ipynb-term-grids term)))))
+        (should (= inline 1))
+        (should (> display 1))))))
 
 ;;; ipynb-media-math-test.el ends here
