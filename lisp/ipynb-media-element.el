@@ -98,6 +98,18 @@
                 (50 . "l") (40 . "xl") (10 . "x") (9 . "ix") (5 . "v") (4 . "iv") (1 . "i"))
            concat (cl-loop while (>= number value) do (cl-decf number value) concat letters)))
 
+(defun ipynb-media--item-number (node)
+  "Return the number of the list item NODE.  All in its list are counted at once."
+  (unless (ipynb-media--node-ordinal node)
+    (cl-flet ((given (node name)
+                (when-let* ((value (ipynb-media--attribute node name)))
+                  (truncate (string-to-number value)))))
+      (let* ((list (ipynb-media--node-parent node))
+             (next (or (given list 'start) 1)))
+        (dolist (item (ipynb-media--elements list 'li))
+          (setq next (1+ (setf (ipynb-media--node-ordinal item) (or (given item 'value) next))))))))
+  (ipynb-media--node-ordinal node))
+
 (defun ipynb-media--list-marker (node style)
   "Return what stands before the list item NODE in STYLE."
   (let* ((list (ipynb-media--node-parent node))
@@ -105,13 +117,7 @@
          (type (or (ipynb-media--attribute list 'type)
                    (cdr (assoc kind '(("lower-alpha" . "a") ("upper-alpha" . "A")
                                       ("lower-roman" . "i") ("upper-roman" . "I"))))))
-         (number (truncate (if-let* ((value (ipynb-media--attribute node 'value)))
-                               (string-to-number value)
-                             (+ (string-to-number (or (ipynb-media--attribute list 'start) "1"))
-                                (cl-loop for other = (ipynb-media--node-previous node)
-                                         then (ipynb-media--node-previous other)
-                                         while (and other (not (equal kind "disc")))
-                                         count (eq (ipynb-media--node-tag other) 'li)))))))
+         (number (ipynb-media--item-number node)))
     (cond ((string-search "none" kind) "")
           ((not (string-match-p "decimal\\|alpha\\|roman" kind)) "• ")
           (t (concat (funcall (if (member type '("A" "I")) #'upcase #'identity)
@@ -145,12 +151,21 @@
        (format "[%s]" (string-clean-whitespace (ipynb-media--node-text option))) style)
     ""))
 
-(cl-defmethod ipynb-media--stand-in ((_tag (eql 'progress)) node style)
+(defun ipynb-media--gauge (node style)
   "Return the bar of NODE, in STYLE."
-  (let* ((most (string-to-number (or (ipynb-media--attribute node 'max) "1")))
-         (value (string-to-number (or (ipynb-media--attribute node 'value) "0")))
+  (let* ((least (string-to-number (or (ipynb-media--attribute node 'min) "0")))
+         (most (- (string-to-number (or (ipynb-media--attribute node 'max) "1")) least))
+         (value (- (string-to-number (or (ipynb-media--attribute node 'value) "0")) least))
          (done (if (> most 0) (round (* 20 (max 0 (min 1 (/ (float value) most))))) 0)))
     (ipynb-media--in-style (concat (make-string done ?█) (make-string (- 20 done) ?░)) style)))
+
+(cl-defmethod ipynb-media--stand-in ((_tag (eql 'progress)) node style)
+  "Return the bar of NODE, in STYLE."
+  (ipynb-media--gauge node style))
+
+(cl-defmethod ipynb-media--stand-in ((_tag (eql 'meter)) node style)
+  "Return the bar of NODE, in STYLE."
+  (ipynb-media--gauge node style))
 
 ;;;; Pictures, sound and frames
 

@@ -29,6 +29,7 @@
   (budget nil :documentation "How many more elements may be laid out; nil for any.")
   (fleeting nil :documentation "Whether it shows what may change while the page does not.")
   (poor nil :documentation "Whether text fails to show some of the page.")
+  (cut nil :documentation "Whether it leaves out parts whose lines are not counted.")
   (placed 0 :documentation "How many of its texts have positions of their own.")
   text)
 
@@ -91,6 +92,20 @@ KIND is its tag, or `flex' or `grid'."
               ((string-match-p "[^\ue000-\uf8ff]" text)))
     (list (cons text style))))
 
+(defun ipynb-media--affordable-children (node)
+  "Return the children of NODE, with a note for the middle of far too many."
+  (let* ((children (ipynb-media--children node))
+         (keep 2000))
+    (if (not (and (ipynb-media--layout-budget ipynb-media--layout) (length> children (* 10 keep))))
+        children
+      (setf (ipynb-media--layout-cut ipynb-media--layout) t)
+      `(,@(take keep children)
+        ,(ipynb-media--make-node
+          `(div nil ,(string-trim (ipynb-media--note "… %d more parts …"
+                                                     (- (length children) (* 2 keep)))))
+          node nil)
+        ,@(last children keep)))))
+
 (defun ipynb-media--items (node style)
   "Return the items that show within NODE, which has STYLE."
   (let (plain)
@@ -103,7 +118,7 @@ KIND is its tag, or `flex' or `grid'."
                          (if (equal (ipynb-media--css own 'display) "contents")
                              (ipynb-media--items child own)
                            (list (cons child own))))))
-                   (ipynb-media--children node))
+                   (ipynb-media--affordable-children node))
            (ipynb-media--generated node style 'after))))
 
 (defun ipynb-media--side (style property side)
@@ -315,6 +330,25 @@ One that stands for a MARGIN does not come before punctuation."
                                (_ (ipynb-media--node-tag content)))
                              content style width)))))
 
+(defun ipynb-media--swatch (style width)
+  "Return the lines of an empty box in STYLE, if it is a patch of colour.
+It has WIDTH columns at most."
+  (when-let* ((color (ipynb-media--color-in (ipynb-media--css style 'background 'background-color)))
+              ((> (nth 3 color) 0))
+              (height (ipynb-media--css style 'height))
+              ((>= (or (ipynb-media--pixels height) 4) 4))
+              (size (ipynb-media--css style 'width))
+              (columns (if (string-suffix-p "%" size)
+                           (* (string-to-number size) 0.01 (if (ipynb-media--stretches-p) width
+                                                             (min width 20)))
+                         (/ (or (ipynb-media--pixels size) 0) 8.0)))
+              ((>= columns 0.5)))
+    (list (propertize (make-string (max 1 (round (min width columns))) ?█) 'face
+                      (list :foreground
+                            (ipynb-media--color-name
+                             (ipynb-media--mix color (cdr (ipynb-media--style-theme style))
+                                               (nth 3 color))))))))
+
 (defun ipynb-media--framed-box (item width)
   "Return the lines of ITEM in WIDTH columns, with its background and borders."
   (let* ((style (cdr item))
@@ -326,8 +360,8 @@ One that stands for a MARGIN does not come before punctuation."
                     (ipynb-media--ground-face style)))
          (inner (- width (if left 2 0) (if right 2 0)))
          (lines (ipynb-media--bare-box item inner)))
-    (if (not (or left face))
-        lines
+    (if (not (and lines (or left face)))
+        (or lines (ipynb-media--swatch style width))
       (mapcar (lambda (line)
                 (let ((line (concat left (and left " ")
                                     (if (and (or face right) (ipynb-media--stretches-p))

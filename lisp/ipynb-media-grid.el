@@ -143,9 +143,17 @@ COVERED is a table of the cells that reach down from above, by column, each as
       (cl-loop for dom in (ipynb-media--node-raw row)
                thereis (and (consp dom) (assq 'rowspan (cadr dom))))))
 
+(defun ipynb-media--rows-to-keep (rows)
+  "Return how many of ROWS to lay out at each end, or nil for all.
+The more columns they have, the fewer."
+  (when-let* ((keep (ipynb-media--layout-rows ipynb-media--layout))
+              (row (caar (last rows))))
+    (min keep (max 3 (/ (ipynb-media--layout-budget ipynb-media--layout)
+                        4 (max 1 (length (ipynb-media--elements row))))))))
+
 (defun ipynb-media--table-slots (rows)
   "Return the slots of each of ROWS, with a note in place of the middle of many."
-  (let* ((keep (ipynb-media--layout-rows ipynb-media--layout))
+  (let* ((keep (ipynb-media--rows-to-keep rows))
          (omitted (if keep (- (length rows) (* 2 keep)) 0))
          (covered (make-hash-table))
          (number 0)

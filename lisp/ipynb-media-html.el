@@ -57,6 +57,8 @@ LAYOUTS is an alist, by all that a layout depends on.")
          (ipynb-media--fitting nil)
          (ipynb-media--whole-words nil)
          (case-fold-search t)
+         ;; libxml gives up to 256 levels, and each takes many calls.
+         (max-lisp-eval-depth (max max-lisp-eval-depth 8000))
          (root (ipynb-media--tree-root page))
          (style (ipynb-media--styled root (ipynb-media--first-style scene)))
          (lines (and style (ipynb-media--settled

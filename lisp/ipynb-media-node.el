@@ -18,6 +18,7 @@
   (previous nil :documentation "The element before it in its parent.")
   (next nil :documentation "The element after it.")
   (number 1 :documentation "Its place among the elements of its parent, from 1.")
+  (ordinal nil :documentation "Its number as an item of a list, once that is known.")
   (raw nil :documentation "Its children as libxml gives them, until they are made.")
   (made nil :documentation "Its children, as nodes and strings."))
 

@@ -27,6 +27,17 @@
   "Face for every other row of a table."
   :group 'ipynb-faces)
 
+(defconst ipynb-media--widest-cell 1000
+  "The width at which any text in a cell is broken, since each row pays for it.")
+
+(defun ipynb-media--lines-of-cell (text)
+  "Return the lines of a cell that has TEXT."
+  (mapcan (lambda (line)
+            (if (or (length< line ipynb-media--widest-cell)
+                    (text-property-not-all 0 (length line) 'ipynb-media--columns nil line))
+                (list line)
+              (ipynb-media--wrapped line ipynb-media--widest-cell)))
+          (if (string-search "\n" text) (split-string text "\n") (list text))))
 
 (defun ipynb-media--measured-row (row)
   "Return ROW with the text of each cell as a list of lines of exact widths."
@@ -35,9 +46,7 @@
     (mapcar (lambda (cell)
               (cons (mapcar (lambda (line)
                               (ipynb-media--exact (ipynb-media--isolated line) (cadr cell)))
-                            (if (string-search "\n" (car cell))
-                                (split-string (car cell) "\n")
-                              (list (car cell))))
+                            (ipynb-media--lines-of-cell (car cell)))
                     (cdr cell)))
             row)))
 

@@ -29,21 +29,24 @@
                 (_ t)))
             (ipynb-output--get output 'keys "data")))
 
-(defun ipynb-output--clip-html (text keep)
+(defun ipynb-output--clip-html (text keep cut)
   "Return TEXT with only KEEP lines at each end, if it has many more.
-A picture is never cut, and rows that are left out already are counted."
+A picture is never cut, and rows that are left out already are counted.
+CUT says that TEXT lacks others, whose number is not known."
   (let* ((lines (string-lines text nil t))
          (omitted (- (length lines) (* 2 keep))))
     (if (or (<= omitted keep) (ipynb-media--picture-row-p text))
         text
       (apply #'concat
              `(,@(take keep lines)
-               ,(ipynb-output--omission
-                 (cl-loop for line in (nthcdr keep lines) repeat omitted
-                          for note = (text-property-not-all 0 (length line) 'ipynb-media--omitted
-                                                            nil line)
-                          sum (if note (get-text-property note 'ipynb-media--omitted line) 1))
-                 "line")
+               ,(if cut
+                    (ipynb-media--note "… many more lines …")
+                  (ipynb-output--omission
+                   (cl-loop for line in (nthcdr keep lines) repeat omitted
+                            for note = (text-property-not-all 0 (length line) 'ipynb-media--omitted
+                                                              nil line)
+                            sum (if note (get-text-property note 'ipynb-media--omitted line) 1))
+                   "line"))
                ,@(last lines keep))))))
 
 (defun ipynb-output--render-html (type output)
@@ -75,7 +78,8 @@ A picture is never cut, and rows that are left out already are counted."
           ;; What the user has unfolded is to be seen.
           (copy-sequence
            (ipynb-output--clip-html
-            text (if (ipynb-media--switches scene page) (* 5 lines) (max 5 lines)))))))))
+            text (if (ipynb-media--switches scene page) (* 5 lines) (max 5 lines))
+            (ipynb-media--layout-cut layout))))))))
 
 (provide 'ipynb-output-html)
 ;;; ipynb-output-html.el ends here
