@@ -12,6 +12,8 @@
 
 (require 'cl-lib)
 
+(autoload 'ipynb-media--entity-text "ipynb-media-tag")
+
 (cl-defstruct (ipynb-media--node (:constructor ipynb-media--node-create) (:copier nil))
   "An element of HTML."
   tag attributes classes parent
@@ -152,6 +154,14 @@ Return the HTML that is to stand for it."
                                    (buffer-substring (point) end))))
         (insert "='1'")))))
 
+(defun ipynb-media--number-entities ()
+  "Write by its number each entity that may be too new for libxml."
+  (goto-char (point-min))
+  (while (re-search-forward "&\\([a-z][a-z0-9]\\{1,30\\}\\);" nil t)
+    (unless (member (match-string 1) '("amp" "lt" "gt" "quot" "nbsp"))
+      (let ((text (save-match-data (ipynb-media--entity-text (match-string 0)))))
+        (when (length= text 1) (replace-match (format "&#%d;" (aref text 0)) t t))))))
+
 (defun ipynb-media--read-page (html)
   "Return the page that is written in the string HTML."
   (let ((page (ipynb-media--tree-create :key (cons (length html) (sxhash-equal html))))
@@ -177,6 +187,7 @@ Return the HTML that is to stand for it."
                    (ipynb-media--set-aside page (buffer-substring (+ start 5) (point)))))))
       (when (> (buffer-size) ipynb-media--most-markup) (error "The HTML is too large"))
       (ipynb-media--fill-attributes)
+      (ipynb-media--number-entities)
       ;; libxml drops a space that is alone after these.
       (ipynb-media--replace-markup
        "<\\(?:/\\(?:mark\\|su[bp]\\|svg\\|time\\|progress\\)\\|i\\(?:mg\\|nput\\) [^<>]*\\)>[ \n]"
@@ -185,8 +196,12 @@ Return the HTML that is to stand for it."
       ;; An output stands in elements of these classes, and style sheets count on it.
       (insert "<body class='jp-Notebook'><div class='jp-OutputArea-output jp-RenderedHTMLCommon"
               " jp-RenderedHTML output_html rendered_html'><ipynb-output>")
-      (setf (ipynb-media--tree-root page)
-            (ipynb-media--make-node (libxml-parse-html-region nil nil nil) nil nil)))
+      (let ((dom (libxml-parse-html-region nil nil nil)))
+        ;; At this depth libxml stops reading, and does not say so.
+        (when (> (cl-loop for last = dom then (car (last (cddr last))) while (consp last) count t)
+                 255)
+          (error "The HTML is nested too deeply"))
+        (setf (ipynb-media--tree-root page) (ipynb-media--make-node dom nil nil))))
     page))
 
 (provide 'ipynb-media-node)

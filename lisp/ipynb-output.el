@@ -209,7 +209,8 @@ In a terminal a picture has lines too, and none of those may go."
 (defun ipynb-output--scene (output)
   "Return the scene in which OUTPUT is drawn."
   (let ((window (or (ipynb-output--window output) (selected-window))))
-    (ipynb-media--scene-create :window window :width (max 20 (- (window-body-width window) 4))
+    (ipynb-media--scene-create :window window
+                               :width (max 20 (- (window-max-chars-per-line window) 3))
                                :handle (ipynb-output--cell output)
                                :place `(,(ipynb-output--store output) ,(ipynb-output--handle output)
                                         . ,(ipynb-output--number output)))))

@@ -78,6 +78,7 @@
          ("<meter min=10 max=30 value=15></meter>" "█████░░░░░░░░░░░░░░░")
          ("<div><div style='background:green; width:40%; height:9px'></div></div>" "████████")
          ("<i style='display:inline-block; background:red; width:16px; height:1em'></i>a" "██ a")
+         ("&check; &eacute; &amp;check; &none;" "✓ é &check; &none;")
          ("<pre>\na\tb\n  c</pre>" "a       b\n  c")
          ("10<sup>-3</sup> x<sub>i+1</sub> 1<sup>st</sup>" "10⁻³ x_(i+1) 1st")
          ("<div class='alert alert-info'>a<br>b</div>" "│ a\n│ b")
@@ -329,7 +330,8 @@ pandas.DataFrame({'g': ['a'] * 5000 + ['b'] * 5000, 'i': range(10000), 'v': 7}
                       "… 82 more rows …[^z]* of 2000;")
                      (,(concat "<table><tr><td>" (make-string 300000 ?x) (times 30 "<tr><td>b"))
                       "\\` xxx[^z]*\n b ")
-                     (,(concat (times 200 "<div>") "deep") "\\`deep\n\\'")))
+                     (,(concat (times 200 "<div>") "deep") "\\`deep\n\\'")
+                     (,(concat (times 300 "<div>") "deep") "nested too deeply")))
       (ipynb-test-with (list (ipynb-test-showing `((text/html . ,html))))
         (should (string-match-p wanted (ipynb-test-drawn 1 'chunk)))))))
 

@@ -19,7 +19,13 @@
                         (cl-loop for x below (window-body-width nil t) by (frame-char-width)
                                  for place = (posn-at-x-y x y)
                                  for (string . index) = (posn-string place)
-                                 when (and string (eql (string-search text string) index))
+                                 when (and string (eql (string-search text string) index)
+                                           ;; In shaped text, Emacs may give any index.
+                                           (= (car (posn-object-width-height place))
+                                              (default-font-width))
+                                           (equal (posn-string
+                                                   (posn-at-x-y (+ x (default-font-width)) y))
+                                                  (cons string (1+ index))))
                                  return place))))
 
 (ert-deftest ipynb-media-html-holds-its-columns-in-any-script ()
@@ -40,6 +46,12 @@ pandas.DataFrame({'name': names, 'age': range(30, 39), 'kids': range(70, 79)})")
               (kids (edges 70)))
           (should (equal (append (cdr age) (cdr kids)) nil))
           (should (< (car age) (car kids))))))))
+
+(ert-deftest ipynb-media-html-fits-its-boxes-to-scaled-text ()
+  (ipynb-test-with (list (ipynb-test-showing '((text/html . "<div class='alert alert-info'>a"))))
+    (text-scale-set 3)
+    (ipynb-draw--redraw)
+    (should (length= (string-lines (ipynb-test-drawn 1 'chunk)) 1))))
 
 (ert-deftest ipynb-media-html-draws-svg-and-local-images ()
   (ipynb-test-with (list (ipynb-test-showing '((text/html . "<p>A
