@@ -116,7 +116,10 @@ has fetched MathJax")))
                                          (and (equal (let-alist parameters .request.url)
                                                      ipynb-media--mathjax-url)
                                               (list 'file file))))
-                   ((and "said" (guard (assq 'loaded parameters))) (ipynb-media--mathjax-next))))))
+                   ("Page.loadEventFired"
+                    ;; The blank page that a tab starts with is loaded too.
+                    (unless (ipynb-media--page-document ipynb-media--mathjax-page)
+                      (ipynb-media--mathjax-next)))))))
     (apply #'ipynb-media--page-load ipynb-media--mathjax-page
            (ipynb-media--data-document (list ipynb-media--mathjax-url) nil nil))))
 
