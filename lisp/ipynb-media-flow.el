@@ -14,6 +14,7 @@
 ;;; Code:
 
 (require 'cl-lib)
+(require 'ipynb-media)
 (require 'ipynb-media-color)
 (require 'ipynb-media-css)
 (require 'ipynb-media-line)

@@ -56,12 +56,13 @@ pandas.DataFrame({'name': names, 'age': range(30, 39), 'kids': range(70, 79)})")
 (ert-deftest ipynb-media-html-draws-svg-and-local-images ()
   (ipynb-test-with (list (ipynb-test-showing '((text/html . "<p>A
 <svg viewBox='0 0 10 5' width=120 height=60><text y=4>a&nbsp;& b</text></svg></p>
-<img src=p.svg width=50><p><svg><rect width=9 height=9 /><use href='p.svg#r'/></svg>"))))
+<img src=p.svg width=50><p><svg><rect width=9 height=9 /><use href='p.svg#r'/></svg>"))
+                                             '((text/markdown . "![a picture](p.svg)"))))
     (ipynb-test-write "p.svg" "<svg xmlns='http://www.w3.org/2000/svg' width='300' height='150'>\
 <rect id='r' width='300' height='150'/></svg>")
     (should (equal (mapcar (lambda (image) (image-size image t))
                            (ipynb-draw--images-in (ipynb-test-drawn 1 'chunk)))
-                   '((120 . 60) (50 . 25) (9 . 9))))))
+                   '((120 . 60) (50 . 25) (9 . 9) (300 . 150))))))
 
 (ert-deftest ipynb-media-html-follows-the-mouse ()
   (ipynb-test-with (list (ipynb-test-showing
