@@ -19,6 +19,7 @@
 (require 'ipynb-media-image)
 (require 'ipynb-media-mouse)
 (require 'ipynb-media-scene)
+(require 'ipynb-media-studio)
 (require 'ipynb-media-trust)
 (require 'ipynb-text)
 
@@ -88,7 +89,7 @@
   "Whether EASEL has just begun on a chart, so that others had better wait.
 They would slow it down, and may soon have its page with the library."
   (and (ipynb-media--easel-woken easel) (not (ipynb-media--easel-touched easel))
-       (or (ipynb-media--easel-shell easel)
+       (or (ipynb-media--chart-kind (ipynb-media--easel-chart easel))
            (not (ipynb-media--chart-size (ipynb-media--easel-chart easel))))
        (< (- (float-time) (ipynb-media--easel-woken easel)) 5)))
 

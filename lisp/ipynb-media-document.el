@@ -101,18 +101,32 @@ base-uri 'none'; form-action 'none'"
             (concat "<script>ipynb.run(" (ipynb-media--js (cdr part)) ")</script>"))
           "</div>"))
 
+(defun ipynb-media--requirejs-p (parts)
+  "Whether one of PARTS counts on RequireJS, and has no other way."
+  (let ((case-fold-search nil))
+    (seq-some (lambda (part)
+                (and (string-match-p "\\brequire\\(?:js\\)?\\(?:\\.config(\\|(\\[\\)" (cdr part))
+                     (not (string-search "typeof define" (cdr part)))))
+              parts)))
+
+(defun ipynb-media--own-document-p (parts)
+  "Whether one of PARTS counts on being there while its document loads."
+  (let ((case-fold-search t))
+    (seq-some (lambda (part)
+                (string-match-p (rx (or (seq "<script" (* (not ">")) space (or "src" "type=\"module"))
+                                        "<iframe" "document.write" "DOMContentLoaded" "window.onload"
+                                        (seq (any "\"'") "load" (any "\"'"))))
+                                (cdr part)))
+              parts)))
+
 (defun ipynb-media--script-document (parts prelude theme)
   "Return a page in THEME that shows PARTS, after the unseen parts in PRELUDE."
-  (let ((case-fold-search nil))
-    (ipynb-media--document
-     theme
-     (and (seq-some (lambda (part)
-                      (and (string-match-p "\\brequire\\(?:js\\)?\\(?:\\.config(\\|(\\[\\)" (cdr part))
-                           (not (string-search "typeof define" (cdr part)))))
-                    parts)
-          (format "<script src=%S></script>" ipynb-media--requirejs-url))
-     (concat "<div hidden>" (mapconcat #'ipynb-media--part-html prelude)
-             "</div><div id=ipynb-output>" (mapconcat #'ipynb-media--part-html parts) "</div>"))))
+  (ipynb-media--document
+   theme
+   (and (ipynb-media--requirejs-p parts)
+        (format "<script src=%S></script>" ipynb-media--requirejs-url))
+   (concat "<div hidden>" (mapconcat #'ipynb-media--part-html prelude)
+           "</div><div id=ipynb-output>" (mapconcat #'ipynb-media--part-html parts) "</div>")))
 
 (provide 'ipynb-media-document)
 ;;; ipynb-media-document.el ends here

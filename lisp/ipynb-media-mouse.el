@@ -11,6 +11,7 @@
 ;;; Code:
 
 (require 'ipynb-media-easel)
+(require 'ipynb-media-studio)
 
 (defvar ipynb-media--hovered nil
   "The chart under the mouse, and where, as `ipynb-media--chart-place' gives it.")

@@ -258,9 +258,10 @@
     say({width: document.documentElement.scrollWidth, height: output().scrollHeight});
   }
 
+  const observer = new ResizeObserver(measure);
   addEventListener('load', () => {
     say({loaded: true});
-    new ResizeObserver(measure).observe(output());
+    observer.observe(output());
   });
   addEventListener('securitypolicyviolation', event => {
     if (/^(https?|file|ws)/.test(event.blockedURI))
@@ -279,6 +280,13 @@
     /** @param {string} code An output's JavaScript, which may use `element`. */
     run(code) {
       new Function('element', code).call(global, document.currentScript?.parentElement);
+    },
+
+    /** @param {string} html The next output, in place of the last. */
+    show(html) {
+      output().replaceChildren(document.createRange().createContextualFragment(html));
+      observer.disconnect();
+      observer.observe(output());
     },
 
     /**
