@@ -10,6 +10,7 @@
 
 ;;; Code:
 
+(require 'ipynb-media-browser)
 (require 'ipynb-media-library)
 (require 'ipynb-media-page)
 

@@ -10,6 +10,7 @@
 
 ;;; Code:
 
+(require 'ipynb-media-browser)
 (require 'ipynb-media-document)
 (require 'ipynb-media-easel)
 (require 'ipynb-media-page)

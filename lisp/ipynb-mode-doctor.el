@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-kernel-spec)
+(require 'ipynb-media-browser)
 (require 'ipynb-media-image)
 (require 'ipynb-media-terminal)
 (require 'ipynb-media-typeset)
@@ -76,6 +77,12 @@
               '(png jpeg gif webp svg))
     (,(ipynb-media--math-programs) "A renderer for LaTeX"
      "Install latex and dvipng, or tex2svg from mathjax-node-cli.")
+    ,(let ((browser (ipynb-media--browser-program)))
+       (list browser
+             (concat "A browser, for charts and formulas" (and browser (concat ": " browser))
+                     (and browser (not (ipynb-media--sandbox-p))
+                          "; as root it has no sandbox, and draws only what is trusted"))
+             "Install Chromium, or set `ipynb-browser-program' to a relative of it."))
     (,(libxml-available-p) "libxml2, for HTML" "Use an Emacs built with libxml2.")))
 
 ;;;###autoload

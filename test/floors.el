@@ -147,6 +147,10 @@
               (family (ipynb-floors-file-family file)))
           (if (not (assoc family plan))
               (find "%s.el is of no family" name)
+            (pcase-dolist (`(,defined . ,_) (ipynb-floors-file-definitions file))
+              (unless (eq file (car (gethash defined homes)))
+                (find "%s.el: %s is also defined in %s.el" name defined
+                      (ipynb-floors-file-name (car (gethash defined homes))))))
             (dolist (used (append (ipynb-floors-file-uses file) (ipynb-floors-file-optional file)))
               (when-let*
                   ((fault (ipynb-floors-use-fault file used (car (gethash used homes)) plan)))

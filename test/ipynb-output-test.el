@@ -24,7 +24,8 @@
          (((text/latex . "$\\frac{\\alpha + 1}{x^2}$")) "(α + 1)/x²\n")
          (((image/png . ,(ipynb-test-plot))) "\\[PNG image, [0-9.]+ kB: plain]\n")
          (((image/svg+xml . "<svg/>")) "\\[SVG image, 6 B: plain]\n")
-         (((text/html . "<script>x()</script>")) "<plain>\n\\[text/html: RET opens.*\n")
+         (((text/html . "<canvas></canvas><script>x()</script>"))
+          "<plain>\n\\[text/html: RET opens.*\n")
          (((application/pdf . "AAAA")) "<plain>\n\\[application/pdf: RET opens.*\n")
          (((application/vnd.plotly.v1+json)) "<plain>\n\\[application/vnd.plotly.*\n")
          (((application/vnd.jupyter.widget-view+json (model_id . "gone"))) "<plain>\n")))
@@ -69,7 +70,7 @@ while not os.path.exists('go'): time.sleep(0.01)\nprint('end')")
             (lambda (url &rest _)
               (push (ipynb-test-bytes (string-remove-prefix "file://" url)) opened))))
       (ipynb-open-output)
-      (should (string-match-p "Plotly.newPlot('chart', {\n  \"t\": \"\\\\u003c/script>"
+      (should (string-match-p "draw(\"plotly\", {[ \n]*\"t\": \"\\\\u003c/script>"
                               (pop opened)))
       (ipynb-test-goto-output 1 "PNG")
       (ipynb-test-keys "RET")

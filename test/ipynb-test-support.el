@@ -26,10 +26,12 @@
 (setq ipynb-links-file nil)
 
 ;; Pages get their libraries from npm's packages, and nothing from the network.
+(defvar ipynb-browser-timeout)
 (defvar ipynb-chart-network)
 (defvar ipynb-library-directories)
 (defvar ipynb-library-downloads)
 (setq ipynb-library-directories (list (expand-file-name ".build/npm/node_modules" ipynb-test-root))
+      ipynb-browser-timeout 60
       ipynb-library-downloads nil
       ipynb-chart-network nil)
 

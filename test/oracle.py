@@ -4,6 +4,7 @@ Usage: oracle.py VERB ARGUMENT...  Each verb is a function below.
 """
 
 import json
+import math
 import sys
 
 import nbformat
@@ -129,6 +130,15 @@ def mutants(path, folder):
     for number, text in enumerate(texts):
         with open(f"{folder}/{number}.json", "w", encoding="utf-8") as file:
             file.write(text)
+
+
+def pixels(path, color):
+    """Print how many pixels of the picture are near the colour."""
+    from PIL import Image, ImageColor
+
+    wanted = ImageColor.getrgb(color)
+    counts = Image.open(path).convert("RGB").getcolors(1 << 24)
+    print(sum(n for n, rgb in counts if math.dist(rgb, wanted) < 20))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,11 @@
 (require 'eglot)
 (require 'ipynb-lsp-eglot)
 (require 'ipynb-mode)
+(require 'ipynb-output-chart)
+
+(setq ipynb-library-directories (list (expand-file-name "../npm/node_modules"))
+      ipynb-library-downloads nil
+      ipynb-chart-network nil)
 
 (defun ipynb-bench-say (format &rest arguments)
   "Print a line from FORMAT and ARGUMENTS."
@@ -293,6 +298,50 @@ They are seconds, unless UNIT is given."
       (ipynb-bench-row "longest pause, 1M lines" "a frame" pause 0.016 3)
       (ipynb-bench-row "longest pause, 1M lines" "a garbage collection" pause collection nil))))
 
+;;;; Charts
+
+(defun ipynb-bench-chart (code)
+  "Return the time from the end of a run of CODE until its chart shows."
+  (let ((cell (ipynb-text--this-cell)))
+    (delete-region (ipynb-text--cell-source-start cell) (ipynb-text--cell-source-end cell)))
+  (insert code)
+  (ipynb-bench-run-cell t)
+  (let ((start (float-time))
+        (changed nil))
+    (let ((ipynb-media--chart-changed-functions
+           (cons (lambda (chart) (unless (equal (car changed) (ipynb-media--chart-picture chart))
+                                   (setq changed (cons (ipynb-media--chart-picture chart)
+                                                       (float-time)))))
+                 ipynb-media--chart-changed-functions)))
+      ;; The last change counts, since a library may first show an empty box.
+      (ipynb-bench-wait (lambda ()
+                          (redisplay t)
+                          (accept-process-output nil 0.005)
+                          (and (car changed)
+                               (not (seq-some #'ipynb-media--easel-woken ipynb-media--easels))))))
+    (- (cdr changed) start)))
+
+(defun ipynb-bench-charts ()
+  "Measure drawing a chart of 1,000 points, once another like it has been drawn."
+  (ipynb-bench-with "small"
+    (ipynb-insert-cell-below)
+    (recenter 0)
+    (insert "import altair, bokeh.plotting, numpy, pandas, plotly.express
+bokeh.plotting.output_notebook(hide_banner=True)
+def points(): return pandas.DataFrame(numpy.random.rand(1000, 2), columns=['x', 'y'])")
+    (ipynb-bench-run-cell)
+    (ipynb-insert-cell-below)
+    (pcase-dolist (`(,name ,code)
+                   '(("Plotly" "plotly.express.scatter(points(), 'x', 'y')")
+                     ("Altair" "altair.Chart(points()).mark_point().encode(x='x', y='y')")
+                     ("Bokeh" "p = bokeh.plotting.figure(height=300)
+p.scatter('x', 'y', source=points())\nbokeh.plotting.show(p)")))
+      (ipynb-bench-row (concat "first chart, " name) "half a second" (ipynb-bench-chart code) 0.5
+                       nil)
+      (ipynb-bench-row (concat "chart, " name) "half a second"
+                       (ipynb-bench-rank (cl-loop repeat 5 collect (ipynb-bench-chart code)))
+                       0.5 1))))
+
 (defun ipynb-bench-run ()
   "Print the table, and exit."
   (run-at-time
@@ -307,7 +356,7 @@ They are seconds, unless UNIT is given."
            (ipynb-bench-with "small" (ipynb-bench-save))
            (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median"
                             "beside" "median")
-           (dolist (name '(memory opening saving keystrokes size kernels scaling))
+           (dolist (name '(memory opening saving keystrokes size kernels charts scaling))
              (when (string-match-p (or (getenv "ROWS") "") (symbol-name name))
                (funcall (intern (format "ipynb-bench-%s" name)))))
            (kill-emacs 0))
