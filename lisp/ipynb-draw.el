@@ -30,6 +30,8 @@
 (require 'ipynb-module)
 (require 'ipynb-text)
 
+(autoload 'ipynb-viewer-mode "ipynb-output-viewer")
+
 (defface ipynb-code-cell '((t :inherit ipynb-media--tint :extend t))
   "Face for the background of a code cell."
   :group 'ipynb-faces)

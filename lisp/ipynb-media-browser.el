@@ -66,7 +66,7 @@ WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup")
 The last features would each cost every page a further process.")
 
 (defconst ipynb-media--browser-relay
-  "trap '' HUP
+  "trap '' HUP PIPE
 while IFS= read -r line; do
   rest=${line#?}
   case $line in

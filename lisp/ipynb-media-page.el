@@ -154,13 +154,15 @@ CALLBACK gets that, and the reason if it failed."
 
 (defun ipynb-media--attach-page (page session)
   "Make SESSION that of PAGE, and send what has waited for it."
-  (setf (ipynb-media--page-session page) session)
   (ipynb-media--listen session (apply-partially #'ipynb-media--page-hear page))
-  (pcase-dolist (`(,method ,parameters ,callback ,body)
-                 `(("Inspector.enable") ("Page.enable") ("Runtime.enable") ("Fetch.enable")
-                   ("Runtime.addBinding" (:name "ipynbSay"))
-                   ,@(nreverse (cl-shiftf (ipynb-media--page-waiting page) nil))))
-    (ipynb-media--ask session method parameters callback body)))
+  (dolist (method '("Inspector.enable" "Page.enable" "Runtime.enable" "Fetch.enable"))
+    (ipynb-media--ask session method nil))
+  ;; A document that is loaded before this is answered could not speak to Emacs.
+  (ipynb-media--ask session "Runtime.addBinding" '(:name "ipynbSay")
+                    (lambda (&rest _)
+                      (setf (ipynb-media--page-session page) session)
+                      (dolist (request (nreverse (cl-shiftf (ipynb-media--page-waiting page) nil)))
+                        (apply #'ipynb-media--page-do page request)))))
 
 (defun ipynb-media--open-page (online owner)
   "Return a new page for OWNER, which can reach the network if ONLINE."

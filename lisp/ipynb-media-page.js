@@ -24,8 +24,8 @@
    */
   function mix(share) {
     const part = (color = '', at = 0) => parseInt(color.slice(at, at + 2), 16);
-    const parts = [1, 3, 5].map(
-        at => Math.round(part(ground, at) * (1 - share) + part(ink, at) * share));
+    const parts =
+        [1, 3, 5].map(at => Math.round(part(ground, at) * (1 - share) + part(ink, at) * share));
     return `rgb(${parts.join(',')})`;
   }
 
@@ -35,23 +35,25 @@
   function plotlyTheme(layout) {
     const own = layout.template?.layout ?? {};
     const white = /^(white|#fff(fff)?|rgb\(255, ?255, ?255\))$/i;
-    if (layout.paper_bgcolor || !white.test(own.paper_bgcolor ?? 'white'))
-      return layout;
+    if (layout.paper_bgcolor || !white.test(own.paper_bgcolor ?? 'white')) return layout;
     const themed = {...own, paper_bgcolor: ground};
-    if (dark && (layout.plot_bgcolor || layout.font?.color ||
-                 own.colorway?.includes('#000000')))
+    if (dark && (layout.plot_bgcolor || layout.font?.color || own.colorway?.includes('#000000')))
       return layout;
     if (dark) {
       const lines = {gridcolor: mix(0.2), linecolor: mix(0.4), zerolinecolor: mix(0.3)};
       const axes = (/** @type {any} */ parent, /** @type {string[]} */ names, more = {}) =>
-          Object.fromEntries(names.map(
-              name => [name, {...parent?.[name], ...lines, ...more}]));
+          Object.fromEntries(names.map(name => [name, {...parent?.[name], ...lines, ...more}]));
       Object.assign(themed, axes(own, ['xaxis', 'yaxis']), {
         plot_bgcolor: mix(0.06),
         font: {...own.font, color: ink},
-        scene: {...own.scene, ...axes(own.scene, ['xaxis', 'yaxis', 'zaxis'], {backgroundcolor: mix(0.06)})},
-        polar: {...own.polar, bgcolor: mix(0.06), ...axes(own.polar, ['angularaxis', 'radialaxis'])},
-        ternary: {...own.ternary, bgcolor: mix(0.06), ...axes(own.ternary, ['aaxis', 'baxis', 'caxis'])},
+        scene: {
+          ...own.scene,
+          ...axes(own.scene, ['xaxis', 'yaxis', 'zaxis'], {backgroundcolor: mix(0.06)})
+        },
+        polar:
+            {...own.polar, bgcolor: mix(0.06), ...axes(own.polar, ['angularaxis', 'radialaxis'])},
+        ternary:
+            {...own.ternary, bgcolor: mix(0.06), ...axes(own.ternary, ['aaxis', 'baxis', 'caxis'])},
         geo: {...own.geo, bgcolor: ground, landcolor: mix(0.15), lakecolor: ground},
         shapedefaults: {...own.shapedefaults, line: {color: ink}},
         annotationdefaults: {...own.annotationdefaults, arrowcolor: ink},
@@ -62,10 +64,8 @@
 
   /** @param {any} spec */
   function vegaTheme(spec) {
-    if (spec.background || spec.config?.background || spec.usermeta?.embedOptions?.theme)
-      return {};
-    if (!dark)
-      return {background: ground};
+    if (spec.background || spec.config?.background || spec.usermeta?.embedOptions?.theme) return {};
+    if (!dark) return {background: ground};
     const text = {fill: ink};
     return {
       background: ground,
@@ -82,15 +82,14 @@
   function bokehTheme(model) {
     const plot = model.properties.border_fill_color;
     for (const [name, property] of Object.entries(model.properties)) {
-      const color = name === 'border_fill_color'                   ? ground :
-          !dark || 'x' in model.properties                         ? null :
+      const color = name === 'border_fill_color'                    ? ground :
+          !dark || 'x' in model.properties                          ? null :
           name === 'background_fill_color' && (plot || model.items) ? mix(0.06) :
-          /^(grid|outline|border)_line_color$/.test(name)          ? mix(0.2) :
-          /^(axis|major_tick|minor_tick)_line_color$/.test(name)   ? mix(0.6) :
-          /(^|label_|title_)text_color$/.test(name)                ? ink :
-                                                                     null;
-      if (color && !property.dirty && model[name] !== null)
-        model[name] = color;
+          /^(grid|outline|border)_line_color$/.test(name)           ? mix(0.2) :
+          /^(axis|major_tick|minor_tick)_line_color$/.test(name)    ? mix(0.6) :
+          /(^|label_|title_)text_color$/.test(name)                 ? ink :
+                                                                      null;
+      if (color && !property.dirty && model[name] !== null) model[name] = color;
     }
   }
 
@@ -112,28 +111,32 @@
 
   whenLoaded('Plotly', plotly => {
     const plot = plotly.newPlot;
-    plotly.newPlot = (/** @type {any[]} */...[place, data, layout, config]) =>
-        Array.isArray(data) ? plot(place, data, plotlyTheme(layout ?? {}), {scrollZoom: true, ...config}) :
-                              plot(place, {...data, layout: plotlyTheme(data.layout ?? {})});
+    plotly.newPlot = (/** @type {any[]} */...[place, data, layout, config]) => Array.isArray(data) ?
+        plot(place, data, plotlyTheme(layout ?? {}), {scrollZoom: true, ...config}) :
+        plot(place, {...data, layout: plotlyTheme(data.layout ?? {})});
     return plotly;
   });
 
-  whenLoaded('vegaEmbed', embed => Object.assign(
-      (/** @type {any[]} */...[place, spec, options]) => embed(place, spec, {
-        ...(options?.theme ? {} : {config: vegaTheme(spec)}),
-        tooltip: {theme},
-        ...options,
-        actions: false,
-      }),
-      embed));
+  whenLoaded(
+      'vegaEmbed',
+      embed => Object.assign(
+          (/** @type {any[]} */...[place, spec, options]) => embed(place, spec, {
+            ...(options?.theme ? {} : {config: vegaTheme(spec)}),
+            tooltip: {theme},
+            ...options,
+            actions: false,
+          }),
+          embed));
 
   const themed = new WeakSet();
   function themeBokeh() {
     for (const bokeh of global.Bokeh?.documents ?? []) {
       const models = [...bokeh.all_models ?? []];
       if (!themed.has(bokeh) &&
-          !models.some(model => model.properties.border_fill_color?.dirty ||
-                           (model.properties.border_fill_color && model.properties.background_fill_color.dirty)))
+          !models.some(
+              model => model.properties.border_fill_color?.dirty ||
+                  (model.properties.border_fill_color &&
+                   model.properties.background_fill_color.dirty)))
         models.forEach(bokehTheme);
       themed.add(bokeh);
     }
@@ -146,11 +149,9 @@
    * @param {any} value
    */
   function modernTitles(value) {
-    if (typeof value?.title === 'string')
-      value.title = {text: value.title, font: value.titlefont};
+    if (typeof value?.title === 'string') value.title = {text: value.title, font: value.titlefont};
     for (const inner of Object.values(value ?? {}))
-      if (typeof inner === 'object' && !Array.isArray(inner))
-        modernTitles(inner);
+      if (typeof inner === 'object' && !Array.isArray(inner)) modernTitles(inner);
   }
 
   /** @type {() => void} Frees the chart that is shown. */
@@ -169,15 +170,20 @@
       place.style.height = `${layout.height ?? height}px`;
       discard = () => global.Plotly.purge(place);
       await global.Plotly.newPlot(place, {
-        data, layout, frames,
-        config: {scrollZoom: true, displaylogo: false, modeBarButtonsToRemove: ['toImage'], ...config},
+        data,
+        layout,
+        frames,
+        config:
+            {scrollZoom: true, displaylogo: false, modeBarButtonsToRemove: ['toImage'], ...config},
       });
     },
     vega: vega('vega'),
     vegaLite: vega('vega-lite'),
     async mermaid(place, text) {
       global.mermaid.initialize({
-        startOnLoad: false, securityLevel: 'strict', suppressErrorRendering: true,
+        startOnLoad: false,
+        securityLevel: 'strict',
+        suppressErrorRendering: true,
         theme: dark ? 'dark' : 'default',
       });
       place.innerHTML = (await global.mermaid.render('diagram', [text].flat().join(''))).svg;
@@ -193,7 +199,9 @@
       tex: {
         packages: {'[-]': ['noerrors', 'noundefined', 'require', 'autoload']},
         maxBuffer: 100000,
-        formatError(/** @type {unknown} */ _, /** @type {Error} */ error) { throw error; },
+        formatError(/** @type {unknown} */ _, /** @type {Error} */ error) {
+          throw error;
+        },
       },
     };
 
@@ -211,8 +219,9 @@
     const bare = given.replace(/^\\require\{physics\}/, '');
     // Older versions took an underscore in text as it stood, and notebooks count on that.
     const tex = bare.replace(/\\colorbox\[RGB\]\{([0-9,]+)\}/g, '\\colorbox{rgb($1)}')
-                    .replace(/\\text(?!color|style)[a-z]*\{(?:[^{}$]|\{[^{}$]*\})*\}/g,
-                             text => text.replace(/\\?_/g, '\\_'));
+                    .replace(
+                        /\\text(?!color|style)[a-z]*\{(?:[^{}$]|\{[^{}$]*\})*\}/g,
+                        text => text.replace(/\\?_/g, '\\_'));
     if (physics !== (bare !== given)) {
       physics = !physics;
       const usual = jax.startup.input[0].options.packages.filter(
@@ -236,7 +245,8 @@
         '<style>[data-line], [data-frame] {stroke-width: 70px; fill: none}' +
             '.mjx-dashed {stroke-dasharray: 140} svg {overflow: visible}</style>');
     const image = new Image();
-    image.src = 'data:image/svg+xml,' + encodeURIComponent(new XMLSerializer().serializeToString(svg));
+    image.src =
+        'data:image/svg+xml,' + encodeURIComponent(new XMLSerializer().serializeToString(svg));
     const canvas = document.createElement('canvas');
     canvas.width = Math.min(8000, Math.ceil(width) + 2);
     canvas.height = Math.min(8000, Math.ceil(height) + 2);
@@ -252,8 +262,7 @@
 
   let drawing = false;
   function measure() {
-    if (drawing)
-      return;
+    if (drawing) return;
     themeBokeh();
     say({width: document.documentElement.scrollWidth, height: output().scrollHeight});
   }
@@ -264,11 +273,11 @@
     observer.observe(output());
   });
   addEventListener('securitypolicyviolation', event => {
-    if (/^(https?|file|ws)/.test(event.blockedURI))
-      say({refused: true});
+    if (/^(https?|file|ws)/.test(event.blockedURI)) say({refused: true});
   });
   addEventListener('click', event => {
-    const link = /** @type {Element[]} */ (event.composedPath()).find(node => node.localName === 'a');
+    const link =
+        /** @type {Element[]} */ (event.composedPath()).find(node => node.localName === 'a');
     const target = link?.getAttribute('href') ?? link?.getAttribute('xlink:href');
     if (target && /^https?:/.test(target)) {
       event.preventDefault();

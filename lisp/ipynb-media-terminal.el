@@ -15,6 +15,7 @@
 ;;; Code:
 
 (require 'cl-lib)
+(require 'subr-x)
 
 (defvar ipynb-media--pictures-hook nil
   "Run when pictures may show otherwise than they were drawn.")

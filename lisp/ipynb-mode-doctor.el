@@ -75,8 +75,8 @@
                 (list (image-type-available-p type) (upcase (symbol-name type))
                       "Use an Emacs built with this format."))
               '(png jpeg gif webp svg))
-    (,(ipynb-media--math-programs) "A renderer for LaTeX"
-     "Install latex and dvipng, or tex2svg from mathjax-node-cli.")
+    (,(or (ipynb-media--math-programs) (ipynb-media--browser-program)) "A renderer for formulas"
+     "Install Chromium, which runs MathJax; or latex and dvipng.")
     ,(let ((browser (ipynb-media--browser-program)))
        (list browser
              (concat "A browser, for charts and formulas" (and browser (concat ": " browser))

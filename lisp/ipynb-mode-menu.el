@@ -18,6 +18,7 @@
 (require 'ipynb-draw-numbers)
 (require 'ipynb-draw-outline)
 (require 'ipynb-draw-select)
+(require 'ipynb-draw-sideways)
 (require 'ipynb-file-location)
 (require 'ipynb-glue-checker)
 (require 'ipynb-live-inspect)
@@ -69,6 +70,8 @@
     ("p" "previous" ipynb-previous-cell :transient t)
     ("g" "pick a cell" ipynb-pick-cell)
     ("f" "fold" ipynb-toggle-fold :transient t)
+    ("<" "table left" ipynb-output-scroll-left :transient t)
+    (">" "table right" ipynb-output-scroll-right :transient t)
     ("G" "log of widgets" ipynb-widget-log)
     ("#" "line numbers" ipynb-line-numbers-mode)]]
   [["Cells"

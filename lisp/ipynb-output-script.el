@@ -38,7 +38,7 @@
   (let ((types (ipynb-output--get output 'keys "data")))
     (if-let* ((type (seq-find #'ipynb-media--data-chart types)))
         ;; As JSON it is a value, even if a string stands where an object should.
-        (cons type (ipynb-output--get output 'raw "data" type))
+        (cons type (decode-coding-string (ipynb-output--get output 'raw "data" type) 'utf-8-unix))
       (when-let* ((type (car (seq-intersection
                               '("text/html" "application/javascript" "text/javascript") types))))
         (cons type (ipynb-output-data output type))))))

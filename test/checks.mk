@@ -114,7 +114,7 @@ lint-rest: lisp
 	diff $(BUILD)/committed.texi doc/ipynb-mode.texi
 	clang-format --dry-run --Werror lisp/*.js
 	$(NODE_HOME)/bin/node $(BUILD)/npm/node_modules/typescript/bin/tsc --noEmit --strict \
-	  --allowJs --checkJs --target es2022 --types "" lisp/*.js
+	  --allowJs --checkJs --target es2022 lisp/*.js
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	shellcheck .ci/run .ci/install-packages lisp/ipynb-batch
