@@ -244,6 +244,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
                      ;; A taller echo area must not make images jump.
                      (/ (window-total-height window) 8)
                      (copy-tree (assq 'default face-remapping-alist))
+                     (frame-parameter (window-frame window) 'background-color)
                      (ipynb-draw--spaces-shown-p)
                      (ipynb-media--screens (get-buffer-window-list nil nil t)))))
     (unless (equal room ipynb-draw--room)

@@ -31,7 +31,7 @@
 (defvar ipynb-library-directories)
 (defvar ipynb-library-downloads)
 (setq ipynb-library-directories (list (expand-file-name ".build/npm/node_modules" ipynb-test-root))
-      ipynb-browser-timeout 60
+      ipynb-browser-timeout (string-to-number (or (getenv "PATIENCE") "60"))
       ipynb-library-downloads nil
       ipynb-chart-network nil)
 
