@@ -48,7 +48,8 @@ Unless REPLACE, those that the kernel has added join those that are here."
                (json (or (ipynb-module--result-json store handle 0 ipynb-live--told-bytes)
                          (ipynb-text--json
                           [( :output_type "display_data" :metadata nil
-                             :data (:text/plain "[Output too large to send back to the kernel]"))])))
+                             :data (:text/plain
+                                    "[Output too large to send back to the kernel]"))])))
                (before (ipynb-live--widget-get widget 'outputs)))
     (ipynb-live--widget-send-state
      widget 'outputs json

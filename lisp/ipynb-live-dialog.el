@@ -1,4 +1,4 @@
-;;; ipynb-live-dialog.el --- What a kernel asks of the user and the editor  -*- lexical-binding: t -*-
+;;; ipynb-live-dialog.el --- What a kernel asks of user and editor  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 

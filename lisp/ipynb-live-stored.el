@@ -83,7 +83,8 @@
                     ((equal (ipynb-live--widget-get widget '_model_name) "PasswordModel")
                      '(("value" . "\"\"")))))
          (buffers (mapcar (pcase-lambda (`(,path . ,bytes))
-                            (list :data (base64-encode-string (encode-coding-string bytes 'binary) t)
+                            (list :data (base64-encode-string (encode-coding-string bytes 'binary)
+                                                              t)
                                   :encoding "base64" :path (vconcat path)))
                           (ipynb-live--widget-buffers widget))))
     (ipynb-live--json-object

@@ -46,7 +46,7 @@
     (<= (max (car size) (cdr size)) ipynb-media--png-largest-side)))
 
 (defun ipynb-media--png-command (type width height)
-  "Return a command that makes the file \"out\" of \"in\", an image of TYPE; or nil.
+  "Return a command to make the file \"out\" of \"in\", an image of TYPE; or nil.
 A drawing is made to fit WIDTH and HEIGHT, where those are given."
   (if (eq type 'svg)
       (when-let* ((program (executable-find "rsvg-convert")))

@@ -1,4 +1,4 @@
-;;; ipynb-media-terminal.el --- Asking a terminal whether it shows images  -*- lexical-binding: t -*-
+;;; ipynb-media-terminal.el --- Asking a terminal what it can show  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -15,6 +15,7 @@
 ;;; Code:
 
 (require 'cl-lib)
+(require 'ipynb-module)
 (require 'subr-x)
 
 (defvar ipynb-media--pictures-hook nil
@@ -68,8 +69,9 @@ That is `answered', `resumed', or the id of an image that it says it lacks.")
 (defun ipynb-media--tty-send (tty &rest sequences)
   "Send TTY the escape SEQUENCES.  Return nil if it is suspended or gone."
   (ignore-errors
-    (send-string-to-terminal (mapconcat (apply-partially #'ipynb-media--tty-wrap tty) sequences)
-                             (ipynb-media--tty-terminal tty))
+    (ipynb-module--send-to-terminal
+     (mapconcat (apply-partially #'ipynb-media--tty-wrap tty) sequences)
+     (ipynb-media--tty-terminal tty))
     t))
 
 ;;;; Questions

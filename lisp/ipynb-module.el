@@ -26,10 +26,10 @@
 ;;     projection-to-buffer projection-to-document projection-to-point projection-update
 ;;     random-hex result-append result-clear result-count result-json result-live-p
 ;;     result-outputs result-play result-print result-set-count result-swap
-;;     result-take-touched signal-caught signals-catch store-add store-adopt store-close
-;;     store-export store-extract store-facts store-get store-holds-p store-new store-read
-;;     store-render store-revive store-same-p store-save store-set store-write
-;;     terminal-play uri-cell with-map
+;;     result-take-touched send-to-terminal signal-caught signals-catch store-add
+;;     store-adopt store-close store-export store-extract store-facts store-get
+;;     store-holds-p store-new store-read store-render store-revive store-same-p
+;;     store-save store-set store-write terminal-play uri-cell with-map
 
 ;;; Code:
 
@@ -325,6 +325,9 @@ Only after nil is there a write to the pipe again.")
 
 (ipynb-module--define ipynb-module--library-versions ()
   "Return a line that names the module's libraries and their versions.")
+
+(ipynb-module--define ipynb-module--send-to-terminal (string terminal)
+  "Send STRING to TERMINAL, and lose none of it if a subprocess ends meanwhile.")
 
 (ipynb-module--define ipynb-module--signals-catch ()
   "From now on, only note the signals that ask Emacs to stop.")

@@ -8,6 +8,7 @@
 
 ;;; Code:
 
+(require 'ipynb-live-stored)
 (require 'ipynb-test-support)
 
 (defun ipynb-widget-test-wait (number regexp)
@@ -108,10 +109,11 @@ if len(sys.argv) > 2:
     assert saved['state'] == wanted, [(saved['state'].get(id), wanted.get(id))
                                       for id in {*wanted, *saved['state']}
                                       if saved['state'].get(id) != wanted.get(id)]"
-  "Python that checks a notebook's saved widgets, against a file of models if given.")
+  "Python that checks a notebook's saved widgets, against any file of models.")
 
 (ert-deftest ipynb-live-widget-saves-what-the-kernel-would-embed ()
-  (ipynb-test-with (list (format "from ipywidgets import *\nimport base64, json, IPython.display as d
+  (ipynb-test-with (list (format "from ipywidgets import *
+import base64, json, IPython.display as d
 a, b, out, unseen = IntSlider(description='één'), FloatText(0.1), Output(), Label('unseen')
 link, inner = jslink((a, 'value'), (b, 'value')), Label('inner')
 with out:

@@ -69,6 +69,22 @@ print(base64.b64encode(out.getvalue()).decode(), end='')"
           (ipynb-term-type term "\e:(kill-emacs)\r")
           (ipynb-term-await term 0))))))
 
+(ert-deftest ipynb-media-terminal-loses-nothing-to-signals-on-a-slow-line ()
+  (let ((image (ipynb-term-test-image "png" "RGB" '(800 64))))
+    (ipynb-term-with (list (ipynb-test-showing `((image/png . ,image))))
+      (let* ((term (ipynb-term-start "kitty(0.41.1)" (ipynb-term-emacs "-nw")))
+             (pid (ipynb-term-eval '(emacs-pid))))
+        ;; Before it takes any more of an upload, subprocesses end and the window changes.
+        (add-function :before (process-filter (ipynb-term-process term))
+                      (lambda (&rest _)
+                        (when (ipynb-term-loading term)
+                          (dolist (signal '(CHLD CHLD WINCH WINCH))
+                            (call-process-shell-command (format "kill -%s %d" signal pid))))))
+        (ipynb-term-type term "\C-x\C-fx.ipynb\r")
+        (ipynb-term-await term 1)
+        (should (equal (sha1 (cdar (ipynb-term-images term)))
+                       (sha1 (base64-decode-string image))))))))
+
 (ert-deftest ipynb-media-terminal-labels-what-others-cannot-show ()
   (dolist (name '("kitty(0.26.5)" "XTerm(379)" nil))
     (ipynb-term-with (ipynb-term-test-cells)
@@ -266,8 +282,9 @@ set -g default-terminal tmux-256color\n" passthrough))
   (let ((bytes (concat (base64-decode-string (ipynb-test-plot)))))
     (dolist (more '("" "\0" "\0\0"))
       (ipynb-test-with (list (ipynb-test-showing
-                              `((image/png . ,(string-trim-right
-                                               (base64-encode-string (concat bytes more) t) "=+")))))
+                              `((image/png
+                                 . ,(string-trim-right
+                                     (base64-encode-string (concat bytes more) t) "=+")))))
         (ipynb-save-image "saved.png")
         (should (equal (ipynb-test-bytes "saved.png") (concat bytes more)))))))
 

@@ -1,4 +1,4 @@
-;;; ipynb-terminal-support.el --- A terminal for a real Emacs to write to  -*- lexical-binding: t -*-
+;;; ipynb-terminal-support.el --- A terminal for a real Emacs  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -136,7 +136,7 @@
     term))
 
 (defun ipynb-term-emacs (&rest arguments)
-  "Return a shell command for an Emacs with ARGUMENTS, which `ipynb-term-eval' reaches."
+  "Return a shell command for an Emacs with ARGUMENTS, for `ipynb-term-eval'."
   (mapconcat #'shell-quote-argument
              `(,(ipynb-test-emacs) "-Q" "-L" ,(ipynb-test-file "lisp") "-l" "ipynb-mode" "--eval"
                ,(format "%S" `(progn (setq native-comp-jit-compilation nil create-lockfiles nil
