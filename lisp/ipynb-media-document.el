@@ -44,6 +44,13 @@ REGEXP is for the MIME type, and FUNCTION is in ipynb-media-page.js.")
   "Return (FUNCTION LIBRARY...) if the MIME TYPE is a chart that is only data."
   (cdr (assoc type ipynb-media--data-charts #'string-match-p)))
 
+(defun ipynb-media--data-kind (part)
+  "Return (FUNCTION LIBRARY...) if PART, which is (TYPE . TEXT), is only data."
+  (let ((kind (ipynb-media--data-chart (car part))))
+    (if (and (equal (car kind) "plotly") (string-match-p "\"\\$[^\"$]+\\$\"" (cdr part)))
+        `(,@kind ,ipynb-media--mathjax-url)
+      kind)))
+
 (defun ipynb-media--js (value)
   "Return VALUE, as `json-serialize' takes it, as JavaScript that HTML can hold."
   (string-replace "<" "\\u003c" (decode-coding-string (ipynb-text--json value) 'utf-8)))

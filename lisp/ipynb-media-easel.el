@@ -20,7 +20,7 @@
 
 (cl-defstruct (ipynb-media--chart (:constructor ipynb-media--chart-create) (:copier nil))
   "Something that the browser draws, and how far that has got."
-  scene name hash trusted
+  scene name hash trusted known-kind
   (parts nil :documentation "What it is made of, each as (MIME-TYPE . TEXT).")
   (prelude #'ignore :documentation "A function that gives the parts which may load its code.")
   (independent nil :documentation "Whether it seems to need no PRELUDE.")
@@ -57,7 +57,8 @@
 
 (defun ipynb-media--chart-kind (chart)
   "Return (FUNCTION LIBRARY...) if CHART is only data, or else nil."
-  (ipynb-media--data-chart (caar (ipynb-media--chart-parts chart))))
+  (car (with-memoization (ipynb-media--chart-known-kind chart)
+         (list (ipynb-media--data-kind (car (ipynb-media--chart-parts chart)))))))
 
 (defun ipynb-media--chart-changed (chart)
   "Say that CHART has changed."

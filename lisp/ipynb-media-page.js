@@ -169,6 +169,7 @@
       [layout, ...data].forEach(modernTitles);
       place.style.height = `${layout.height ?? height}px`;
       discard = () => global.Plotly.purge(place);
+      await global.MathJax?.startup.promise;
       await global.Plotly.newPlot(place, {
         data,
         layout,

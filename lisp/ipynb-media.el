@@ -11,8 +11,8 @@
 ;;
 ;;   ipynb-media.el
 ;;     action action-properties actionable actions-in click columns drawn erase
-;;     make-overlay no-wrap note omitted overlay-at part picture red-tint tint tint-frames
-;;     unquote-url unseen
+;;     make-overlay no-wrap note omitted overlay-at part picture red-tint tint
+;;     tint-frames unquote-url unseen
 ;;   ipynb-media-attachment.el
 ;;     attachment-setup
 ;;   ipynb-media-browser.el
@@ -22,7 +22,7 @@
 ;;   ipynb-media-color.el
 ;;     legible-face
 ;;   ipynb-media-document.el
-;;     data-chart data-document script-document
+;;     data-chart data-document data-kind script-document
 ;;   ipynb-media-easel.el
 ;;     chart
 ;;   ipynb-media-flow.el

@@ -165,7 +165,7 @@ needs no browser, and `unseen' if it is code with no picture of its own."
   "Return a web page that shows OUTPUT in any browser, with all that it needs."
   (let* ((page (ipynb-output--page output))
          (parts (mapcar #'ipynb-output--web-part (or (cdr-safe page) (list output)))))
-    (if-let* ((kind (ipynb-media--data-chart (caar parts))))
+    (if-let* ((kind (ipynb-media--data-kind (car parts))))
         (concat (car (ipynb-media--data-document (cdr kind) nil nil))
                 (format "<script>ipynb.draw(%S, %s, 450)</script>" (car kind)
                         (string-replace "<" "\\u003c" (cdar parts))))

@@ -43,7 +43,8 @@ The server gives each file of the current folder."
   (ipynb-chart-test-with
       '("import plotly.graph_objects as go
 go.Figure(go.Bar(x=['één', '二'], y=[1, 2], marker_color='#ff0000'))"
-        "go.Figure(go.Scattergl(y=[1, 2], marker=dict(color='#00ff00', size=30)))"
+        "go.Figure(go.Scattergl(y=[1, 2], marker=dict(color='#00ff00', size=30)),
+  dict(title=r'$\\color{red}{\\rule{3em}{3em}}$'))"
         "import altair as alt
 bars = alt.Chart(alt.Data(values=[{'a': 1}])).encode(y='a:Q')\nbars.mark_bar(color='#0000ff')"
         "bars.mark_bar(color='#ff00ff')"
@@ -59,6 +60,7 @@ folium.CircleMarker([0, 0], 40, fill_color='#ffff00', fill_opacity=1).add_to(map
       (pcase number
         (1 (should (string-search "één二" (ipynb-chart-test-ask (ipynb-chart-test-chart 1)
                                                                "document.body.textContent"))))
+        (2 (should (> (ipynb-chart-test-pixels "chart.png" "red") 100)))
         ;; It has had the document of the one before.
         (4 (should (zerop (ipynb-chart-test-pixels "chart.png" "#0000ff"))))))
     ;; What the kernel made is still trusted, and its picture needs no browser.
