@@ -35,6 +35,7 @@ They are sought in the notebook's folder and then in each above it."
   name display-name language argv
   (environment nil :documentation "An alist of names and values.")
   (by-message nil :documentation "Whether it is interrupted by a message.")
+  (metadata nil :documentation "The kernelspec's own metadata, an alist.")
   (directory nil :documentation "The kernelspec's own directory.")
   (prefix nil :documentation "The Python environment that it belongs to."))
 
@@ -147,6 +148,7 @@ They are sought in the notebook's folder and then in each above it."
          :name name :argv .argv :directory directory :prefix prefix
          :display-name (or (ipynb-text--string-or-nil .display_name) name)
          :language (or (ipynb-text--string-or-nil .language) "")
+         :metadata (and (listp .metadata) .metadata)
          :by-message (equal .interrupt_mode "message")
          :environment (cl-loop for pair in (and (listp .env) .env)
                                when (stringp (cdr-safe pair))

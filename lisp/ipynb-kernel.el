@@ -43,6 +43,7 @@
   (host nil :documentation "The name of the machine that it runs on, if that is another.")
   (state 'starting
          :documentation "`starting', `idle', `busy', `silent', `reconnecting' or `dead'.")
+  (attached nil :documentation "Whether it ran before Emacs joined it, and so may be busy.")
   (info nil :documentation "The content of its kernel_info_reply.")
   (published nil :documentation "Whether anything has come on IOPub.")
   (callbacks (make-hash-table :test #'equal))
