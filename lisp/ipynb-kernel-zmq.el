@@ -19,6 +19,9 @@
   "A kernel with ports."
   (spec nil :documentation "Its `ipynb-kernel--spec'; nil if it is someone else's.")
   (file nil :documentation "Its connection file.")
+  (connection nil :documentation "The alist by which it is reached.")
+  (clear nil :documentation "Whether it has turned out unable to encrypt.")
+  (rejoin nil :documentation "Whether, once dead, it may have a successor on the same ports.")
   (session "" :documentation "The name of the notebook that it was started for.")
   directory process command
   (environment process-environment)
@@ -53,11 +56,34 @@
   `(,@(cl-mapcar #'cons ipynb-kernel--port-names ports) (ip . "127.0.0.1") (transport . "tcp")
     ,@connection))
 
+(defun ipynb-kernel--spec-encrypts-p (spec)
+  "Whether the kernel of SPEC says that it can use CurveZMQ."
+  (let ((ways (alist-get 'supported_encryption (ipynb-kernel--spec-metadata spec))))
+    (seq-some (lambda (way) (and (stringp way) (equal (downcase (string-trim way)) "curve")))
+              (if (proper-list-p ways) ways (list ways)))))
+
 (defun ipynb-kernel--new-connection (kernel ports)
-  "Return a connection for KERNEL on PORTS, with a fresh key."
-  (ipynb-kernel--with-ports ports `((key . ,(ipynb-module--random-hex 32))
-                                    (signature_scheme . "hmac-sha256")
-                                    (kernel_name . ,(ipynb-kernel--name kernel)))))
+  "Return a connection for KERNEL on PORTS, with fresh keys."
+  (ipynb-kernel--with-ports
+   ports `((key . ,(ipynb-module--random-hex 32))
+           (signature_scheme . "hmac-sha256")
+           (kernel_name . ,(ipynb-kernel--name kernel))
+           ,@(when-let* (((not (ipynb-kernel--zmq-clear kernel)))
+                         ((ipynb-kernel--spec-encrypts-p (ipynb-kernel--zmq-spec kernel)))
+                         (keys (ipynb-module--curve-keys)))
+               `((curve_publickey . ,(car keys)) (curve_secretkey . ,(cdr keys)))))))
+
+(defun ipynb-kernel--zmq-encrypted-p (kernel)
+  "Whether the connection to KERNEL is encrypted."
+  (and (ipynb-text--string-or-nil
+        (alist-get 'curve_publickey (ipynb-kernel--zmq-connection kernel)))
+       t))
+
+(defun ipynb-kernel--zmq-forgo-encryption (kernel)
+  "Note, and say, that KERNEL cannot do what its kernelspec promises."
+  (setf (ipynb-kernel--zmq-clear kernel) t)
+  (message "Kernel %s cannot encrypt, so other users of its machine can read its output"
+           (ipynb-kernel--name kernel)))
 
 (defun ipynb-kernel--read-connection (file)
   "Return the connection in FILE."
@@ -86,6 +112,8 @@
 
 (defun ipynb-kernel--zmq-connect (kernel connection)
   "Connect KERNEL to CONNECTION, and wait for its answer."
+  (setf (ipynb-kernel--zmq-connection kernel) connection
+        (ipynb-kernel--attached kernel) (not (ipynb-kernel--zmq-spec kernel)))
   (let-alist connection
     (ipynb-module--client-connect (ipynb-kernel--client kernel) (ipynb-kernel--endpoints connection)
                                   (or (ipynb-text--string-or-nil .signature_scheme) "hmac-sha256")
@@ -154,10 +182,15 @@
     (ipynb-kernel--zmq-launch-in-context kernel)))
 
 (defun ipynb-kernel--zmq-retry (kernel)
-  "Launch KERNEL again if it lost a port to another program; return non-nil if so."
+  "Launch KERNEL again if it lost a port, or failed to encrypt.
+Return non-nil if so."
   (and (eq (ipynb-kernel--state kernel) 'starting)
        (< (ipynb-kernel--zmq-launches kernel) 3)
-       (string-search "Address already in use" (ipynb-kernel--zmq-log kernel))
+       (or (string-search "Address already in use" (ipynb-kernel--zmq-log kernel))
+           (and (ipynb-kernel--zmq-encrypted-p kernel)
+                (string-match-p "curve_\\(?:secretkey\\|publickey\\|server\\)\\|CURVE"
+                                (ipynb-kernel--zmq-log kernel))
+                (ipynb-kernel--zmq-forgo-encryption kernel)))
        (ignore-errors (ipynb-kernel--zmq-launch-in-context kernel) t)))
 
 (cl-defgeneric ipynb-kernel--zmq-signal (kernel signal)
@@ -187,10 +220,30 @@
     (cl-call-next-method)))
 
 (cl-defmethod ipynb-kernel--hear-notice ((kernel ipynb-kernel--zmq) notice)
-  "Give up KERNEL on a NOTICE that it is gone, unless its process will tell."
-  (if (and (equal notice "disconnected") (not (ipynb-kernel--zmq-spec kernel)))
-      (ipynb-kernel--stop kernel "does not answer its heartbeat")
-    (cl-call-next-method)))
+  "Act on a NOTICE that KERNEL is gone, or disagrees about encryption."
+  (pcase (list notice (ipynb-kernel--ours-p kernel) (ipynb-kernel--state kernel))
+    ('("disconnected" nil starting) (ipynb-kernel--stop kernel "does not listen on its ports"))
+    (`("disconnected" nil ,_) (ipynb-kernel--stop kernel "does not answer its heartbeat"))
+    (`("closed" ,_ starting))
+    ;; Its last messages, or the end of its process, may yet tell more.
+    (`("closed" ,ours ,_)
+     (ipynb-kernel--later kernel 'closed (if ours 5 0.3) #'ipynb-kernel--zmq-closed))
+    ((and '("refused" t starting) (guard (ipynb-kernel--zmq-encrypted-p kernel)))
+     (ipynb-kernel--zmq-forgo-encryption kernel)
+     (ipynb-kernel--zmq-connect kernel
+                                `((curve_publickey) ,@(ipynb-kernel--zmq-connection kernel))))
+    (`("refused" ,_ ,_)
+     (ipynb-kernel--stop kernel "does not encrypt as its connection file says"))
+    (_ (cl-call-next-method))))
+
+(defun ipynb-kernel--zmq-closed (kernel)
+  "Give up KERNEL, which has closed its connection without a word."
+  (setf (ipynb-kernel--zmq-rejoin kernel) (not (ipynb-kernel--ours-p kernel)))
+  (ipynb-kernel--stop kernel "closed its connection; it has died, or is being restarted"))
+
+(cl-defmethod ipynb-kernel--ended-elsewhere :before ((kernel ipynb-kernel--zmq) restart)
+  "Note that someone else's KERNEL comes back after a RESTART."
+  (setf (ipynb-kernel--zmq-rejoin kernel) (and restart (not (ipynb-kernel--ours-p kernel)))))
 
 (cl-defmethod ipynb-kernel--ours-p ((kernel ipynb-kernel--zmq))
   "Whether KERNEL was started from here."

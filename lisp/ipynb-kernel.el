@@ -24,7 +24,7 @@
 ;;   ipynb-kernel-ssh.el
 ;;     ssh
 ;;   ipynb-kernel-zmq.el
-;;     zmq zmq-start
+;;     spec-encrypts-p zmq zmq-encrypted-p zmq-start
 
 ;;; Code:
 
@@ -45,6 +45,7 @@
          :documentation "`starting', `idle', `busy', `silent', `reconnecting' or `dead'.")
   (attached nil :documentation "Whether it ran before Emacs joined it, and so may be busy.")
   (info nil :documentation "The content of its kernel_info_reply.")
+  (language-info nil :documentation "The member language_info of that reply, as JSON.")
   (published nil :documentation "Whether anything has come on IOPub.")
   (callbacks (make-hash-table :test #'equal))
   (asides (make-hash-table :test #'equal)
@@ -82,8 +83,9 @@ The flag says that messages may have been lost meanwhile.")
   (and kernel (not (eq (ipynb-kernel--state kernel) 'dead))))
 
 (defun ipynb-kernel--ready-p (kernel)
-  "Whether KERNEL, which may be nil, has started and takes requests."
-  (and kernel (memq (ipynb-kernel--state kernel) '(idle busy silent))))
+  "Whether KERNEL, which may be nil, has answered and takes requests."
+  (and kernel (ipynb-kernel--info kernel)
+       (memq (ipynb-kernel--state kernel) '(idle busy silent))))
 
 (defun ipynb-kernel--set-state (kernel state &optional reason)
   "Put KERNEL in STATE, for REASON, unless it is dead."
@@ -124,6 +126,11 @@ After SECONDS it calls FUNCTION with KERNEL and ARGUMENTS."
   "Begin to end a kernel, which the user wants shut down or is just leaving.
 Return non-nil if the kernel is to be released later, by this method."
   nil)
+
+(cl-defgeneric ipynb-kernel--ended-elsewhere (kernel restart)
+  "Give up KERNEL, which another client has shut down, perhaps for a RESTART."
+  (ipynb-kernel--stop kernel (format "was %s by another program"
+                                     (if restart "restarted" "shut down"))))
 
 (cl-defgeneric ipynb-kernel--ours-p (_kernel)
   "Whether a kernel ends when Emacs lets go of it."
@@ -173,18 +180,34 @@ A subscriber that joins late misses messages, so one answer is not enough."
         (ipynb-kernel--stop kernel (format "did not answer within %s seconds"
                                            ipynb-kernel-start-timeout))
       (ipynb-kernel--send kernel "kernel_info_request" nil)
+      ;; At work, a kernel can answer only there.
+      (when (and (ipynb-kernel--attached kernel) (not (ipynb-kernel--info kernel)))
+        (ipynb-kernel--send kernel "kernel_info_request" nil :channel 'control))
       (ipynb-kernel--later kernel 'greet (if (ipynb-kernel--info kernel) 0.05 1)
                            #'ipynb-kernel--greet deadline))))
 
+(defun ipynb-kernel--find-busy (kernel)
+  "Take KERNEL to be at someone's work, if it is there and has not answered."
+  (when (and (ipynb-kernel--attached kernel) (eq (ipynb-kernel--state kernel) 'starting)
+             (not (ipynb-kernel--info kernel)))
+    (ipynb-kernel--set-state kernel 'busy)))
+
 (defun ipynb-kernel--hear-start (kernel message)
-  "Take MESSAGE from the starting KERNEL as a sign of life."
+  "Take MESSAGE from KERNEL, which is not ready yet, as a sign of life."
   (when (eq (ipynb-kernel--message-channel message) 'iopub)
     (setf (ipynb-kernel--published kernel) t))
-  (when (equal (ipynb-kernel--message-type message) "kernel_info_reply")
-    (let ((first (not (ipynb-kernel--info kernel))))
-      (setf (ipynb-kernel--info kernel) (or (ipynb-kernel--message-content message) '((status))))
-      (when (and first (not (ipynb-kernel--published kernel)))
-        (ipynb-kernel--send kernel "kernel_info_request" nil))))
+  (cond ((ipynb-kernel--info kernel))
+        ((and (equal (ipynb-kernel--message-type message) "kernel_info_reply")
+              (eq (ipynb-kernel--message-channel message) 'shell))
+         (setf (ipynb-kernel--info kernel) (or (ipynb-kernel--message-content message) '((status)))
+               (ipynb-kernel--language-info kernel)
+               (ipynb-module--json-get (ipynb-kernel--message-json message)
+                                       '("language_info") 'pretty))
+         (unless (ipynb-kernel--published kernel)
+           (ipynb-kernel--set-state kernel 'starting)
+           (ipynb-kernel--cancel-timer kernel 'greet)
+           (ipynb-kernel--greet kernel)))
+        (t (ipynb-kernel--later kernel 'busy 0.3 #'ipynb-kernel--find-busy)))
   (when (and (ipynb-kernel--info kernel) (ipynb-kernel--published kernel))
     (ipynb-kernel--set-state kernel 'idle)))
 
@@ -198,6 +221,7 @@ A subscriber that joins late misses messages, so one answer is not enough."
     (`(,(or "silent" "disconnected") idle)
      (ipynb-kernel--set-state kernel 'silent)
      (message "Kernel %s does not answer its heartbeat" (ipynb-kernel--name kernel)))
+    ('("silent" starting) (ipynb-kernel--find-busy kernel))
     ('("alive" silent) (ipynb-kernel--set-state kernel 'idle))))
 
 (defun ipynb-kernel--hear (kernel message)
@@ -208,7 +232,10 @@ A subscriber that joins late misses messages, so one answer is not enough."
         (callbacks (ipynb-kernel--callbacks kernel)))
     (cond ((eq (ipynb-kernel--message-channel message) 'heartbeat)
            (ipynb-kernel--hear-notice kernel type))
-          ((eq (ipynb-kernel--state kernel) 'starting)
+          ;; After a request of ours for it, the kernel is no longer heard.
+          ((and (equal type "shutdown_reply") (not (eq (ipynb-kernel--state kernel) 'starting)))
+           (ipynb-kernel--ended-elsewhere kernel (eq (alist-get 'restart content) t)))
+          ((or (eq (ipynb-kernel--state kernel) 'starting) (not (ipynb-kernel--info kernel)))
            (ipynb-kernel--hear-start kernel message))
           ((equal type "status")
            (pcase (list (alist-get 'execution_state content)

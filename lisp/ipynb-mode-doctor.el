@@ -9,12 +9,15 @@
 
 ;;; Code:
 
+(require 'ipynb-kernel)
 (require 'ipynb-kernel-spec)
+(require 'ipynb-kernel-zmq)
 (require 'ipynb-media-browser)
 (require 'ipynb-media-image)
 (require 'ipynb-media-terminal)
 (require 'ipynb-media-typeset)
 (require 'ipynb-module)
+(require 'ipynb-text)
 
 (defconst ipynb-mode--python-servers
   '("pylsp" "basedpyright-langserver" "pyright-langserver" "jedi-language-server" "ruff")
@@ -59,6 +62,27 @@
   (or (and ipynb-module--file (mapcar #'ipynb-mode--check-spec (ipynb-kernel--specs)))
       '((nil "No kernel was found" "python3 -m pip install ipykernel"))))
 
+(defun ipynb-mode--check-privacy ()
+  "Return the findings about who can listen to kernels."
+  (let ((remedy "Other users of its machine can read its output.  ipykernel 7.4 can encrypt."))
+    (when ipynb-module--file
+      `((,(ipynb-module--curve-keys) "CurveZMQ in libzmq, to encrypt what kernels send"
+         "Install a libzmq that was built with libsodium, then M-x ipynb-build-module.")
+        ,@(cl-loop for spec in (ipynb-kernel--specs)
+                   for able = (ipynb-kernel--spec-encrypts-p spec)
+                   collect (list able (format "The kernelspec %s offers %sencryption"
+                                              (ipynb-kernel--spec-name spec) (if able "" "no "))
+                                 remedy))
+        ,@(cl-loop for kernel in ipynb-kernel--kernels
+                   for notebook = (car (ipynb-kernel--notebooks kernel))
+                   when (and notebook (ipynb-kernel--zmq-p kernel) (ipynb-kernel--live-p kernel))
+                   collect (let ((encrypted (ipynb-kernel--zmq-encrypted-p kernel)))
+                             (list encrypted
+                                   (format "The kernel of %s is %sencrypted"
+                                           (ipynb-text--notebook-buffer notebook)
+                                           (if encrypted "" "not "))
+                                   remedy)))))))
+
 (defun ipynb-mode--check-servers ()
   "Return the findings about language servers."
   (or (mapcar (lambda (program) (list t program))
@@ -92,6 +116,7 @@
   (let ((report `(("Emacs" ,@(ipynb-mode--check-emacs))
                   ("Module" ,@(ipynb-mode--check-module))
                   ("Kernels" ,@(ipynb-mode--check-kernels))
+                  ("Privacy" ,@(ipynb-mode--check-privacy))
                   ("Language servers" ,@(ipynb-mode--check-servers))
                   ("Outputs" ,@(ipynb-mode--check-images)))))
     (with-help-window "*ipynb doctor*"

@@ -18,13 +18,14 @@
 ;;
 ;;   ipynb-module.el
 ;;     cell-uri client-close client-connect client-divert client-feed client-forget
-;;     client-new client-poll client-route client-send empty-cell-text file index-at
-;;     index-close index-count index-damage index-edit index-find index-hash index-new
-;;     index-nth index-regions json-get json-outline library-versions load map-add
-;;     map-close map-compose map-new map-to-place map-to-position pick-ports
-;;     projection-close projection-from-point projection-line-kind projection-new
-;;     projection-to-buffer projection-to-document projection-to-point projection-update
-;;     random-hex result-append result-clear result-count result-json result-live-p
+;;     client-new client-poll client-route client-send curve-keys empty-cell-text
+;;     file index-at index-close index-count index-damage index-edit index-find
+;;     index-hash index-new index-nth index-regions json-get json-outline
+;;     library-versions load map-add map-close map-compose map-new map-to-place
+;;     map-to-position pick-ports projection-close projection-from-point
+;;     projection-line-kind projection-new projection-to-buffer
+;;     projection-to-document projection-to-point projection-update random-hex
+;;     result-append result-clear result-count result-json result-live-p
 ;;     result-outputs result-play result-print result-set-count result-swap
 ;;     result-take-touched send-to-terminal signal-caught signals-catch store-add
 ;;     store-adopt store-close store-export store-extract store-facts store-get
@@ -322,6 +323,9 @@ Only after nil is there a write to the pipe again.")
 
 (ipynb-module--define ipynb-module--pick-ports ()
   "Return a list of five free ports on the loopback interface.")
+
+(ipynb-module--define ipynb-module--curve-keys ()
+  "Return new keys for CurveZMQ as (PUBLIC . SECRET), or nil if libzmq lacks it.")
 
 (ipynb-module--define ipynb-module--library-versions ()
   "Return a line that names the module's libraries and their versions.")

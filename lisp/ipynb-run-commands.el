@@ -59,6 +59,13 @@ INTERACTIVE is as for `ipynb-run-cell'."
   (interactive (list t))
   (ipynb-run--cells (ipynb-text--cells) interactive))
 
+(defun ipynb-run--with-indentation (position cell)
+  "Return POSITION in CELL, or the start of its line if only blanks precede it."
+  (save-excursion
+    (goto-char position)
+    (skip-chars-backward " \t" (ipynb-text--cell-source-start cell))
+    (if (or (bolp) (= (point) (ipynb-text--cell-source-start cell))) (point) position)))
+
 (defun ipynb-run-region (start end &optional interactive)
   "Run the code from START to END.  The output of each part goes to its cell.
 INTERACTIVE is as for `ipynb-run-cell'."
@@ -66,7 +73,8 @@ INTERACTIVE is as for `ipynb-run-cell'."
   (let ((ipynb-run--may-prompt interactive))
     (ipynb-run--enqueue
      (cl-loop for cell in (seq-filter #'ipynb-text--code-p (ipynb-text--cells start end))
-              for from = (max start (ipynb-text--cell-source-start cell))
+              for from = (ipynb-run--with-indentation
+                          (max start (ipynb-text--cell-source-start cell)) cell)
               for to = (min end (ipynb-text--cell-source-end cell))
               for code = (ipynb-text--unescape (buffer-substring-no-properties from (max from to)))
               unless (string-blank-p code) collect (cons cell code)))))

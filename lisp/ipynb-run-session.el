@@ -27,6 +27,9 @@
 (defvar ipynb-run--server-specs (make-hash-table :test #'equal)
   "The kernelspecs that each server, by its URL, last listed.")
 
+(defvar-local ipynb-run--language-unasked nil
+  "Whether the metadata's language_info is a mere name, until a kernel tells more.")
+
 (defun ipynb-run--current-kernel ()
   "Return the current notebook's kernel if it is alive, or else nil."
   (let ((kernel (ipynb-text--notebook-kernel (ipynb-text--current))))
@@ -134,6 +137,7 @@
                                (ipynb-text--json (list :name (ipynb-kernel--spec-language spec)))
                                nil)
       (setf (ipynb-text--notebook-language ipynb-text--notebook) nil)
+      (ipynb-run--in-own-buffer (setq ipynb-run--language-unasked t))
       (run-hooks 'ipynb-lang--changed-hook))))
 
 (defun ipynb-run--specs-of-language (language specs)
@@ -196,6 +200,23 @@
                         (user-error
                          "This kernel was started elsewhere, and must be restarted there"))))
 
+(defun ipynb-run--attach (file)
+  "Return the kernel that the connection FILE describes."
+  (or (seq-find (lambda (kernel)
+                  (and (ipynb-kernel--zmq-p kernel) (ipynb-kernel--live-p kernel)
+                       (ipynb-kernel--zmq-file kernel)
+                       (file-equal-p file (ipynb-kernel--zmq-file kernel))))
+                ipynb-kernel--kernels)
+      (ipynb-kernel--zmq-start
+       (ipynb-run--new-zmq (file-name-directory file) :file file :name (file-name-base file)))))
+
+(defun ipynb-run--attach-again ()
+  "Return the kernel that someone else has started in place of the notebook's."
+  (let ((old (ipynb-text--notebook-kernel ipynb-text--notebook)))
+    (and (ipynb-kernel--zmq-p old) (ipynb-kernel--zmq-rejoin old)
+         (file-readable-p (ipynb-kernel--zmq-file old))
+         (ipynb-run--attach (ipynb-kernel--zmq-file old)))))
+
 (defun ipynb-run--start-on-server ()
   "Return a kernel on the server that the notebook is linked to, if it is."
   (and (ipynb-server--link) (ipynb-run--linked-kernel)))
@@ -204,7 +225,8 @@
   "Return a kernel that is starting on the host of the notebook's file."
   (ipynb-run--start (ipynb-run--choose-spec)))
 
-(defvar ipynb-run--starters '(ipynb-run--start-on-server ipynb-run--start-on-host)
+(defvar ipynb-run--starters
+  '(ipynb-run--attach-again ipynb-run--start-on-server ipynb-run--start-on-host)
   "The ways to reach a kernel, in the order in which they are tried.
 Each is a function that is called in the notebook's buffer.  It returns a
 kernel of its own kind that is starting, or nil if it does not apply.")
@@ -270,16 +292,7 @@ It is left running when the notebook is closed."
   (let ((notebook (ipynb-text--current))
         (file (expand-file-name file)))
     (unless (file-readable-p file) (user-error "There is no connection file %s" file))
-    (ipynb-run--use-kernel
-     notebook (or (seq-find (lambda (kernel)
-                              (and (ipynb-kernel--zmq-p kernel)
-                                   (ipynb-kernel--live-p kernel)
-                                   (ipynb-kernel--zmq-file kernel)
-                                   (file-equal-p file (ipynb-kernel--zmq-file kernel))))
-                            ipynb-kernel--kernels)
-                  (ipynb-kernel--zmq-start
-                   (ipynb-run--new-zmq (file-name-directory file) :file file
-                                       :name (file-name-base file)))))
+    (ipynb-run--use-kernel notebook (ipynb-run--attach file))
     nil))
 
 (defun ipynb-share-kernel (buffer)

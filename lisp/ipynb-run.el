@@ -24,6 +24,7 @@
 (require 'ipynb-cell-reshape)
 (require 'ipynb-kernel)
 (require 'ipynb-module)
+(require 'ipynb-run-record)
 (require 'ipynb-run-session)
 (require 'ipynb-text)
 
@@ -109,6 +110,13 @@ That is the run that made the result, or nil.")
              (ipynb-text--with-notebook notebook
                (ipynb-text--find-cell (ipynb-text--run-handle run)))))))
 
+(defun ipynb-run--cell-id (run)
+  "Return the id of RUN's cell; in a format without ids, one that lasts as long."
+  (let ((handle (ipynb-text--run-handle run)))
+    (or (ipynb-text--string-or-nil
+         (ipynb-module--store-get (ipynb-run--store run) handle '("id") 'value))
+        (format "%x-%x" (abs (sxhash-eq (ipynb-text--run-notebook run))) handle))))
+
 (defun ipynb-run--send-run (kernel run)
   "Send RUN to KERNEL, in place of the cell's old outputs."
   (let ((handle (ipynb-text--run-handle run))
@@ -119,7 +127,8 @@ That is the run that made the result, or nil.")
                                  :store_history t :user_expressions nil
                                  ;; The queue is ours, and so is stopping it.
                                  :allow_stdin ,(or ipynb-run--allow-stdin :false)
-                                 :stop_on_error :false))
+                                 :stop_on_error :false)
+                              :metadata (list :cellId (ipynb-run--cell-id run)))
           (ipynb-text--run-status run) 'running
           (ipynb-text--run-started run) (float-time))
     (ipynb-module--client-route (ipynb-kernel--client kernel) (ipynb-text--run-id run)
@@ -129,6 +138,7 @@ That is the run that made the result, or nil.")
       (ipynb-run--displace-result (ipynb-text--run-notebook run) handle
                                   (ipynb-text--run-previous run)))
     (setf (ipynb-text--run-previous run) nil)
+    (ipynb-text--with-notebook (ipynb-text--run-notebook run) (ipynb-run--record-kernel kernel))
     (ipynb-run--changed run t)))
 
 (defun ipynb-run--advance (kernel)
@@ -332,7 +342,7 @@ With BACK the merge is being undone, and only the runs that it moved go."
   (let ((kernel (ipynb-run--kernel-or-refuse)))
     (ipynb-run--cancel kernel)
     ;; A kernel that is still starting has no handler for the signal.
-    (unless (eq (ipynb-kernel--state kernel) 'starting)
+    (when (or (ipynb-kernel--attached kernel) (not (eq (ipynb-kernel--state kernel) 'starting)))
       (ipynb-kernel--interrupt kernel))))
 
 (provide 'ipynb-run)

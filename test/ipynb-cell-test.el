@@ -142,9 +142,12 @@
     (should (equal (ipynb-test-saved 'cell_type) '("code" "code" "markdown" "code")))))
 
 (ert-deftest ipynb-cell-every-command-has-a-terminal-key ()
-  (mapc #'require '(ipynb-mode-menu ipynb-batch ipynb-glue-checker ipynb-compare-history))
-  (let ((maps (list ipynb-mode-map ipynb-cell-buffer-map ipynb-command-mode-map
-                    ipynb-output-map ipynb-compare-mode-map ipynb-history-mode-map global-map))
+  (dolist (file (directory-files (ipynb-test-file "lisp") nil "\\.el\\'"))
+    (require (intern (file-name-base file))))
+  (let ((maps (cons global-map
+                    (seq-filter #'keymapp
+                                (mapcar #'symbol-value
+                                        (apropos-internal "\\`ipynb-.*-map\\'" #'boundp)))))
         missing)
     (mapatoms
      (lambda (symbol)

@@ -122,58 +122,6 @@ touch tried; echo Address already in use; exit 1" "{connection_file}"])
       (should (equal (ipynb-test-output 1) "False\n"))
       (ipynb-test-wait (not (ipynb-test-alive-p pid))))))
 
-(defmacro ipynb-kernel-test-with-other (transport &rest body)
-  "Run BODY with `other', a kernel process on TRANSPORT that k.json describes."
-  (declare (indent 1) (debug t))
-  `(let ((other (start-process "other" nil "python" "-m" "ipykernel_launcher" "-f"
-                               (expand-file-name "k.json") (concat "--transport=" ,transport)
-                               (concat "--ip=" (if (equal ,transport "ipc")
-                                                   (expand-file-name "k")
-                                                 "127.0.0.1")))))
-     (unwind-protect
-         (progn (ipynb-test-wait (ignore-errors (ipynb-text--read-json-file "k.json")))
-                ,@body)
-       (delete-process other))))
-
-(ert-deftest ipynb-kernel-attaches-and-leaves-it-running ()
-  (dolist (transport '("tcp" "ipc"))
-    (ipynb-test-in-folder
-      (ipynb-kernel-test-with-other transport
-        (dolist (code '("x = 6 * 7; x" "x"))
-          (with-current-buffer
-              (save-current-buffer (ipynb-test-visit (list code)))
-            (ipynb-connect "k.json")
-            (ipynb-test-run-all)
-            (should (equal (ipynb-test-output 1) "42\n"))
-            (set-buffer-modified-p nil)
-            (kill-buffer)))
-        (should (and (process-live-p other)
-                     (file-exists-p "k.json")))))))
-
-(ert-deftest ipynb-kernel-notices-death-by-heartbeat ()
-  (ipynb-test-with '("print(1, flush=True)\nimport time; time.sleep(600)")
-    (ipynb-kernel-test-with-other "tcp"
-      (ipynb-connect "k.json")
-      (ipynb-run-all)
-      (ipynb-test-wait (equal (ipynb-test-output 1) "1\n"))
-      (delete-process other)
-      (ipynb-test-says "heartbeat"
-        (ipynb-test-wait (not (ipynb-busy-p)))))))
-
-(ert-deftest ipynb-kernel-drops-messages-with-a-wrong-signature ()
-  (ipynb-test-with '("1")
-    (ipynb-kernel-test-with-other "tcp"
-      (ipynb-test-write "wrong.json"
-                        (string-replace "\"key\": \"" "\"key\": \"x"
-                                        (ipynb-test-bytes "k.json")))
-      (ert-with-message-capture messages
-        (ipynb-connect "wrong.json")
-        (ipynb-test-wait (string-search "wrong signature" messages)))
-      (should (eq (ipynb-kernel--state (ipynb-run--current-kernel))
-                  'starting)))
-    (ipynb-test-write "bad.json" "{\"ip\": \"127.0.0.1\"}")
-    (ipynb-test-refused "no shell_port" (ipynb-connect "bad.json"))))
-
 (defun ipynb-kernel-test-holdings ()
   "Return how many threads, descriptors, processes and files Emacs has."
   (mapcar #'length

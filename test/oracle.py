@@ -141,5 +141,20 @@ def pixels(path, color):
     print(sum(n for n, rgb in counts if math.dist(rgb, wanted) < 20))
 
 
+def overheard(path):
+    """Print whether the kernel lets in a subscriber that knows only its port."""
+    import zmq
+    from zmq.utils.monitor import recv_monitor_message
+
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        with socket.get_monitor_socket(events) as monitor:
+            socket.linger, monitor.rcvtimeo = 0, 60000
+            socket.connect(f"tcp://127.0.0.1:{load(path)['iopub_port']}")
+            event = recv_monitor_message(monitor)["event"]
+            socket.disable_monitor()
+    print(json.dumps(event == zmq.EVENT_HANDSHAKE_SUCCEEDED))
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

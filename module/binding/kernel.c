@@ -205,6 +205,16 @@ static Value pick_ports(Env env, Value *args) {
   return lisp_call(env, "list", CHANNELS, values);
 }
 
+static Value curve_keys(Env env, Value *args) {
+  (void)args;
+  char public_key[CURVE_KEY_SIZE];
+  char secret_key[CURVE_KEY_SIZE];
+  if (!link_make_keys(public_key, secret_key))
+    return lisp_nil(env);
+  return lisp_cons(env, lisp_text(env, span_of(public_key), TEXT_BYTES),
+                   lisp_text(env, span_of(secret_key), TEXT_BYTES));
+}
+
 static Value library_versions(Env env, Value *args) {
   (void)args;
   char text[160];
@@ -229,6 +239,7 @@ const Export kernel_exports[] = {
     {"ipynb-module--client-forget", 2, client_forget},
     {"ipynb-module--client-poll", 1, client_poll},
     {"ipynb-module--pick-ports", 0, pick_ports},
+    {"ipynb-module--curve-keys", 0, curve_keys},
     {"ipynb-module--library-versions", 0, library_versions},
     {NULL, 0, NULL},
 };

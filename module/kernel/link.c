@@ -25,6 +25,7 @@ enum {
 struct Link {
   void *context;
   void *sockets[CHANNELS];
+  void *monitor; // Tells what becomes of the shell socket's connection.
   Signer signer;
   Queue *inbox;
   Queue outbox;
@@ -34,7 +35,9 @@ struct Link {
   const char *health;
   long long heard_at;
   long long pinged_at;
+  bool heard; // Since the connection was last made.
   bool rejected;
+  bool refused;
   bool stdin_ready;
 };
 
@@ -46,13 +49,30 @@ static bool set_string(void *socket, int option, const char *value) {
   return zmq_setsockopt(socket, option, value, strlen(value)) == 0;
 }
 
+bool link_make_keys(char public_key[CURVE_KEY_SIZE],
+                    char secret_key[CURVE_KEY_SIZE]) {
+  return zmq_has("curve") && zmq_curve_keypair(public_key, secret_key) == 0;
+}
+
 static bool set_curve(void *socket, const char *server_key) {
-  char public_key[41];
-  char secret_key[41];
-  return zmq_curve_keypair(public_key, secret_key) == 0 &&
+  char public_key[CURVE_KEY_SIZE];
+  char secret_key[CURVE_KEY_SIZE];
+  return link_make_keys(public_key, secret_key) &&
          set_string(socket, ZMQ_CURVE_SERVERKEY, server_key) &&
          set_string(socket, ZMQ_CURVE_PUBLICKEY, public_key) &&
          set_string(socket, ZMQ_CURVE_SECRETKEY, secret_key);
+}
+
+static bool open_monitor(Link *self, void *socket) {
+  static const char address[] = "inproc://monitor";
+  self->monitor = zmq_socket(self->context, ZMQ_PAIR);
+  // libzmq's own thread would wait for room in a full queue.
+  return self->monitor && set_number(self->monitor, ZMQ_LINGER, 0) &&
+         set_number(self->monitor, ZMQ_RCVHWM, 0) &&
+         zmq_socket_monitor(socket, address,
+                            ZMQ_EVENT_DISCONNECTED |
+                                ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL) == 0 &&
+         zmq_connect(self->monitor, address) == 0;
 }
 
 static bool open_socket(Link *self, const LinkOptions *options,
@@ -75,6 +95,7 @@ static bool open_socket(Link *self, const LinkOptions *options,
               ? set_string(socket, ZMQ_SUBSCRIBE, "")
               : set_string(socket, ZMQ_IDENTITY, options->identity)) &&
          (!options->curve_key || set_curve(socket, options->curve_key)) &&
+         (channel != CHANNEL_SHELL || open_monitor(self, socket)) &&
          zmq_connect(socket, options->endpoints[channel]) == 0;
 }
 
@@ -95,6 +116,7 @@ static void report_health(Link *self, const char *health) {
 static void deliver(Link *self, Channel channel, const Span *frames,
                     size_t count) {
   self->heard_at = clock_ms();
+  self->heard = true;
   report_health(self, "alive");
   if (channel == CHANNEL_HEARTBEAT)
     return;
@@ -136,6 +158,22 @@ static void receive(Link *self, Channel channel) {
     deliver(self, channel, frames, bytes.failed ? 0 : count);
   free(frames);
   buf_free(&bytes);
+}
+
+// An event is two frames: its number with a value, and an address.
+static void receive_event(Link *self) {
+  uint16_t event = 0;
+  char address = 0;
+  if (zmq_recv(self->monitor, &event, sizeof event, ZMQ_DONTWAIT) < 0 ||
+      zmq_recv(self->monitor, &address, sizeof address, ZMQ_DONTWAIT) < 0)
+    return;
+  if (event == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL && !self->refused) {
+    self->refused = true;
+    queue_push(self->inbox, message_notice("refused", NULL));
+  } else if (event == ZMQ_EVENT_DISCONNECTED && self->heard) {
+    self->heard = false;
+    report_health(self, "closed");
+  }
 }
 
 static bool send_frame(void *socket, Span frame, bool more) {
@@ -191,17 +229,21 @@ static void beat(Link *self) {
 
 static void *run(void *argument) {
   Link *self = argument;
-  zmq_pollitem_t items[CHANNELS + 1] = {
-      [CHANNELS] = {NULL, self->doorbell, ZMQ_POLLIN, 0}};
+  enum { DOORBELL = CHANNELS, MONITOR, ITEMS };
+  zmq_pollitem_t items[ITEMS] = {
+      [DOORBELL] = {NULL, self->doorbell, ZMQ_POLLIN, 0},
+      [MONITOR] = {self->monitor, 0, ZMQ_POLLIN, 0}};
   for (int channel = 0; channel < CHANNELS; channel++)
     items[channel] = (zmq_pollitem_t){self->sockets[channel], 0, ZMQ_POLLIN, 0};
   self->heard_at = clock_ms();
-  while (zmq_poll(items, CHANNELS + 1, PING_MS) >= 0 || errno == EINTR) {
-    if (items[CHANNELS].revents && !empty_outbox(self))
+  while (zmq_poll(items, ITEMS, PING_MS) >= 0 || errno == EINTR) {
+    if (items[DOORBELL].revents && !empty_outbox(self))
       break;
     for (int channel = 0; channel < CHANNELS; channel++)
       if (items[channel].revents)
         receive(self, (Channel)channel);
+    if (items[MONITOR].revents)
+      receive_event(self);
     beat(self);
   }
   return NULL;
@@ -234,6 +276,10 @@ static Link *link_new(Queue *inbox) {
 }
 
 static void link_free(Link *self) {
+  if (self->monitor) {
+    zmq_socket_monitor(self->sockets[CHANNEL_SHELL], NULL, 0);
+    zmq_close(self->monitor);
+  }
   for (int channel = 0; channel < CHANNELS; channel++)
     if (self->sockets[channel])
       zmq_close(self->sockets[channel]);
@@ -267,6 +313,11 @@ Link *link_open(const LinkOptions *options, Queue *inbox, Fault *fault) {
   }
   if (!signer_init(&self->signer, options->scheme, options->key)) {
     fault_set(fault, "the signature scheme is not hmac-sha256 or hmac-sha512");
+  } else if (options->curve_key && !zmq_has("curve")) {
+    fault_set(fault, "the kernel encrypts, and this libzmq has no CurveZMQ");
+  } else if (options->curve_key &&
+             strlen(options->curve_key) != CURVE_KEY_SIZE - 1) {
+    fault_set(fault, "the kernel's curve_publickey is not 40 characters long");
   } else {
     bool ok = has_spare_descriptors(self->doorbell) &&
               (self->context = zmq_ctx_new());

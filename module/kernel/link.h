@@ -3,12 +3,16 @@
 //
 // Besides messages, it delivers these notices when the state that they name
 // begins: "alive"; "silent", when the heartbeat goes unanswered;
-// "disconnected", when its socket has no peer either; and "rejected", for the
-// first message that cannot be trusted or read.
+// "disconnected", when its socket has no peer either; "closed", when a peer
+// that has spoken closes its connection; "refused", when only one side
+// encrypts; and "rejected", for the first message that cannot be trusted or
+// read.
 #ifndef IPYNB_KERNEL_LINK_H
 #define IPYNB_KERNEL_LINK_H
 
 #include "kernel/queue.h"
+
+enum { CURVE_KEY_SIZE = 41 };
 
 typedef struct Link Link;
 
@@ -28,6 +32,10 @@ void link_send(Link *self, Message *message);
 
 // Ends the thread.  What has not been sent is dropped.
 void link_close(Link *self);
+
+// Writes a new pair of keys in Z85.  Fails if libzmq has no CurveZMQ.
+bool link_make_keys(char public_key[CURVE_KEY_SIZE],
+                    char secret_key[CURVE_KEY_SIZE]);
 
 // Finds a free loopback port for each channel.
 bool link_pick_ports(int ports[CHANNELS]);
