@@ -6,16 +6,21 @@
 
 ;; The commands that choose a server and a kernel there.  Each returns at
 ;; once; what goes wrong later is told in a message.  The notebook keeps its
-;; former kernel until the new one has answered.
+;; former kernel until the new one has answered.  One that has none belongs to
+;; the server even if that fails, so that its cells do not run here instead.
 
 ;;; Code:
 
 (require 'ipynb-kernel)
 (require 'ipynb-kernel-spec)
+(require 'ipynb-run-reach)
 (require 'ipynb-run-session)
 (require 'ipynb-server)
+(require 'ipynb-server-api)
 (require 'ipynb-server-kernel)
 (require 'ipynb-server-links)
+(require 'ipynb-server-proxy)
+(require 'ipynb-server-session)
 (require 'ipynb-server-socket)
 (require 'ipynb-text)
 
@@ -24,26 +29,6 @@
 
 (defvar ipynb-run--former-kernels nil
   "For each kernel that is to replace another, (KERNEL NOTEBOOK FORMER).")
-
-(defun ipynb-run--ask-later (kernel function)
-  "Call FUNCTION, which may prompt, once the minibuffer is free.
-If it quits or refuses, give up KERNEL."
-  (ipynb-kernel--later
-   kernel 'ask (if (active-minibuffer-window) 0.1 0)
-   (lambda (_)
-     (if (active-minibuffer-window)
-         (ipynb-run--ask-later kernel function)
-       (condition-case failure
-           (let ((inhibit-quit nil))
-             (unless (ipynb-text--with-notebook (car (ipynb-kernel--notebooks kernel))
-                       (funcall function)
-                       t)
-               (ipynb-kernel--stop kernel)))
-         (quit (ipynb-kernel--stop kernel))
-         (error (ipynb-kernel--stop kernel
-                                    (format "is not started on %s: %s"
-                                            (ipynb-server--hosted-url kernel)
-                                            (error-message-string failure)))))))))
 
 (defun ipynb-run--parse-specs (answer)
   "Return the kernelspecs in a server's ANSWER, with its default first."
@@ -60,25 +45,15 @@ If it quits or refuses, give up KERNEL."
 
 (defun ipynb-run--start-hosted (kernel spec)
   "Have the server of KERNEL start it from SPEC, for the current notebook."
-  (let ((root (alist-get 'root_dir (ipynb-server--local-server (ipynb-server--hosted-url kernel)))))
-    (setf (ipynb-kernel--name kernel) (ipynb-kernel--spec-name spec))
-    (ipynb-server--hosted-join
-     kernel "POST" "kernels"
-     `( :name ,(ipynb-kernel--spec-name spec)
-        ,@(and (stringp root) (not (file-remote-p default-directory))
-               (file-in-directory-p default-directory root)
-               (list :path (file-relative-name (file-truename default-directory)
-                                               (file-truename root))))
-        ;; A gateway passes these on, and Enterprise Gateway needs some.
-        :env ,(cl-loop for setting in process-environment
-                       when (string-match "\\`\\(KERNEL_[^=]*\\)=" setting)
-                       collect (cons (intern (match-string 1 setting))
-                                     (substring setting (match-end 0))))))))
+  (ipynb-server--session-start kernel (ipynb-kernel--spec-name spec)))
 
-(defun ipynb-run--attach-hosted (kernel id)
-  "Connect KERNEL to the one with ID on its server."
+(defun ipynb-run--attach-hosted (kernel id &optional otherwise)
+  "Connect KERNEL to the one with ID on its server.
+If there is none, call the function OTHERWISE, or else fail."
   (setf (ipynb-server--hosted-id kernel) id)
-  (ipynb-server--hosted-join kernel "GET" (ipynb-server--hosted-path kernel) nil))
+  (ipynb-server--hosted-ask kernel (lambda (status model)
+                                     (if (and otherwise (eql status 404)) (funcall otherwise)
+                                       (ipynb-server--hosted-join kernel status model)))))
 
 (defun ipynb-run--pick-hosted (kernel specs models sessions)
   "Ask whether KERNEL is to be one of SPECS or the running MODELS, and make it so.
@@ -140,78 +115,94 @@ SESSIONS tell which notebooks those belong to."
                          (ipynb-run--start-hosted kernel (ipynb-run--choose-spec specs)))
                         ((ipynb-kernel--find-spec choice specs)
                          (ipynb-run--start-hosted kernel (ipynb-kernel--find-spec choice specs)))
-                        (t (ipynb-run--attach-hosted kernel choice)))))))))
+                        (t (ipynb-run--attach-hosted
+                            kernel choice
+                            (and (equal choice (plist-get (ipynb-server--link) :kernel))
+                                 (lambda ()
+                                   (message "The notebook's kernel is no longer on the server \
+at %s; starting a new one" url)
+                                   (ipynb-run--find-hosted kernel nil specs prompt))))))))))))
 
 (defun ipynb-run--call-server (kernel choice prompt)
   "List the kernelspecs of KERNEL's server, and then make it what CHOICE says.
-PROMPT allows asking for a token, or for a kernelspec."
-  (let ((url (ipynb-server--hosted-url kernel)))
-    (ipynb-server--request
-     url "GET" "kernelspecs" nil
-     (lambda (status answer)
-       (cond ((not (ipynb-kernel--live-p kernel)))
-             ((consp answer)
-              (ipynb-run--find-hosted kernel choice
-                                      (puthash url (ignore-errors (ipynb-run--parse-specs answer))
-                                               ipynb-run--server-specs)
-                                      prompt))
-             ((and prompt (ipynb-server--wants-token-p status))
-              (ipynb-run--ask-later
-               kernel (lambda ()
-                        (if (ipynb-server--keep-token url
-                                                      (read-passwd (format "Token (%s): " answer)))
-                            (ipynb-run--call-server kernel choice prompt)
-                          (ipynb-server--hosted-fail kernel status answer)))))
-             (t (ipynb-server--hosted-fail kernel status answer))))
-     20)))
-
-(defun ipynb-run--hosted-kernel (url choice prompt)
-  "Return a kernel for the current notebook, as CHOICE says, on the server at URL.
 PROMPT allows questions."
-  (ipynb-server--find-token url)
+  (ipynb-server--find-token (ipynb-server--hosted-url kernel))
+  (ipynb-run--reach
+   (ipynb-run--approach-create
+    :kernel kernel :prompt prompt
+    :then (lambda (answer)
+            (ipynb-run--find-hosted kernel choice
+                                    (puthash (ipynb-server--hosted-url kernel)
+                                             (ignore-errors (ipynb-run--parse-specs answer))
+                                             ipynb-run--server-specs)
+                                    prompt)))))
+
+(defun ipynb-run--hosted-kernel (urls choice prompt)
+  "Return a kernel for the current notebook, as CHOICE says, on a server.
+Its base is one of URLS.  PROMPT allows questions."
+  (ipynb-server--note-proxy (car urls))
   (or (seq-find (lambda (kernel)
                   (and choice (ipynb-server--hosted-p kernel) (ipynb-kernel--live-p kernel)
                        (equal (ipynb-server--hosted-id kernel) choice)))
                 ipynb-kernel--kernels)
       (let ((kernel (ipynb-server--hosted-new
-                     url
+                     (car urls)
                      (or (ipynb-text--string-or-nil (ipynb-text--metadata nil "kernelspec" "name"))
                          "kernel"))))
-        (ipynb-run--call-server kernel choice prompt)
+        (if (cdr urls)
+            (ipynb-server--locate
+             urls (lambda (url)
+                    (setf (ipynb-server--hosted-url kernel) url)
+                    ;; auth-source may ask for a passphrase.
+                    (ipynb-run--ask-later
+                     kernel (lambda () (ipynb-run--call-server kernel choice prompt)))))
+          (ipynb-kernel--or-release kernel (ipynb-run--call-server kernel choice prompt)))
         kernel)))
 
 (defun ipynb-run--linked-kernel ()
   "Return the kernel of the current notebook's link, or a new one on that server."
   (let* ((id (plist-get (ipynb-server--link) :kernel))
-         (kernel (ipynb-run--hosted-kernel (plist-get (ipynb-server--link) :url) id
+         (kernel (ipynb-run--hosted-kernel (list (plist-get (ipynb-server--link) :url)) id
                                            ipynb-run--may-prompt)))
     (setf (ipynb-server--hosted-id kernel) id)
     kernel))
 
-(defun ipynb-run--follow-hosted (kernel _reason)
-  "Keep the links of KERNEL's notebooks, and settle what becomes of a former one."
-  (when (ipynb-server--hosted-p kernel)
-    (let ((ready (ipynb-kernel--ready-p kernel))
-          (id (ipynb-server--hosted-id kernel)))
-      (dolist (notebook (ipynb-kernel--notebooks kernel))
-        (let ((link (list :url (ipynb-server--hosted-url kernel) :kernel (and ready id)))
-              (old (ipynb-text--notebook-link notebook)))
-          (when (if ready (not (equal link old))
-                  (and (ipynb-server--hosted-lost kernel) (consp old)
-                       (equal (plist-get old :kernel) id)))
-            (ipynb-server--set-link notebook link))))
-      (pcase-let (((and entry `(,_ ,notebook ,former)) (assq kernel ipynb-run--former-kernels)))
-        (when entry
-          (setq ipynb-run--former-kernels (remq entry ipynb-run--former-kernels))
-          (if (and (not ready) (ipynb-kernel--live-p former) (ipynb-text--notebook-shown-p notebook)
-                   (eq (ipynb-text--notebook-kernel notebook) kernel))
-              (ipynb-run--use-kernel notebook former)
-            (ipynb-run--let-go notebook former)))))))
+(defun ipynb-run--keep-link (kernel notebook failed)
+  "Make the link of NOTEBOOK agree with its KERNEL, which may have FAILED."
+  (let ((url (ipynb-server--hosted-url kernel))
+        (id (ipynb-server--hosted-id kernel))
+        (old (ipynb-text--notebook-link notebook)))
+    (when-let* ((link (cond ((ipynb-kernel--live-p kernel) (list :url url :kernel id))
+                            ((and (ipynb-server--hosted-lost kernel) id
+                                  (equal (plist-get old :kernel) id))
+                             (list :url url :kernel nil))
+                            ((and failed (not (equal (plist-get old :url) url)))
+                             (list :url url :kernel nil))))
+                ((not (equal link old))))
+      (ipynb-server--set-link notebook link))))
+
+(defun ipynb-run--follow-hosted (kernel reason)
+  "Keep the links of KERNEL's notebooks, and settle what becomes of a former one.
+REASON is why KERNEL has failed, if it has."
+  (when (and (ipynb-server--hosted-p kernel) (not (eq (ipynb-kernel--state kernel) 'starting)))
+    (pcase-let (((and entry `(,_ ,notebook ,former)) (assq kernel ipynb-run--former-kernels)))
+      (when entry
+        (setq ipynb-run--former-kernels (remq entry ipynb-run--former-kernels))
+        (if (or (ipynb-kernel--live-p kernel) (not (ipynb-kernel--live-p former))
+                (not (ipynb-text--notebook-shown-p notebook))
+                (not (eq (ipynb-text--notebook-kernel notebook) kernel)))
+            (ipynb-run--let-go notebook former)
+          (ipynb-run--use-kernel notebook former)
+          (when reason
+            (message "Kernel %s %s; the notebook keeps its kernel on %s" (ipynb-kernel--name kernel)
+                     reason (or (ipynb-kernel--host former) "this machine"))))))
+    (dolist (notebook (ipynb-kernel--notebooks kernel))
+      (ipynb-run--keep-link kernel notebook reason))))
 
 (add-hook 'ipynb-kernel--state-functions #'ipynb-run--follow-hosted 50)
 
 (defun ipynb-run--read-server ()
-  "Ask for the URL of a server, offering those that are known.  Return its base."
+  "Ask for the URL of a server, offering those that are known.  Drop its token."
   (let* ((locals (ipynb-server--local-servers))
          (urls (seq-uniq (remq nil `(,(plist-get (ipynb-server--link) :url) ,@(mapcar #'car locals)
                                      ,@ipynb-server-history))))
@@ -223,44 +214,45 @@ PROMPT allows questions."
          (url (minibuffer-with-setup-hook
                   (lambda () (use-local-map (define-keymap :parent (current-local-map)
                                               "?" #'self-insert-command)))
-                (ipynb-server--base-url (completing-read (format-prompt "Server URL" (car urls))
-                                                         urls nil
-                                                         nil nil
-                                                         'ipynb-server-history (car urls))))))
+                (car (last (ipynb-server--base-urls
+                            (completing-read (format-prompt "Server URL" (car urls)) urls nil nil
+                                             nil 'ipynb-server-history (car urls))))))))
     (add-to-history 'ipynb-server-history url)
     url))
 
 ;;;###autoload
 (defun ipynb-connect-server (url &optional token kernel)
   "Run the notebook on the Jupyter server, hub or gateway at URL from now on.
-TOKEN is by default the one in URL, or else that of auth-source.  KERNEL
-is the name of a kernelspec to start, the id of a running kernel, or t to
-ask.  By default it is the notebook's kernel there, or else a new one.
+TOKEN, which may be a password, is by default the one in URL, or else that
+of auth-source.  KERNEL is the name of a kernelspec to start, the id of a
+running kernel, or t to ask.  By default it is the notebook's kernel there,
+or else a new one.
 
 The kernel runs until `ipynb-shutdown', even if Emacs exits."
   (interactive (progn (ipynb-server--socket-require)
                       (ipynb-run--confirm-new-kernel)
                       (list (ipynb-run--read-server) nil t)))
-  (setq url (ipynb-server--base-url url))
-  (ipynb-server--keep-token url token)
   (ipynb-run--in-own-buffer
-    (let* ((notebook ipynb-text--notebook)
+    (let* ((urls (mapc (lambda (url) (ipynb-server--keep-token url token))
+                       (ipynb-server--base-urls url)))
+           (notebook ipynb-text--notebook)
            (former (ipynb-run--current-kernel))
            (link (ipynb-server--link))
            (new (ipynb-run--hosted-kernel
-                 url (or kernel (and (equal url (plist-get link :url)) (plist-get link :kernel)))
+                 urls (or kernel (and (member (plist-get link :url) urls) (plist-get link :kernel)))
                  (eq kernel t))))
       (when (and former (eq (ipynb-kernel--state new) 'starting) (not (eq former new)))
         (push (list new notebook former) ipynb-run--former-kernels)
         (setf (ipynb-text--notebook-kernel notebook) nil))
       (ipynb-run--use-kernel notebook new)
-      (when (ipynb-kernel--ready-p new) (ipynb-run--follow-hosted new nil))))
+      (ipynb-run--follow-hosted new nil)))
   nil)
 
 ;;;###autoload
 (defun ipynb-reconnect (&optional interactive)
   "Attach to the kernel that the notebook last had on a server.
-Running a cell does this too.  INTERACTIVE allows asking for a token."
+Running a cell does this too.  INTERACTIVE allows asking for a token, and
+whether to start a hub's server that has stopped."
   (interactive (list t))
   (unless (ipynb-server--link)
     (user-error "This notebook has no server; see `ipynb-connect-server'"))

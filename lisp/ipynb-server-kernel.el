@@ -8,15 +8,31 @@
 ;; API, and its messages go over one WebSocket.  When that drops it is opened
 ;; again under the same session, for which the server has kept the messages.
 ;; The kernel goes on running unless the user shuts it down.
+;;
+;; A server leaves the socket open when it ends or restarts a kernel, and not
+;; every kernel says farewell.  So the server is also asked, from time to time.
 
 ;;; Code:
 
 (require 'ipynb-kernel)
 (require 'ipynb-module)
 (require 'ipynb-server)
+(require 'ipynb-server-api)
 (require 'ipynb-server-http)
 (require 'ipynb-server-socket)
 (require 'ipynb-text)
+
+(defcustom ipynb-server-message-limit (* 10 1024 1024)
+  "The size in bytes of the largest message that is sent to a Jupyter server.
+A server drops the connection at a larger one than its own limit, which is
+websocket_max_message_size in its tornado_settings.  Outputs have no limit."
+  :type 'natnum
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.2.0"))
+
+(defvar ipynb-server--watch-interval 2
+  "The seconds between questions about a kernel that cells wait for.
+About any other, the server is asked a fifth as often.")
 
 (defvar ipynb-server--ping-interval 10
   "The seconds between pings.  After two without an answer, a socket is dropped.")
@@ -27,6 +43,9 @@
   "A kernel on a server."
   url
   (id nil :documentation "Its id on the server, once it has one.")
+  (file nil :documentation "The path of the server's session that Emacs made for it.")
+  (pid nil :documentation "The process id of its server, if that is on this machine.")
+  (largest "" :documentation "The largest frame that SOCKET has been sent.")
   (session (ipynb-module--random-hex 16))
   (socket nil :documentation "The process of its WebSocket.")
   (open nil :documentation "Whether SOCKET takes messages.")
@@ -37,46 +56,6 @@
 
 ;;;; Requests
 
-(defun ipynb-server--wants-token-p (status)
-  "Whether the HTTP STATUS is a refusal, or leads to a page for logging in."
-  (memq status '(401 403 302 303)))
-
-(defun ipynb-server--trouble (url status body)
-  "Return what a response from the server at URL, with STATUS and BODY, means."
-  (pcase status
-    ('nil (format "the server at %s cannot be reached: %s" url body))
-    ((pred ipynb-server--wants-token-p)
-     (format "the server at %s %s" url
-             (if (gethash url ipynb-server--tokens) "refused the token" "needs a token")))
-    ((or 424 502 503 504) (format "the server at %s is not running (HTTP %d)" url status))
-    (_ (let ((words
-              (or (ignore-errors
-                    (ipynb-text--string-or-nil (ipynb-module--json-get body '("message") 'value)))
-                  (and (memq status '(200 404)) "it is no Jupyter server")))
-             (token (gethash url ipynb-server--tokens)))
-         (format "the server at %s answered HTTP %d%s" url status
-                 (if words (concat ": " (string-limit (if token (string-replace token "…" words)
-                                                        words) 300))
-                   ""))))))
-
-(defun ipynb-server--request (url method path data then &optional seconds)
-  "Ask the server at URL for METHOD on api/PATH, with the plist DATA if any.
-THEN gets the status, and either the JSON's value or a string that says
-what went wrong.  A kernel's time to start is the default for SECONDS."
-  (ipynb-server--http
-   method (concat url "api/" path)
-   `(("Content-Type" . "application/json") ,@(ipynb-server--credentials url))
-   (if data (ipynb-text--json data) "") (or seconds ipynb-kernel-start-timeout)
-   (lambda (status body)
-     (funcall then status
-              (or (and (memq status '(200 201 204))
-                       (condition-case nil
-                           (let ((value (and (/= status 204)
-                                             (ipynb-module--json-get body nil 'value))))
-                             (and (listp value) (or value '(nil))))
-                         (ipynb-module-error nil)))
-                  (ipynb-server--trouble url status body))))))
-
 (defun ipynb-server--hosted-path (kernel &optional action)
   "Return the path in the API of KERNEL, or of its ACTION."
   (concat "kernels/" (url-hexify-string (ipynb-server--hosted-id kernel)) (and action "/") action))
@@ -84,7 +63,7 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
 (defun ipynb-server--hosted-fail (kernel status trouble)
   "Give up KERNEL, for which the server has answered with STATUS and TROUBLE."
   (when (ipynb-server--wants-token-p status)
-    (remhash (ipynb-server--hosted-url kernel) ipynb-server--tokens))
+    (ipynb-server--forget-token (ipynb-server--hosted-url kernel)))
   (if (not (and (eql status 404) (ipynb-server--hosted-id kernel)))
       (ipynb-kernel--stop kernel (concat (if (ipynb-server--wants-token-p status) "cannot be used: "
                                            "is out of reach: ") trouble))
@@ -93,25 +72,31 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
                         (format "is no longer on the server at %s; running a cell starts a new one"
                                 (ipynb-server--hosted-url kernel)))))
 
-(defun ipynb-server--hosted-join (kernel method path data)
-  "Connect KERNEL to the one that the server describes for METHOD, PATH and DATA."
-  (ipynb-server--request (ipynb-server--hosted-url kernel) method path data
-                         (lambda (status model)
-                           (let-alist (and (consp model) model)
-                             (cond ((not (stringp .id))
-                                    (ipynb-server--hosted-fail
-                                     kernel status
-                                     (if (stringp model) model "it has no id")))
-                                   ((ipynb-kernel--live-p kernel)
-                                    (setf (ipynb-server--hosted-id kernel) .id
-                                          (ipynb-kernel--name kernel)
-                                          (or (ipynb-text--string-or-nil .name) "kernel"))
-                                    (ipynb-server--hosted-dial kernel
-                                                               (equal .execution_state "busy")))
-                                   ;; It was given up while it was being made.
-                                   ((equal path "kernels")
-                                    (setf (ipynb-server--hosted-id kernel) .id)
-                                    (ipynb-server--hosted-delete kernel)))))))
+(defun ipynb-server--hosted-join (kernel status model &optional made)
+  "Connect KERNEL to the one of MODEL, which its server has sent with STATUS.
+MODEL is a reason if there is none.  MADE says that it was started for KERNEL."
+  (let-alist (and (consp model) model)
+    (cond ((not (stringp .id))
+           (ipynb-server--hosted-fail kernel status (if (stringp model) model "it has no id")))
+          ((ipynb-kernel--live-p kernel)
+           (setf (ipynb-server--hosted-id kernel) .id
+                 (ipynb-kernel--attached kernel) (not made)
+                 (ipynb-kernel--name kernel) (or (ipynb-text--string-or-nil .name) "kernel")
+                 (ipynb-server--hosted-pid kernel)
+                 (alist-get 'pid (ipynb-server--local-server (ipynb-server--hosted-url kernel))))
+           (ipynb-server--hosted-dial kernel (and (not made) (equal .execution_state "busy"))))
+          ;; It was given up while it was being made.
+          (made (setf (ipynb-server--hosted-id kernel) .id)
+                (ipynb-server--hosted-delete kernel)))))
+
+(defun ipynb-server--hosted-ask (kernel then)
+  "Ask the server about KERNEL; if that still lives, THEN gets status and answer.
+The question does not count as activity, which would keep an idle server up."
+  (ipynb-server--request (ipynb-server--hosted-url kernel) "GET"
+                         (concat (ipynb-server--hosted-path kernel) "?no_track_activity=1") nil
+                         (lambda (status answer)
+                           (when (ipynb-kernel--live-p kernel) (funcall then status answer)))
+                         10))
 
 (defun ipynb-server--hosted-delete (kernel)
   "Have the server shut KERNEL down."
@@ -162,21 +147,21 @@ THEN is called with KERNEL once the request is over, however it went."
 (defun ipynb-server--hosted-opened (kernel busy)
   "Go on with KERNEL, whose WebSocket has opened, and which may be BUSY."
   (setf (ipynb-server--hosted-open kernel) t
+        (ipynb-server--hosted-largest kernel) ""
         (ipynb-server--hosted-attempts kernel) 0)
+  (ipynb-kernel--later kernel 'watch ipynb-server--watch-interval #'ipynb-server--hosted-watch 1)
   (ipynb-kernel--cancel-timer kernel 'ping)
   (ipynb-kernel--later kernel 'ping ipynb-server--ping-interval #'ipynb-server--hosted-ping)
   (dolist (frame (nreverse (cl-shiftf (ipynb-server--hosted-outbox kernel) nil)))
     (ipynb-kernel--transmit kernel frame))
-  (cond ((eq (ipynb-kernel--state kernel) 'reconnecting)
+  (cond ((and (eq (ipynb-kernel--state kernel) 'reconnecting) (ipynb-kernel--info kernel))
          (run-hook-with-args 'ipynb-kernel--resumed-functions kernel
                              (cl-shiftf (ipynb-server--hosted-lossy kernel) nil))
          (ipynb-kernel--set-state kernel 'idle))
         ;; It will not answer before its work is done, however long that takes.
-        (busy (ipynb-kernel--set-state kernel 'busy)
-              (ipynb-kernel--send kernel "kernel_info_request" nil
-                                  :callback (lambda (info)
-                                              (setf (ipynb-kernel--info kernel) info)
-                                              (ipynb-kernel--set-state kernel 'idle))))
+        ((or busy (eq (ipynb-kernel--state kernel) 'reconnecting))
+         (ipynb-kernel--set-state kernel 'busy)
+         (ipynb-kernel--send kernel "kernel_info_request" nil))
         (t (ipynb-kernel--greet kernel))))
 
 (defun ipynb-server--hosted-ping (kernel)
@@ -190,6 +175,9 @@ THEN is called with KERNEL once the request is over, however it went."
   "Act on the end of KERNEL's socket, with the HTTP STATUS or else for REASON."
   (setf (ipynb-server--hosted-open kernel) nil)
   (ipynb-kernel--cancel-timer kernel 'ping)
+  (ipynb-kernel--cancel-timer kernel 'watch)
+  (when (and (eql status 413) (ipynb-kernel--live-p kernel))
+    (ipynb-server--hosted-refuse kernel (ipynb-server--hosted-largest kernel) "the server takes"))
   (cond ((not (ipynb-kernel--live-p kernel)))
         ((eq (ipynb-kernel--state kernel) 'starting)
          (ipynb-server--hosted-fail kernel status
@@ -202,20 +190,59 @@ THEN is called with KERNEL once the request is over, however it went."
                                 #'ipynb-server--hosted-retry))))
 
 (defun ipynb-server--hosted-retry (kernel)
-  "Connect to KERNEL again, unless its server says that it is gone."
-  (ipynb-server--request (ipynb-server--hosted-url kernel) "GET" (ipynb-server--hosted-path kernel)
-                         nil
-                         (lambda (status answer)
-                           (let ((attempts (cl-incf (ipynb-server--hosted-attempts kernel))))
-                             (cond ((not (ipynb-kernel--live-p kernel)))
-                                   ((consp answer) (ipynb-server--hosted-dial kernel))
-                                   ((memq status '(401 403 404))
-                                    (ipynb-server--hosted-fail kernel status answer))
-                                   (t (when (= attempts 4)
-                                        (message "Kernel %s is out of reach: %s; Emacs keeps trying"
-                                                 (ipynb-kernel--name kernel) answer))
-                                      (ipynb-server--hosted-dropped kernel nil answer)))))
-                         10))
+  "Connect to KERNEL again, unless it is known to be gone."
+  (ipynb-server--hosted-ask
+   kernel
+   (lambda (status answer)
+     (let ((attempts (cl-incf (ipynb-server--hosted-attempts kernel)))
+           (pid (ipynb-server--hosted-pid kernel)))
+       (cond ((consp answer) (ipynb-server--hosted-dial kernel))
+             ((or (memq status '(401 403 404)) (ipynb-server--stopped-p status))
+              (ipynb-server--hosted-fail kernel status answer))
+             ((and pid (member (alist-get 'state (process-attributes pid)) '(nil "Z")))
+              (ipynb-kernel--stop kernel (format "has ended with the server at %s"
+                                                 (ipynb-server--hosted-url kernel))))
+             (t (when (= attempts 4)
+                  (message "Kernel %s is out of reach: %s; Emacs keeps trying until interrupted"
+                           (ipynb-kernel--name kernel) answer))
+                (ipynb-server--hosted-dropped kernel nil answer)))))))
+
+;;;; What becomes of it there
+
+(defun ipynb-server--hosted-unanswered (kernel)
+  "Return the run that KERNEL has been sent and has not replied to, or nil."
+  (let ((run (car (ipynb-kernel--queue kernel))))
+    (and run (ipynb-text--run-id run) (not (ipynb-text--run-reply run)) run)))
+
+(defun ipynb-server--hosted-probe (kernel run)
+  "Give up KERNEL if it has forgotten RUN.
+A kernel answers in order, so only a new one replies to a later request first."
+  (let ((socket (ipynb-server--hosted-socket kernel)))
+    (ipynb-kernel--send kernel "kernel_info_request" nil
+                        :callback (lambda (_)
+                                    (when (and (eq run (ipynb-server--hosted-unanswered kernel))
+                                               (eq socket (ipynb-server--hosted-socket kernel)))
+                                      (ipynb-kernel--ended-elsewhere kernel t))))))
+
+(defun ipynb-server--hosted-watch (kernel turn)
+  "See, if that is due at this TURN, that the server still has KERNEL."
+  (let ((run (ipynb-server--hosted-unanswered kernel))
+        (again (lambda ()
+                 (ipynb-kernel--later kernel 'watch ipynb-server--watch-interval
+                                      #'ipynb-server--hosted-watch (1+ turn)))))
+    (if (not (or (ipynb-kernel--queue kernel) (zerop (% turn 5))))
+        (funcall again)
+      (ipynb-server--hosted-ask
+       kernel
+       (lambda (status answer)
+         (cond ((or (eql status 404) (ipynb-server--stopped-p status))
+                (ipynb-server--hosted-fail kernel status answer))
+               ((ipynb-server--hosted-open kernel)
+                (when (and (consp answer) (not (equal (alist-get 'execution_state answer) "busy")))
+                  (cond (run (ipynb-server--hosted-probe kernel run))
+                        ((not (ipynb-kernel--info kernel))
+                         (ipynb-kernel--send kernel "kernel_info_request" nil))))
+                (funcall again))))))))
 
 (defun ipynb-server--hosted-hear (kernel message)
   "Give up KERNEL if MESSAGE is its server's word that it has died."
@@ -236,21 +263,50 @@ THEN is called with KERNEL once the request is over, however it went."
                                              :host (url-host (url-generic-parse-url url)))))
     (ipynb-kernel--or-release kernel (ipynb-kernel--open kernel))))
 
+(defun ipynb-server--hosted-refuse (kernel frame limit)
+  "Say that FRAME, for KERNEL, is larger than the words LIMIT say; fail its cell."
+  (let ((words (format "a message of %s is more than %s"
+                       (file-size-human-readable (string-bytes frame) 'iec " ") limit))
+        (header (ignore-errors (ipynb-module--json-get frame '("header") 'value))))
+    (message "Kernel %s was not sent all: %s" (ipynb-kernel--name kernel) words)
+    (when (equal (alist-get 'msg_type header) "execute_request")
+      (pcase-dolist (`(,channel ,type . ,content)
+                     `(("iopub" "stream" :name "stderr" :text ,(format "[Not run: %s.]\n" words))
+                       ("shell" "execute_reply" :status "aborted")
+                       ("iopub" "status" :execution_state "idle")))
+        (ipynb-module--client-feed
+         (ipynb-kernel--client kernel)
+         (ipynb-text--json (list :channel channel :header (list :msg_type type) :content content
+                                 :parent_header (list :msg_id (alist-get 'msg_id header))))
+         nil)))))
+
 (cl-defmethod ipynb-kernel--transmit ((kernel ipynb-server--hosted) frame)
   "Send FRAME to KERNEL, now or when its socket is open again."
-  (unless (and (ipynb-server--hosted-open kernel)
-               (ipynb-server--socket-send (ipynb-server--hosted-socket kernel) frame))
-    (push frame (ipynb-server--hosted-outbox kernel))))
+  (cond ((> (string-bytes frame) ipynb-server-message-limit)
+         (ipynb-server--hosted-refuse kernel frame "`ipynb-server-message-limit'"))
+        ((and (ipynb-server--hosted-open kernel)
+              (ipynb-server--socket-send (ipynb-server--hosted-socket kernel) frame))
+         (when (> (string-bytes frame) (string-bytes (ipynb-server--hosted-largest kernel)))
+           (setf (ipynb-server--hosted-largest kernel) frame)))
+        (t (push frame (ipynb-server--hosted-outbox kernel)))))
+
+(cl-defmethod ipynb-kernel--ended-elsewhere ((kernel ipynb-server--hosted) restart)
+  "Give up KERNEL; unless that is for a RESTART, the server has it no longer."
+  (if restart (cl-call-next-method) (ipynb-server--hosted-fail kernel 404 nil)))
 
 (cl-defmethod ipynb-kernel--interrupt ((kernel ipynb-server--hosted))
-  "Have the server interrupt KERNEL."
-  (ipynb-server--hosted-order kernel "POST" "interrupt" "interrupted"))
+  "Have the server interrupt KERNEL; if it is out of reach, stop waiting for it."
+  (if (and (eq (ipynb-kernel--state kernel) 'reconnecting)
+           (>= (ipynb-server--hosted-attempts kernel) 4))
+      (ipynb-kernel--stop kernel "is out of reach, and may still be at work")
+    (ipynb-server--hosted-order kernel "POST" "interrupt" "interrupted")))
 
 (cl-defmethod ipynb-kernel--successor ((kernel ipynb-server--hosted))
   "Return the kernel that the server makes by restarting KERNEL."
   (unless (ipynb-server--hosted-id kernel) (user-error "The kernel is still being started"))
   (let ((new (ipynb-server--hosted-new (ipynb-server--hosted-url kernel) (ipynb-kernel--name kernel)
                                        (ipynb-server--hosted-id kernel))))
+    (setf (ipynb-server--hosted-pid new) (ipynb-server--hosted-pid kernel))
     (ipynb-server--request (ipynb-server--hosted-url new) "POST"
                            (ipynb-server--hosted-path new "restart") nil
                            (lambda (status answer)

@@ -42,12 +42,12 @@ If it is nil, they are forgotten with the notebook's buffer."
     (and (buffer-live-p buffer) (buffer-local-value 'buffer-file-truename buffer))))
 
 (defun ipynb-server--link ()
-  "Return the link of the current notebook, or nil if it runs on its own host."
+  "Return the link of the current notebook, or nil if it runs on its own host.
+Refuse if the file of links cannot be read, for then nobody knows which."
   (let ((notebook (ipynb-text--current)))
     (when (eq (ipynb-text--notebook-link notebook) 'unknown)
       (setf (ipynb-text--notebook-link notebook)
-            (cdr (assoc (ipynb-server--link-key notebook)
-                        (with-demoted-errors "%s" (ipynb-server--read-links))))))
+            (cdr (assoc (ipynb-server--link-key notebook) (ipynb-server--read-links)))))
     (ipynb-text--notebook-link notebook)))
 
 (defun ipynb-server--set-link (notebook link)

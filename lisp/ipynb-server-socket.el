@@ -55,12 +55,16 @@
                 size (- (length bytes) at)
                 wanted (or wanted 0))
           (dolist (unit (nreverse units))
+            ;; websocket.el drops the code of a closing frame; this one is 1009.
+            (when (and (eq (aref unit 0) #x88) (eql (string-search "\3\361" unit 2) 2))
+              (process-put process 'ipynb-server--status 413))
             (when (process-live-p process) (funcall filter process unit))))))))
 
 (defun ipynb-server--socket-start (process url headers opened heard closed)
   "Make the open PROCESS a WebSocket to URL, with HEADERS.
 Call OPENED once it is one, and HEARD with each message and whether that
-is binary.  Call CLOSED once, with the status that refused it or with nil."
+is binary.  Call CLOSED once, with the status that refused it, with 413 if
+a message was too large, or with nil."
   (let* (pieces binary
                 (end (lambda (&optional status)
                        (when closed

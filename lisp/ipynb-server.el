@@ -5,16 +5,27 @@
 ;;; Commentary:
 
 ;; A server is known by its base URL, which ends in a slash and has no token.
-;; Tokens stay in one table, so that no structure, message or history has one.
+;; Tokens, passwords and cookies stay in two tables, so that no structure,
+;; message or history has one.
 ;;
 ;; Offers to other families, each after "ipynb-server--":
 ;;
-;;   ipynb-server.el         base-url find-token keep-token local-server
-;;                           local-servers
-;;   ipynb-server-kernel.el  hosted hosted-fail hosted-join hosted-new
-;;                           hosted-path request wants-token-p
-;;   ipynb-server-links.el   link set-link
-;;   ipynb-server-socket.el  socket-require
+;;   ipynb-server.el
+;;     base-urls find-token forget-token keep-token local-servers tokens
+;;   ipynb-server-api.el
+;;     locate log-in request stopped-p wants-token-p
+;;   ipynb-server-hub.el
+;;     hub-follow hub-log-in hub-own-server hub-parts hub-start hub-state
+;;   ipynb-server-kernel.el
+;;     hosted hosted-ask hosted-fail hosted-join hosted-new
+;;   ipynb-server-links.el
+;;     link set-link
+;;   ipynb-server-proxy.el
+;;     note-proxy
+;;   ipynb-server-session.el
+;;     session-start
+;;   ipynb-server-socket.el
+;;     socket-require
 
 ;;; Code:
 
@@ -26,17 +37,30 @@
 (require 'ipynb-text)
 
 (defvar ipynb-server--tokens (make-hash-table :test #'equal)
-  "The token of each server that has been given one.")
+  "The token, or the password, of each server that has been given one.")
+
+(defvar ipynb-server--cookies (make-hash-table :test #'equal)
+  "The cookies of each server that has accepted a password, as in a header.")
 
 (defun ipynb-server--keep-token (url token)
-  "Make TOKEN, unless it is nil or empty, the one for the server at URL."
-  (when-let* ((token (ipynb-text--string-or-nil (and token (string-trim token)))))
-    (unless (string-match-p "\\`[!-~]+\\'" token)
-      (user-error "A token has no spaces, and only ASCII characters"))
+  "Make TOKEN, unless it is nil or blank, the token or password for URL."
+  (when (and token (not (string-blank-p token)))
+    (remhash url ipynb-server--cookies)
     (puthash url token ipynb-server--tokens)))
 
-(defun ipynb-server--base-url (text)
-  "Return the base URL of the server at TEXT, as people paste it; keep its token."
+(defun ipynb-server--forget-token (url)
+  "Forget the credentials that the server at URL has refused."
+  (remhash url ipynb-server--cookies)
+  (remhash url ipynb-server--tokens))
+
+(defun ipynb-server--token-p (text)
+  "Whether TEXT has the form of a token, and so can go in a header."
+  (string-match-p "\\`[!-~]+\\'" (string-trim text)))
+
+(defun ipynb-server--base-urls (text)
+  "Return the base URLs that TEXT may mean, shortest first; keep its token.
+TEXT is as people paste it.  A base may have the name of a page in it, as
+/notebooks/ has, so only the server can tell which is right."
   (setq text (string-trim text))
   (unless (string-match
            (rx bos (? (group (or "http" "https" "ws" "wss")) "://") (? (* (not (any "/?#"))) "@")
@@ -50,19 +74,26 @@
                    "http"))
          (host (downcase (match-string 2 text)))
          (query (or (match-string 4 text) ""))
-         (path (string-replace "/hub/user/" "/user/"
-                               (concat (string-remove-suffix "/" (match-string 3 text)) "/")))
+         (path (replace-regexp-in-string
+                "/hub/\\(?:user\\|spawn\\|spawn-pending\\)/\\([^/]\\)" "/user/\\1"
+                (concat (string-remove-suffix "/" (match-string 3 text)) "/") t))
+         (token (and (string-match "\\(?:\\`\\|&\\)token=\\([^&#]+\\)" query)
+                     (url-unhex-string (match-string 1 query) t)))
          ;; A user may have the name of a page.
-         (page (string-match-p
-                "/\\(?:lab\\|tree\\|notebooks\\|nbclassic\\|edit\\|doc\\|login\\|api\\|hub\\)/" path
-                (if (string-match "\\`\\(?:/[^/]+\\)??/user/[^/]+" path) (match-end 0) 0)))
-         (url (concat scheme "://" host
-                      (url-encode-url (if page (substring path 0 (1+ page)) path)))))
-    (when (and page (string-prefix-p "/hub/" (substring path page)))
-      (user-error "That is the hub itself; give your own server's URL, with /user/NAME/"))
-    (when (string-match "\\(?:\\`\\|&\\)token=\\([^&#]*\\)" query)
-      (ipynb-server--keep-token url (url-unhex-string (match-string 1 query))))
-    url))
+         (at (if (string-match "\\`\\(?:/[^/]+\\)??/user/[^/]+" path) (match-end 0) 0))
+         paths)
+    (when (and token (not (ipynb-server--token-p token)))
+      (user-error "A token has no spaces, and only ASCII characters"))
+    (while (setq at (string-match-p
+                     "/\\(?:lab\\|tree\\|notebooks\\|nbclassic\\|edit\\|doc\\|login\\|api\\|hub\\)/"
+                     path at))
+      (push (substring path 0 (cl-incf at)) paths))
+    (unless (and paths (string-suffix-p ".ipynb/" path)) (push path paths))
+    (mapcar (lambda (path)
+              (let ((url (concat scheme "://" host (url-encode-url path))))
+                (ipynb-server--keep-token url token)
+                url))
+            (nreverse paths))))
 
 (defun ipynb-server--local-servers ()
   "Return an alist of the URL and the description of each server on this machine."
@@ -74,7 +105,7 @@
              for server = (ignore-errors (ipynb-text--read-json-file file))
              for url = (let-alist server
                          (and (natnump .pid) (process-attributes .pid)
-                              (ignore-errors (ipynb-server--base-url .url))))
+                              (ignore-errors (car (last (ipynb-server--base-urls .url))))))
              when url collect (cons url server))))
 
 (defun ipynb-server--local-server (url)
@@ -85,7 +116,7 @@
 
 (defun ipynb-server--find-token (url)
   "Have the token for URL at hand, if a local server's file or auth-source has it."
-  (unless (gethash url ipynb-server--tokens)
+  (unless (or (gethash url ipynb-server--tokens) (gethash url ipynb-server--cookies))
     (let ((parts (url-generic-parse-url url)))
       (ipynb-server--keep-token
        url (or (ipynb-text--string-or-nil (alist-get 'token (ipynb-server--local-server url)))
@@ -97,11 +128,14 @@
 
 (defun ipynb-server--credentials (url)
   "Return the headers that authorise a request to the server at URL."
-  (if-let* ((token (gethash url ipynb-server--tokens)))
-      `(("Authorization" . ,(concat "token " token)))
-    ;; An open server still wants these two to agree.
-    (let ((nonce (ipynb-module--random-hex 16)))
-      `(("Cookie" . ,(concat "_xsrf=" nonce)) ("X-XSRFToken" . ,nonce)))))
+  (let ((token (gethash url ipynb-server--tokens))
+        (cookies (gethash url ipynb-server--cookies))
+        (nonce (ipynb-module--random-hex 16)))
+    (if (and token (ipynb-server--token-p token))
+        `(("Authorization" . ,(concat "token " (string-trim token))))
+      ;; Even an open server wants these two to agree.
+      `(("Cookie" . ,(concat cookies (and cookies "; ") "_xsrf=" nonce))
+        ("X-XSRFToken" . ,nonce)))))
 
 (provide 'ipynb-server)
 ;;; ipynb-server.el ends here

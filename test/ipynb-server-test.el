@@ -120,11 +120,12 @@
                      ("https://a/jupyter/hub/user/me%40x/tree" "https://a/jupyter/user/me%40x/")
                      ("https://a/user/me/named/lab/" "https://a/user/me/named/")
                      ("ws://[::1]:2/base/notebooks/user/x.ipynb" "http://[::1]:2/base/")))
-      (should (equal (ipynb-server--base-url text) url))
+      (should (equal (car (ipynb-server--base-urls text)) url))
       (should (equal (gethash url ipynb-server--tokens) token)))
-    (ipynb-test-refused "hub itself" (ipynb-server--base-url "https://a/hub/home"))
-    (ipynb-test-refused "\\`[^!]*\\'" (ipynb-server--base-url "ftp://a/?token=!"))
-    (ipynb-test-refused "no spaces" (ipynb-server--base-url "a/?token=b%0D%0Ac"))))
+    (should (equal (ipynb-server--base-urls "a/notebooks/lab/tree/x.ipynb")
+                   '("http://a/" "http://a/notebooks/" "http://a/notebooks/lab/")))
+    (ipynb-test-refused "\\`[^!]*\\'" (ipynb-server--base-urls "ftp://a/?token=!"))
+    (ipynb-test-refused "no spaces" (ipynb-server--base-urls "a/?token=b%0D%0Ac"))))
 
 (ert-deftest ipynb-server-reads-chunked-answers ()
   (let ((text
