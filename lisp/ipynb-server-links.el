@@ -64,5 +64,23 @@ Refuse if the file of links cannot be read, for then nobody knows which."
           (ipynb-file--write-whole ipynb-links-file
                                    (format "%S\n" (list :version 1 :links links))))))))
 
+;;;; Renaming
+
+(defvar-local ipynb-server--link-name nil
+  "The name under which this buffer's link was last kept.")
+(put 'ipynb-server--link-name 'permanent-local t)
+
+(defun ipynb-server--follow-name ()
+  "If this is a notebook that has a new name, keep its link under that too."
+  (when-let* (((ipynb-text--own-buffer-p))
+              (old (cl-shiftf ipynb-server--link-name buffer-file-truename))
+              (link (if (eq (ipynb-text--notebook-link ipynb-text--notebook) 'unknown)
+                        (cdr (assoc old (with-demoted-errors "%S" (ipynb-server--read-links))))
+                      (ipynb-text--notebook-link ipynb-text--notebook))))
+    (ipynb-server--set-link ipynb-text--notebook link)))
+
+(add-hook 'find-file-hook #'ipynb-server--follow-name)
+(add-hook 'after-set-visited-file-name-hook #'ipynb-server--follow-name)
+
 (provide 'ipynb-server-links)
 ;;; ipynb-server-links.el ends here
