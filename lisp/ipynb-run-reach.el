@@ -127,7 +127,9 @@ user's default one answers in its place."
                  ((eq state 'spawning) (ipynb-run--reach-spawn approach #'ipynb-server--hub-follow))
                  ((ipynb-server--wants-token-p status)
                   (ipynb-run--reach-secret approach status trouble))
-                 ((and (ipynb-server--wants-token-p hub-status) (ipynb-server--stopped-p status))
+                 ((and (eq state 'hidden) (ipynb-server--stopped-p status))
+                  (ipynb-run--reach-stopped approach))
+                 ((ipynb-server--wants-token-p hub-status)
                   (ipynb-run--reach-secret approach hub-status state))
                  ;; The hub's proxy may lag behind it, and it behind a server that has died.
                  ((and (memq state '(ready stopping))

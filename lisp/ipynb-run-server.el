@@ -238,8 +238,11 @@ The kernel runs until `ipynb-shutdown', even if Emacs exits."
            (notebook ipynb-text--notebook)
            (former (ipynb-run--current-kernel))
            (link (ipynb-server--link))
+           (known (car (member (plist-get link :url) urls)))
            (new (ipynb-run--hosted-kernel
-                 urls (or kernel (and (member (plist-get link :url) urls) (plist-get link :kernel)))
+                 ;; The first is taken if the server cannot be asked.
+                 (if (and known (not (equal known (car urls)))) (cons known urls) urls)
+                 (or kernel (and known (plist-get link :kernel)))
                  (eq kernel t))))
       (when (and former (eq (ipynb-kernel--state new) 'starting) (not (eq former new)))
         (push (list new notebook former) ipynb-run--former-kernels)

@@ -106,8 +106,9 @@ THEN gets it, or a reason, by DEADLINE."
   (ipynb-server--await
    (lambda (_check)
      (let ((parameters (ipynb-server--tls-parameters parts)))
-       ;; Emacs goes on with the handshake, and verifies the peer by these.
-       (gnutls-asynchronous-parameters process parameters)
+       ;; Emacs goes on with the handshake, and verifies the peer by what it finds
+       ;; here.  Without that there is no certificate, and the peer is refused.
+       (plist-put (process-contact process t) :tls-parameters parameters)
        (gnutls-boot process (car parameters) (cdr parameters))
        process))
    (lambda (_process)

@@ -52,24 +52,33 @@ THEN gets the status, and a list of the URL of that user's server or a reason."
                       (t "the token is no user's; give the server's URL, with /user/NAME/")))))
    20))
 
+(defun ipynb-server--hub-read-state (user server)
+  "Return the state of SERVER, a name, in the hub's model of USER."
+  (let-alist (alist-get (intern server) (alist-get 'servers user))
+    (cond ((not (assq 'servers user)) 'hidden)
+          ((eq .ready t) 'ready)
+          ((equal .pending "spawn") 'spawning)
+          ((stringp .pending) 'stopping)
+          (t 'stopped))))
+
 (defun ipynb-server--hub-state (url then)
   "Ask the hub about the server at URL.
-THEN gets the status, and `ready', `spawning', `stopping', `stopped' or a
-reason.  If URL is no hub's, it gets nil twice."
+THEN gets the status, and `ready', `spawning', `stopping', `stopped', a
+reason, or `hidden' if the token is good but may not know.  If URL is no
+hub's, it gets nil twice."
   (pcase (ipynb-server--hub-parts url)
     ('nil (funcall then nil nil))
     (`(,hub ,user ,server)
      (ipynb-server--request-at
       url (concat hub "users/" user) "GET" nil
       (lambda (status answer)
-        (funcall then status
-                 (if (stringp answer) answer
-                   (let-alist (alist-get (intern (ipynb-server--hub-unescape server))
-                                         (alist-get 'servers answer))
-                     (cond ((eq .ready t) 'ready)
-                           ((equal .pending "spawn") 'spawning)
-                           ((stringp .pending) 'stopping)
-                           (t 'stopped))))))
+        (if (consp answer)
+            (funcall then status (ipynb-server--hub-read-state
+                                  answer (ipynb-server--hub-unescape server)))
+          (ipynb-server--request-at url (concat hub "user") "GET" nil
+                                    (lambda (status answer)
+                                      (funcall then status (if (consp answer) 'hidden answer)))
+                                    20)))
       20))))
 
 (defun ipynb-server--hub-last-event (text)
@@ -107,7 +116,8 @@ PROGRESS and THEN are as for `ipynb-server--hub-follow'."
                               (if (eql status 202) (ipynb-server--hub-follow url progress then)
                                 (funcall then (cond ((consp answer) nil)
                                                     ((memq status '(403 404))
-                                                     (format "the token may not start %s" url))
+                                                     (format "the token may not start %s; use the hub's page"
+                                                             url))
                                                     (t answer)))))))
 
 (defun ipynb-server--hub-log-in (url then)

@@ -45,6 +45,8 @@ About any other, the server is asked a fifth as often.")
   (id nil :documentation "Its id on the server, once it has one.")
   (file nil :documentation "The path of the server's session that Emacs made for it.")
   (pid nil :documentation "The process id of its server, if that is on this machine.")
+  (peer nil :documentation "The session in the header of its last kernel_info_reply.")
+  (seen-busy nil :documentation "The last run during which the server has called it busy.")
   (largest "" :documentation "The largest frame that SOCKET has been sent.")
   (session (ipynb-module--random-hex 16))
   (socket nil :documentation "The process of its WebSocket.")
@@ -215,12 +217,14 @@ THEN is called with KERNEL once the request is over, however it went."
     (and run (ipynb-text--run-id run) (not (ipynb-text--run-reply run)) run)))
 
 (defun ipynb-server--hosted-probe (kernel run)
-  "Give up KERNEL if it has forgotten RUN.
-A kernel answers in order, so only a new one replies to a later request first."
+  "Ask KERNEL who it is, for its server calls it idle, and yet RUN is unanswered.
+If it was at work on RUN, only a new process replies to a later request
+first.  Otherwise the server may just not know, and the reply must tell."
   (let ((socket (ipynb-server--hosted-socket kernel)))
     (ipynb-kernel--send kernel "kernel_info_request" nil
                         :callback (lambda (_)
                                     (when (and (eq run (ipynb-server--hosted-unanswered kernel))
+                                               (eq run (ipynb-server--hosted-seen-busy kernel))
                                                (eq socket (ipynb-server--hosted-socket kernel)))
                                       (ipynb-kernel--ended-elsewhere kernel t))))))
 
@@ -238,19 +242,30 @@ A kernel answers in order, so only a new one replies to a later request first."
          (cond ((or (eql status 404) (ipynb-server--stopped-p status))
                 (ipynb-server--hosted-fail kernel status answer))
                ((ipynb-server--hosted-open kernel)
-                (when (and (consp answer) (not (equal (alist-get 'execution_state answer) "busy")))
-                  (cond (run (ipynb-server--hosted-probe kernel run))
-                        ((not (ipynb-kernel--info kernel))
-                         (ipynb-kernel--send kernel "kernel_info_request" nil))))
+                (cond ((stringp answer))
+                      ((equal (alist-get 'execution_state answer) "busy")
+                       (setf (ipynb-server--hosted-seen-busy kernel) run))
+                      ((not (ipynb-kernel--info kernel))
+                       (ipynb-kernel--send kernel "kernel_info_request" nil))
+                      ((and run (or (eq run (ipynb-server--hosted-seen-busy kernel))
+                                    (zerop (% turn 3))))
+                       (ipynb-server--hosted-probe kernel run)))
                 (funcall again))))))))
 
 (defun ipynb-server--hosted-hear (kernel message)
-  "Give up KERNEL if MESSAGE is its server's word that it has died."
-  (when (and (ipynb-server--hosted-p kernel) (equal (ipynb-kernel--message-type message) "status"))
-    (pcase (alist-get 'execution_state (ipynb-kernel--message-content message))
-      ("restarting" (ipynb-kernel--stop kernel "died, and the server has started it afresh"))
-      ("dead" (setf (ipynb-server--hosted-lost kernel) t)
-       (ipynb-kernel--stop kernel "died, and the server could not start it again")))))
+  "Give up KERNEL if MESSAGE shows that it has died, or is another process now."
+  (pcase (and (ipynb-server--hosted-p kernel) (ipynb-kernel--message-type message))
+    ("status"
+     (pcase (alist-get 'execution_state (ipynb-kernel--message-content message))
+       ("restarting" (ipynb-kernel--stop kernel "died, and the server has started it afresh"))
+       ("dead" (setf (ipynb-server--hosted-lost kernel) t)
+        (ipynb-kernel--stop kernel "died, and the server could not start it again"))))
+    ("kernel_info_reply"
+     (let* ((new (ipynb-module--json-get (ipynb-kernel--message-header message) '("session")
+                                         'value))
+            (old (cl-shiftf (ipynb-server--hosted-peer kernel) new)))
+       (when (and old (not (equal old new)) (ipynb-server--hosted-unanswered kernel))
+         (ipynb-kernel--ended-elsewhere kernel t))))))
 
 (add-hook 'ipynb-kernel--message-functions #'ipynb-server--hosted-hear)
 

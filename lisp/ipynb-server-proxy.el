@@ -47,8 +47,9 @@
                        (address (ipynb-server--ipv4 host)))
              (= (ash network shift) (ash address shift))))
           ((string-match "\\`\\([^:]+\\|\\[.+]\\):\\([0-9]+\\)\\'" entry)
-           (and (= (string-to-number (match-string 2 entry)) (url-port parts))
-                (ipynb-server--exempt-p (match-string 1 entry) parts)))
+           (let ((name (match-string 1 entry)))
+             (and (= (string-to-number (match-string 2 entry)) (url-port parts))
+                  (ipynb-server--exempt-p name parts))))
           (t (string-suffix-p (concat "." (string-trim entry "[[*.]+" "[].]+"))
                               (concat "." host) t)))))
 

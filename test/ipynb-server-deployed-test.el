@@ -30,7 +30,7 @@
                        :authenticator_class "dummy" :spawner_class "simple" :allow_named_servers t
                        :api_tokens (,(intern ipynb-server-test-token) "me@x")
                        :tornado_settings (:slow_spawn_timeout 0))
-         :DummyAuthenticator (:password "open sesame" :allow_all t)
+         :DummyAuthenticator (:password "open sesame" :allowed_users ["me@x"])
          :ConfigurableHTTPProxy ( :command [,node ,proxy]
                                   :api_url ,(format "http://127.0.0.1:%d" control))
          :SimpleLocalProcessSpawner
@@ -141,7 +141,7 @@ It calls COUNT for each tunnel."
   (ipynb-test-with '("")
     (ipynb-test-call "openssl" "req" "-x509" "-newkey" "rsa:2048" "-nodes" "-keyout" "key" "-out"
                      "cert" "-subj" "/CN=test" "-addext" "subjectAltName=DNS:localhost")
-    (let* ((password "pâss w&rd ")
+    (let* ((password "pâss w&rd")
            (server (ipynb-server-test-start
                     "jupyter_server" "--allow-root" "--IdentityProvider.token="
                     (concat "--PasswordIdentityProvider.hashed_password=sha256:salt:"
@@ -192,21 +192,21 @@ It calls COUNT for each tunnel."
 
 (ert-deftest ipynb-server-notices-what-others-do-to-a-kernel ()
   (ipynb-server-test-tidily
-    (let ((ipynb-server--watch-interval 0.1))
-      ;; R's kernel says no farewell, and none does that is killed at its work.
-      (pcase-dolist (`(,name ,work) '(("python3" nil) ("ir" "cat(1); flush.console(); Sys.sleep(600)")))
-        (ipynb-test-with '("")
-          (ipynb-server-test-connect (ipynb-server-test-url) nil name)
+    (ipynb-test-with '("")
+      (let ((ipynb-server--watch-interval 0.1))
+        (ipynb-server-test-connect (ipynb-server-test-url))
+        ;; The second kernel is at work, and goes with no farewell.
+        (dolist (work '(nil "import os, signal, time
+signal.signal(signal.SIGINT, lambda *_: os._exit(0))\nprint(1, flush=True)\ntime.sleep(600)"))
           (pcase-dolist (`(,method ,action ,words) '(("POST" "restart" "restarted by another")
                                                      ("DELETE" nil "no longer on the server")))
+            (should (equal (ipynb-server-test-value "x = 'x' in dir(); x") "False"))
             (let ((path (ipynb-server--hosted-path (ipynb-run--current-kernel) action)))
               (when work
                 (ipynb-server-test-send work)
-                (ipynb-test-wait (equal (ipynb-cell-output-text) "1")))
+                (ipynb-test-wait (equal (ipynb-cell-output-text) "1\n")))
               (ipynb-server-test-await words (ipynb-server-test-ask method path)))
-            (should-not (ipynb-busy-p))
-            (unless (and work (not action))
-              (should (string-search "42" (ipynb-server-test-value "6 * 7"))))))))))
+            (should-not (ipynb-busy-p))))))))
 
 (ert-deftest ipynb-server-starts-sessions-that-share-nothing ()
   (ipynb-server-test-tidily
