@@ -13,9 +13,10 @@
 ;; Offers to other families, each after "ipynb-kernel--":
 ;;
 ;;   ipynb-kernel.el
-;;     base cancel-timer end greet interrupt kernels later live-p message
-;;     message-functions open or-release ours-p output-functions ready-p release
-;;     resumed-functions send set-state state-functions stop successor transmit
+;;     base cancel-timer end ended-elsewhere greet interrupt kernels later live-p
+;;     message message-functions open or-release ours-p output-functions ready-p
+;;     release resumed-functions send set-state state-functions stop successor
+;;     transmit
 ;;   ipynb-kernel-comm.el
 ;;     comm-adopt comm-open comm-targets
 ;;   ipynb-kernel-spec.el

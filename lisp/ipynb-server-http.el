@@ -208,7 +208,8 @@ all that has come so far, each time that more does."
             process
             (concat (encode-coding-string
                      (format
-                      "%s %s HTTP/1.1\r\nHost: %s\r\nConnection: close\r\nContent-Length: %d\r\n%s\r\n"
+                      "%s %s HTTP/1.1\r\nHost: %s\r\nConnection: close\r\n\
+Content-Length: %d\r\n%s\r\n"
                       method (url-filename parts) (nth 2 (split-string url "/")) (length body)
                       (mapconcat (lambda (header) (format "%s: %s\r\n" (car header) (cdr header)))
                                  headers))

@@ -116,8 +116,7 @@ PROGRESS and THEN are as for `ipynb-server--hub-follow'."
                               (if (eql status 202) (ipynb-server--hub-follow url progress then)
                                 (funcall then (cond ((consp answer) nil)
                                                     ((memq status '(403 404))
-                                                     (format "the token may not start %s; use the hub's page"
-                                                             url))
+                                                     (format "the token may not start %s" url))
                                                     (t answer)))))))
 
 (defun ipynb-server--hub-log-in (url then)

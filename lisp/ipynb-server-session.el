@@ -1,4 +1,4 @@
-;;; ipynb-server-session.el --- Starting a kernel as a notebook's session  -*- lexical-binding: t -*-
+;;; ipynb-server-session.el --- Starting a kernel as a session  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 

@@ -58,8 +58,8 @@
     (ipynb-test-refused "no spaces" (ipynb-server--base-urls "a/?token=b%0D%0Ac"))))
 
 (ert-deftest ipynb-server-reads-chunked-answers ()
-  (let ((text
-         "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n{\"\r\n4\r\n\":1}\r\n0\r\n\r\n"))
+  (let ((text "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n\
+2\r\n{\"\r\n4\r\n\":1}\r\n0\r\n\r\n"))
     (should (equal (ipynb-server--parse-response text nil) '(200 . "{\"\":1}")))
     (dotimes (size (- (length text) 3))
       (should-not (ipynb-server--parse-response (substring text 0 size) nil)))))
@@ -137,7 +137,8 @@
 (defun ipynb-server-test-gated ()
   "Return a cell that counts its runs, prints, awaits a file, and prints more."
   (format
-   "import asyncio, os\nos.chdir(%S)\nruns = globals().get('runs', 0) + 1\nprint('before', flush=True)
+   "import asyncio, os\nos.chdir(%S)
+runs = globals().get('runs', 0) + 1\nprint('before', flush=True)
 while not os.path.exists('go'): await asyncio.sleep(0.01)
 for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-directory))
 
