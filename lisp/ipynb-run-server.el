@@ -13,6 +13,7 @@
 
 (require 'ipynb-kernel)
 (require 'ipynb-kernel-spec)
+(require 'ipynb-lang)
 (require 'ipynb-run-reach)
 (require 'ipynb-run-session)
 (require 'ipynb-server)
@@ -148,7 +149,7 @@ Its base is one of URLS.  PROMPT allows questions."
       (let ((kernel (ipynb-server--hosted-new
                      (car urls)
                      (or (ipynb-text--string-or-nil (ipynb-text--metadata nil "kernelspec" "name"))
-                         "kernel"))))
+                         (ipynb-lang--notebook-language)))))
         (if (cdr urls)
             (ipynb-server--locate
              urls (lambda (url)

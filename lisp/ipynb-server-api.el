@@ -81,7 +81,18 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
   (ipynb-server--request-at url (concat url "api/" path) method data then seconds))
 
 (defun ipynb-server--locate (urls then)
-  "Call THEN with the longest of URLS that is a server's base, or else the first."
+  "Call THEN with the longest of URLS that is a server's base, or else the first.
+Only that one keeps a token that all of them were given."
+  (ipynb-server--locate-among
+   urls (lambda (url)
+          (dolist (other (remove url urls))
+            (when (and (gethash url ipynb-server--tokens)
+                       (eq (gethash other ipynb-server--tokens) (gethash url ipynb-server--tokens)))
+              (remhash other ipynb-server--tokens)))
+          (funcall then url))))
+
+(defun ipynb-server--locate-among (urls then)
+  "Call THEN with the last of URLS that is a server's base, or else the first."
   (let ((url (car (last urls))))
     (if (not (cdr urls))
         (funcall then url)
@@ -89,7 +100,7 @@ what went wrong.  A kernel's time to start is the default for SECONDS."
        url (concat url "api") "GET" nil
        (lambda (status answer)
          (cond ((and (consp answer) (stringp (alist-get 'version answer))) (funcall then url))
-               (status (ipynb-server--locate (butlast urls) then))
+               (status (ipynb-server--locate-among (butlast urls) then))
                (t (funcall then (car urls)))))
        10))))
 

@@ -111,13 +111,14 @@ THEN gets nil once it is ready, or else the reason why it will not be."
 (defun ipynb-server--hub-start (url progress then)
   "Have the hub start the server at URL.
 PROGRESS and THEN are as for `ipynb-server--hub-follow'."
-  (ipynb-server--request-at url (ipynb-server--hub-address url) "POST" nil
-                            (lambda (status answer)
-                              (if (eql status 202) (ipynb-server--hub-follow url progress then)
-                                (funcall then (cond ((consp answer) nil)
-                                                    ((memq status '(403 404))
-                                                     (format "the token may not start %s" url))
-                                                    (t answer)))))))
+  (ipynb-server--request-at
+   url (ipynb-server--hub-address url) "POST" nil
+   (lambda (status answer)
+     (pcase status
+       ;; Only its progress tells why a start has failed.
+       ((or 202 500) (ipynb-server--hub-follow url progress then))
+       ((or 403 404) (funcall then (format "the token may not start %s; use the hub's page" url)))
+       (_ (funcall then (and (stringp answer) answer)))))))
 
 (defun ipynb-server--hub-log-in (url then)
   "Give the hub of URL what was kept as its token, as the user's password.

@@ -9,6 +9,7 @@
 
 ;;; Code:
 
+(require 'subr-x)
 (require 'ipynb-run-server)
 (require 'ipynb-server-support)
 (require 'ipynb-test-support)
@@ -80,7 +81,7 @@
               (ipynb-test-visit '("") "named.ipynb")
               (ipynb-server-test-await "gpu/ is not running"
                 (ipynb-connect-server (concat named "lab/tree/a.ipynb") "open sesame"))
-              (should-not (equal (gethash named ipynb-server--tokens) "open sesame"))
+              (should-not (member "open sesame" (hash-table-values ipynb-server--tokens)))
               ;; One that is being started already is awaited, with no question.
               (ipynb-server-test-request named (ipynb-server--hub-address named) "POST")
               (should (equal (ipynb-server-test-where nil) '("/jh/user/me@x/gpu/" 0))))
@@ -227,7 +228,7 @@ signal.signal(signal.SIGINT, lambda *_: os._exit(0))\nprint(1, flush=True)\ntime
                          (,(string-replace "x.ipynb" "x (2).ipynb" path) "x.ipynb" "notebook"))))
         (should (string-match-p "\\`\\[Not run: a message of 11 MiB .*message-limit"
                                 (let ((code (concat "x = '" (make-string 11500000 ?x) "'")))
-                                  (ipynb-run--enqueue (list (cons (ipynb-text--cell-at (point)) code)))
+                                  (ipynb-run--enqueue `((,(ipynb-text--cell-at (point)) . ,code)))
                                   (ipynb-test-wait (not (ipynb-busy-p)))
                                   (ipynb-cell-output-text))))
         (should (equal (ipynb-server-test-value "'x' in dir()") "False"))))))

@@ -185,6 +185,26 @@ for i in range(3): print(i, flush=True)\nopen('done', 'w').close()" default-dire
       (should (equal (ipynb-test-output 2) ""))
       (should (equal (ipynb-server-test-value "runs") "1")))))
 
+(ert-deftest ipynb-server-stops-waiting-and-comes-back-to-a-busy-kernel ()
+  (ipynb-server-test-with-proxy '("x = 3\nprint(1, flush=True)\nimport time; time.sleep(600)")
+    (ipynb-connect-server url ipynb-server-test-token)
+    (ipynb-run-all)
+    (ipynb-test-wait (equal (ipynb-test-output 1) "1\n"))
+    (ipynb-server-test-await "keeps trying" (ipynb-server-test-cut 'cut))
+    (ipynb-interrupt)
+    (should-not (ipynb-busy-p))
+    (setq ipynb-server-test-flow t)
+    (ipynb-reconnect)
+    (ipynb-test-wait (eq (ipynb-kernel--state (ipynb-run--current-kernel)) 'busy))
+    (ipynb-interrupt)
+    (should (equal (ipynb-server-test-value "x") "3"))
+    ;; It ends while Emacs is away.
+    (let ((path (ipynb-server--hosted-path (ipynb-run--current-kernel))))
+      (ipynb-run--leave-kernel ipynb-text--notebook)
+      (ipynb-server-test-ask "DELETE" path))
+    (ipynb-test-says "starting a new one"
+      (should (equal (ipynb-server-test-value "'x' in dir()") "False")))))
+
 (ert-deftest ipynb-server-reattaches-in-a-new-emacs-and-leaks-no-token ()
   (ipynb-server-test-with-proxy '("x = globals().get('x', 0) + 1\nx")
     (let ((ipynb-links-file (expand-file-name "state/links.eld"))
