@@ -16,6 +16,7 @@
 (require 'ipynb-file-park)
 (require 'ipynb-file-save)
 (require 'ipynb-kernel)
+(require 'ipynb-kernel-choice)
 (require 'ipynb-module)
 (require 'ipynb-output)
 (require 'ipynb-run)
@@ -141,6 +142,7 @@ Return nil if the results are in OUT, and otherwise the file that has them."
       (when (file-equal-p in out) (ipynb-convert--refuse-old-format file))
       (ipynb-file--check-output out)
       (setq default-directory (file-name-directory in))
+      (ipynb-kernel--recall-choice in)
       (ipynb-module--signals-catch)
       (unwind-protect
           (let ((status (ipynb-batch--run-with-progress file timeout))

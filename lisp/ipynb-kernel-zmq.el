@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-kernel)
+(require 'ipynb-kernel-launch)
 (require 'ipynb-kernel-spec)
 (require 'ipynb-module)
 (require 'ipynb-text)
@@ -23,7 +24,7 @@
   (clear nil :documentation "Whether it has turned out unable to encrypt.")
   (rejoin nil :documentation "Whether, once dead, it may have a successor on the same ports.")
   (session "" :documentation "The name of the notebook that it was started for.")
-  directory process command
+  directory process
   (environment process-environment)
   (path exec-path)
   (log "" :documentation "The end of what the process has printed.")
@@ -125,11 +126,10 @@
 
 (defun ipynb-kernel--zmq-plan (kernel file)
   "Return the command that starts KERNEL with the connection FILE, or refuse."
-  (let ((command (ipynb-kernel--spec-command (ipynb-kernel--zmq-spec kernel) file)))
-    (unless (ipynb-kernel--host-program (car command))
-      (user-error "Kernel %s cannot start: there is no program %s"
-                  (ipynb-kernel--name kernel) (car command)))
-    (setf (ipynb-kernel--zmq-command kernel) command)))
+  (let ((spec (ipynb-kernel--zmq-spec kernel)))
+    (when-let* ((obstacle (ipynb-kernel--spec-obstacle spec)))
+      (user-error "Kernel %s cannot start: %s" (ipynb-kernel--name kernel) obstacle))
+    (append (ipynb-kernel--spec-launcher spec) (ipynb-kernel--spec-command spec file))))
 
 (defun ipynb-kernel--zmq-settings (kernel)
   "Return what KERNEL adds to its environment, as NAME=VALUE; the first counts."
@@ -254,9 +254,9 @@ Return non-nil if so."
   (let
       ((log (string-join (last (split-string (ipynb-kernel--zmq-log kernel) "[\r\n]+" t) 12) "\n")))
     (concat (and (not (string-empty-p log)) "\n") log
-            (when (string-match-p "No module named '?ipykernel" log)
-              (format "\nInstall it there with: %s -m pip install ipykernel"
-                      (shell-quote-argument (car (ipynb-kernel--zmq-command kernel))))))))
+            (when-let* ((spec (ipynb-kernel--zmq-spec kernel))
+                        (remedy (ipynb-kernel--spec-remedy spec)))
+              (concat "\n" remedy)))))
 
 (cl-defmethod ipynb-kernel--end ((kernel ipynb-kernel--zmq) _on-request)
   "Ask KERNEL to exit if it is ours, and give its process five seconds."

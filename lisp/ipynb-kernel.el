@@ -19,9 +19,17 @@
 ;;     transmit
 ;;   ipynb-kernel-comm.el
 ;;     comm-adopt comm-open comm-targets
+;;   ipynb-kernel-env.el
+;;     environments prefix-kind prefix-maker prefix-usable-p program-prefix
+;;   ipynb-kernel-host.el
+;;     host-file host-file-or-refuse host-program short-name
+;;   ipynb-kernel-launch.el
+;;     spec-home spec-obstacle spec-program
+;;   ipynb-kernel-recipe.el
+;;     command-text ipykernel-p lacks-ipykernel-p misleading-variables recipe
+;;     recipe-for remedy unmade-recipe
 ;;   ipynb-kernel-spec.el
-;;     find-spec host-file host-file-or-refuse host-program runtime-directory spec
-;;     spec-command specs
+;;     environment-specs find-spec prefix-specs runtime-directory spec specs
 ;;   ipynb-kernel-ssh.el
 ;;     ssh
 ;;   ipynb-kernel-zmq.el

@@ -11,7 +11,7 @@
 
 (require 'ipynb-cell)
 (require 'ipynb-kernel)
-(require 'ipynb-kernel-spec)
+(require 'ipynb-kernel-host)
 (require 'ipynb-live-inspect)
 (require 'ipynb-run)
 (require 'ipynb-text)

@@ -10,7 +10,9 @@
 
 ;;; Code:
 
-(require 'ipynb-kernel-spec)
+(require 'eglot)
+(require 'ipynb-kernel-host)
+(require 'ipynb-kernel-launch)
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-shadow)
@@ -70,10 +72,14 @@
 
 ;;;; The kernel's environment
 
+(defvar ipynb-lsp--leader nil
+  "The shadow whose kernel was chosen last.  A server has one Python for all.")
+
 (defun ipynb-lsp--kernel-python ()
   "Return the Python that runs the current notebook, or nil."
-  (when-let* ((spec (ignore-error user-error (ipynb-run--choose-spec)))
-              (program (ipynb-kernel--host-program (car (ipynb-kernel--spec-command spec "")))))
+  (when-let* ((spec (let ((ipynb-run--may-prompt nil))
+                      (ignore-error user-error (ipynb-run--choose-spec))))
+              (program (ipynb-kernel--host-program (ipynb-kernel--spec-program spec))))
     (and (string-prefix-p "python" (file-name-nondirectory program))
          (file-local-name program))))
 
@@ -93,11 +99,24 @@
                                  (eq (ipynb-lsp--shadow-server shadow) server)
                                  (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
                                    (ipynb-lsp--kernel-python))))
-                          (reverse ipynb-lsp--shadows))))
+                          (append (and (memq ipynb-lsp--leader ipynb-lsp--shadows)
+                                       (list ipynb-lsp--leader))
+                                  (reverse ipynb-lsp--shadows)))))
     (dolist (path (and python '((:pylsp :plugins :jedi :environment) (:python :pythonPath))) value)
       (setq value (ipynb-lsp--with-default value path python)))))
 
+(defun ipynb-lsp--follow-python ()
+  "Tell the current notebook's servers for Python that its kernel has changed."
+  (dolist (shadow ipynb-lsp--shadows)
+    (when-let* (((eq (ipynb-lsp--shadow-notebook shadow) ipynb-text--notebook))
+                ((eq (ipynb-lsp--shadow-key shadow) 'main))
+                ((equal (ipynb-lsp--shadow-language shadow) "python"))
+                (server (ipynb-lsp--shadow-server shadow)))
+      (setq ipynb-lsp--leader shadow)
+      (eglot-signal-didChangeConfiguration server))))
+
 (ipynb-lsp--eglot-advise 'settings #'ipynb-lsp--python-settings)
+(add-hook 'ipynb-run--kernel-chosen-hook #'ipynb-lsp--follow-python)
 
 (provide 'ipynb-lsp-python)
 ;;; ipynb-lsp-python.el ends here

@@ -17,6 +17,7 @@
 
 (require 'url-parse)
 (require 'xdg)
+(require 'ipynb-kernel-launch)
 (require 'ipynb-kernel-spec)
 (require 'ipynb-text)
 
@@ -120,7 +121,7 @@ VERSION is nil for any, and FILE for the package's main one."
         (let* ((specs (ipynb-kernel--specs))
                (name (ipynb-text--string-or-nil (ipynb-text--metadata nil "kernelspec" "name"))))
           (seq-mapcat (lambda (spec)
-                        (let ((program (car (ipynb-kernel--spec-command spec ""))))
+                        (let ((program (ipynb-kernel--spec-program spec)))
                           (and (file-name-absolute-p program)
                                (file-expand-wildcards
                                 (expand-file-name "../../lib/python3*/site-packages" program)))))

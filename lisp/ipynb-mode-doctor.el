@@ -10,6 +10,11 @@
 ;;; Code:
 
 (require 'ipynb-kernel)
+(require 'ipynb-kernel-choice)
+(require 'ipynb-kernel-env)
+(require 'ipynb-kernel-host)
+(require 'ipynb-kernel-launch)
+(require 'ipynb-kernel-recipe)
 (require 'ipynb-kernel-spec)
 (require 'ipynb-kernel-zmq)
 (require 'ipynb-media-browser)
@@ -43,24 +48,23 @@
 
 (defun ipynb-mode--check-spec (spec)
   "Return the finding about the kernel SPEC."
-  (let* ((command (ipynb-kernel--spec-command spec ""))
-         (program (ipynb-kernel--host-program (car command)))
-         (text (format "%s (%s): %s" (ipynb-kernel--spec-name spec)
-                       (ipynb-kernel--spec-language spec)
-                       (or program (car command)))))
-    (cond ((not program) (list nil text "Install that program, or remove the kernelspec."))
-          ((and (member "ipykernel_launcher" command)
-                (let ((default-directory (ipynb-kernel--host-file "/")))
-                  (not (eql 0 (process-file (file-local-name program) nil nil nil
-                                            "-c" "import ipykernel")))))
-           (list nil text (format "%s -m pip install ipykernel"
-                                  (shell-quote-argument (file-local-name program)))))
+  (let* ((home (ipynb-kernel--spec-home spec))
+         (text (format "%s (%s): %s%s%s" (ipynb-kernel--spec-name spec)
+                       (ipynb-kernel--spec-language spec) (ipynb-kernel--spec-program spec)
+                       (if (ipynb-kernel--prefix-kind home)
+                           (format ", in a %s environment" (ipynb-kernel--prefix-maker home))
+                         "")
+                       (if (and home (equal home (ipynb-kernel--choice))) ", as chosen" "")))
+         (obstacle (ipynb-kernel--spec-obstacle spec)))
+    (cond (obstacle (list nil text (format "It cannot start: %s." obstacle)))
+          ((ipynb-kernel--lacks-ipykernel-p spec)
+           (list nil (concat text "; no ipykernel") (ipynb-kernel--remedy spec)))
           (t (list t text)))))
 
 (defun ipynb-mode--check-kernels ()
   "Return the findings about kernels."
   (or (and ipynb-module--file (mapcar #'ipynb-mode--check-spec (ipynb-kernel--specs)))
-      '((nil "No kernel was found" "python3 -m pip install ipykernel"))))
+      `((nil "No kernel was found" ,(ipynb-kernel--remedy nil)))))
 
 (defun ipynb-mode--check-privacy ()
   "Return the findings about who can listen to kernels."

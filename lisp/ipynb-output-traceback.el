@@ -9,7 +9,7 @@
 
 ;;; Code:
 
-(require 'ipynb-kernel-spec)
+(require 'ipynb-kernel-host)
 (require 'ipynb-lang)
 (require 'ipynb-media)
 (require 'ipynb-module)

@@ -11,10 +11,16 @@
 
 (require 'ipynb-file-park)
 (require 'ipynb-kernel)
+(require 'ipynb-kernel-choice)
+(require 'ipynb-kernel-host)
+(require 'ipynb-kernel-launch)
+(require 'ipynb-kernel-recipe)
 (require 'ipynb-kernel-spec)
 (require 'ipynb-kernel-zmq)
 (require 'ipynb-lang)
 (require 'ipynb-module)
+(require 'ipynb-run-picker)
+(require 'ipynb-run-setup)
 (require 'ipynb-server-links)
 (require 'ipynb-text)
 
@@ -23,6 +29,12 @@
 
 (defvar ipynb-run--may-prompt nil
   "Whether the current command was called by the user, and may ask.")
+
+(defvar ipynb-run--kernel-chosen-hook nil
+  "Hook run in a notebook whose kernel is now another, or has been set up.")
+
+(defvar-local ipynb-run--declined nil
+  "Whether the user would rather use another Python than make the project's.")
 
 (defvar ipynb-run--server-specs (make-hash-table :test #'equal)
   "The kernelspecs that each server, by its URL, last listed.")
@@ -221,9 +233,62 @@
   "Return a kernel on the server that the notebook is linked to, if it is."
   (and (ipynb-server--link) (ipynb-run--linked-kernel)))
 
+(defun ipynb-run--spec-in (prefix)
+  "Return the kernel of the environment PREFIX that suits the notebook, or refuse."
+  (let* ((specs (ipynb-kernel--environment-specs prefix))
+         (alike (or (ipynb-run--specs-of-language (ipynb-lang--notebook-language) specs) specs))
+         (name (ipynb-text--string-or-nil (ipynb-text--metadata nil "kernelspec" "name"))))
+    (or (and name (ipynb-kernel--find-spec name alike))
+        (ipynb-kernel--find-spec "python3" alike) (car alike)
+        (user-error "%s has neither Python nor a kernel" (ipynb-kernel--short-name prefix)))))
+
+(defun ipynb-run--start-after-setup (stand-in prefix)
+  "Start a kernel in the environment PREFIX, and give it all that STAND-IN has."
+  (with-current-buffer (ipynb-text--notebook-buffer (car (last (ipynb-kernel--notebooks stand-in))))
+    (let* ((ipynb-run--may-prompt nil)
+           (spec (ignore-error user-error (ipynb-run--choose-spec))))
+      (unless (and spec (equal (ipynb-kernel--spec-home spec) prefix))
+        (setq spec (ipynb-run--spec-in prefix))
+        (ipynb-kernel--choose prefix)
+        (ipynb-run--record-spec spec))
+      (let ((kernel (ipynb-run--start spec)))
+        (cl-rotatef (ipynb-kernel--queue kernel) (ipynb-kernel--queue stand-in))
+        (dolist (notebook (ipynb-kernel--notebooks stand-in))
+          (ipynb-run--use-kernel notebook kernel))))
+    (run-hooks 'ipynb-run--kernel-chosen-hook)))
+
+(defun ipynb-run--offer-setup (spec lacking)
+  "Return a stand-in if the user wants an environment set up in place of SPEC.
+LACKING says that SPEC is nil or has no ipykernel, and so cannot do instead."
+  (when-let* ((recipe (cond (lacking (ipynb-kernel--recipe-for spec))
+                            ((and (not ipynb-run--declined) (ipynb-kernel--ipykernel-p spec))
+                             (ipynb-kernel--unmade-recipe spec)))))
+    (cond ((or (ipynb-run--setup-under-way recipe)
+               (y-or-n-p (format "%s%s; %s? "
+                                 (if lacking "There is no ipykernel"
+                                   "The project has no environment")
+                                 (if-let* ((host (file-remote-p default-directory 'host)))
+                                     (concat " on " host)
+                                   "")
+                                 (ipynb-kernel--recipe-summary recipe))))
+           (ipynb-run--set-up recipe #'ipynb-run--start-after-setup))
+          (lacking (user-error "Nothing was installed; `ipynb-set-kernel' chooses another kernel"))
+          (t (setq ipynb-run--declined t)
+             nil))))
+
 (defun ipynb-run--start-on-host ()
-  "Return a kernel that is starting on the host of the notebook's file."
-  (ipynb-run--start (ipynb-run--choose-spec)))
+  "Return a kernel that is starting on the host of the notebook's file.
+If the user may be asked, that can begin with setting up an environment."
+  (let* ((specs (ipynb-kernel--specs))
+         (spec (and (or (not (equal (ipynb-lang--notebook-language) "python"))
+                        (ipynb-run--specs-of-language "python" specs)
+                        (not ipynb-run--may-prompt))
+                    (ipynb-run--choose-spec specs)))
+         (lacking (or (not spec) (ipynb-kernel--lacks-ipykernel-p spec))))
+    (cond ((and ipynb-run--may-prompt (ipynb-run--offer-setup spec lacking)))
+          ((not spec) (ipynb-run--start (ipynb-run--choose-spec specs)))
+          (t (when lacking (setf (ipynb-kernel--spec-remedy spec) (ipynb-kernel--remedy spec)))
+             (ipynb-run--start spec)))))
 
 (defvar ipynb-run--starters
   '(ipynb-run--attach-again ipynb-run--start-on-server ipynb-run--start-on-host)
@@ -240,25 +305,48 @@ kernel of its own kind that is starting, or nil if it does not apply.")
 
 ;;;; Commands
 
+(defun ipynb-run--resolve-kernel (name)
+  "Return (SPEC . PREFIX) for NAME, as `ipynb-set-kernel' takes it; or refuse.
+PREFIX is nil unless NAME is that of an environment."
+  (if (and (ipynb-run--folder-name-p name) (not (ipynb-server--link)))
+      (let ((prefix (or (ipynb-run--named-prefix name)
+                        (user-error "There is no environment in %s" name))))
+        (cons (ipynb-run--spec-in prefix) prefix))
+    (let ((specs (if (ipynb-server--link) (ipynb-run--available-specs) (ipynb-kernel--specs nil))))
+      (list (or (ipynb-kernel--find-spec name specs)
+                (user-error "No kernel is named %s; there are %s"
+                            name (mapconcat #'ipynb-kernel--spec-name specs ", ")))))))
+
+(defun ipynb-run--running-spec-p (spec)
+  "Whether the notebook has a kernel, and that is what SPEC would start."
+  (when-let* ((kernel (ipynb-run--current-kernel)))
+    (and (equal (ipynb-kernel--name kernel) (ipynb-kernel--spec-name spec))
+         (not (ipynb-run--stand-in-p kernel))
+         (let ((own (and (ipynb-kernel--zmq-p kernel) (ipynb-kernel--zmq-spec kernel))))
+           (or (not own)
+               (equal (ipynb-kernel--spec-program own) (ipynb-kernel--spec-program spec)))))))
+
 (defun ipynb-set-kernel (name)
   "Make NAME the notebook's kernel, and say so in its metadata.
-A running kernel of another name is shut down."
+NAME can also be the folder of an environment, with a slash in it.  That
+is remembered outside the notebook, until the name of a kernel is chosen.
+A running kernel that is another is shut down."
   (interactive
-   (let ((name (ipynb-run--read-spec-name "Kernel" (ipynb-run--available-specs)))
-         (kernel (ipynb-run--current-kernel)))
-     (when (and kernel (not (equal name (ipynb-kernel--name kernel))))
-       (ipynb-run--confirm-new-kernel))
-     (list name)))
+   (ipynb-run--in-own-buffer
+     (let ((name (if (ipynb-server--link)
+                     (ipynb-run--read-spec-name "Kernel" (ipynb-run--available-specs))
+                   (ipynb-run--read-kernel (ipynb-text--metadata nil "kernelspec" "name")))))
+       (unless (ipynb-run--running-spec-p (car (ipynb-run--resolve-kernel name)))
+         (ipynb-run--confirm-new-kernel))
+       (list name))))
   (ipynb-run--in-own-buffer
-    (let* ((specs (ipynb-run--available-specs))
-           (spec (or (ipynb-kernel--find-spec name specs)
-                     (user-error "No kernel is named %s; there are %s"
-                                 name (mapconcat #'ipynb-kernel--spec-name specs ", "))))
-           (kernel (ipynb-run--current-kernel)))
+    (pcase-let ((`(,spec . ,prefix) (ipynb-run--resolve-kernel name)))
       (barf-if-buffer-read-only)
-      (unless (and kernel (equal (ipynb-kernel--name kernel) (ipynb-kernel--spec-name spec)))
+      (unless (ipynb-run--running-spec-p spec)
         (if (ipynb-server--link) (ipynb-shutdown) (ipynb-run--leave-kernel ipynb-text--notebook)))
-      (ipynb-run--record-spec spec))))
+      (unless (ipynb-server--link) (ipynb-kernel--choose prefix))
+      (ipynb-run--record-spec spec)
+      (run-hooks 'ipynb-run--kernel-chosen-hook))))
 
 (defun ipynb-shutdown ()
   "Shut down the notebook's kernel.  One from `ipynb-connect' is left running."

@@ -16,8 +16,8 @@
 ;;   ipynb-run-earlier.el
 ;;     keep-earlier
 ;;   ipynb-run-session.el
-;;     choose-spec current-kernel ensure-kernel kernel-or-refuse leave-kernel
-;;     read-spec-name record-spec
+;;     choose-spec current-kernel ensure-kernel kernel-chosen-hook kernel-or-refuse
+;;     leave-kernel may-prompt read-spec-name record-spec
 
 ;;; Code:
 

@@ -39,16 +39,6 @@
         (let ((ipynb-python (make "named")))
           (should (equal ipynb-python (ipynb-kernel-test-program))))))))
 
-(ert-deftest ipynb-kernel-says-how-to-install-ipykernel ()
-  (ipynb-test-with '("1")
-    (ipynb-test-call "python" "-m" "venv" "--without-pip" ".venv")
-    (let ((remedy (regexp-quote (expand-file-name ".venv/bin/python -m pip install ipykernel"))))
-      (ipynb-test-says remedy (ipynb-test-run-all))
-      (ipynb-doctor)
-      (should (string-match-p remedy (ipynb-test-buffer-text "*ipynb doctor*"))))
-    (should (equal (ipynb-test-drawn 1 'header) "[ ]  python"))
-    (should-not (buffer-modified-p))))
-
 (ert-deftest ipynb-kernel-offers-others-of-the-language ()
   (ipynb-test-with (ipynb-test-json '("1") :kernel "python2")
     (ipynb-test-refused "python2 is not installed.*python3" (ipynb-run-cell))
