@@ -126,7 +126,8 @@
 
 (defun ipynb-kernel--zmq-plan (kernel file)
   "Return the command that starts KERNEL with the connection FILE, or refuse."
-  (let ((spec (ipynb-kernel--zmq-spec kernel)))
+  (let ((spec (ipynb-kernel--zmq-spec kernel))
+        (process-environment (ipynb-kernel--zmq-environment kernel)))
     (when-let* ((obstacle (ipynb-kernel--spec-obstacle spec)))
       (user-error "Kernel %s cannot start: %s" (ipynb-kernel--name kernel) obstacle))
     (append (ipynb-kernel--spec-launcher spec) (ipynb-kernel--spec-command spec file))))
