@@ -17,6 +17,8 @@
 ;;     message message-functions open or-release ours-p output-functions ready-p
 ;;     release resumed-functions send set-state state-functions stop successor
 ;;     transmit
+;;   ipynb-kernel-choice.el
+;;     choice choose recall-choice
 ;;   ipynb-kernel-comm.el
 ;;     comm-adopt comm-open comm-targets
 ;;   ipynb-kernel-env.el
@@ -26,8 +28,8 @@
 ;;   ipynb-kernel-launch.el
 ;;     spec-home spec-obstacle spec-program
 ;;   ipynb-kernel-recipe.el
-;;     command-text ipykernel-p lacks-ipykernel-p misleading-variables recipe
-;;     recipe-for remedy unmade-recipe
+;;     command-text ipykernel-p lacks-ipykernel-p misleading-variables new-root
+;;     project recipe recipe-for remedy spec-wanted-p unmade-recipe
 ;;   ipynb-kernel-spec.el
 ;;     environment-specs find-spec prefix-specs runtime-directory spec specs
 ;;   ipynb-kernel-ssh.el

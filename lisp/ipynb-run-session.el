@@ -260,10 +260,11 @@
 (defun ipynb-run--offer-setup (spec lacking)
   "Return a stand-in if the user wants an environment set up in place of SPEC.
 LACKING says that SPEC is nil or has no ipykernel, and so cannot do instead."
-  (when-let* ((recipe (cond (lacking (ipynb-kernel--recipe-for spec))
+  (when-let* ((recipe (cond ((ipynb-run--recipe-under-way spec))
+                            (lacking (ipynb-kernel--recipe-for spec))
                             ((and (not ipynb-run--declined) (ipynb-kernel--ipykernel-p spec))
                              (ipynb-kernel--unmade-recipe spec)))))
-    (cond ((or (ipynb-run--setup-under-way recipe)
+    (cond ((or (ipynb-run--setup-at (ipynb-kernel--recipe-place recipe))
                (y-or-n-p (format "%s%s; %s? "
                                  (if lacking "There is no ipykernel"
                                    "The project has no environment")

@@ -14,6 +14,7 @@
 (require 'comint)
 (require 'ipynb-kernel)
 (require 'ipynb-kernel-host)
+(require 'ipynb-kernel-launch)
 (require 'ipynb-kernel-recipe)
 
 (cl-defstruct (ipynb-run--setup (:constructor ipynb-run--setup-create) (:copier nil))
@@ -114,15 +115,27 @@
                              (window-height . 10)))
     (car (push (ipynb-run--setup-create :recipe recipe :buffer buffer) ipynb-run--setups))))
 
-(defun ipynb-run--setup-under-way (recipe)
-  "Return the set-up that is at work where RECIPE would be, or nil."
-  (cl-find (ipynb-kernel--recipe-place recipe) ipynb-run--setups :test #'equal
+(defun ipynb-run--setup-at (place)
+  "Return the set-up that is at work in PLACE, a project or environment; or nil."
+  (cl-find place ipynb-run--setups :test #'equal
            :key (lambda (setup) (ipynb-kernel--recipe-place (ipynb-run--setup-recipe setup)))))
+
+(defun ipynb-run--recipe-under-way (spec)
+  "Return the recipe that is being run for SPEC, which may be nil; or nil.
+What that has half made would otherwise lead to another."
+  (when-let* ((ipynb-run--setups)
+              (setup (seq-some #'ipynb-run--setup-at
+                               (cons (and spec (ipynb-kernel--spec-home spec))
+                                     (and (not (and spec (ipynb-kernel--spec-wanted-p spec)))
+                                          (list (ipynb-kernel--project)
+                                                (expand-file-name ".venv"
+                                                                  (ipynb-kernel--new-root))))))))
+    (ipynb-run--setup-recipe setup)))
 
 (defun ipynb-run--set-up (recipe then)
   "Return a stand-in that waits for RECIPE, which is started if need be.
 THEN is called with the stand-in and the environment, once that is made."
-  (let* ((running (ipynb-run--setup-under-way recipe))
+  (let* ((running (ipynb-run--setup-at (ipynb-kernel--recipe-place recipe)))
          (setup (or running (ipynb-run--setup-new recipe)))
          (kernel (ipynb-run--stand-in-create :name "python3" :setup setup :then then)))
     (push kernel (ipynb-run--setup-kernels setup))

@@ -17,7 +17,7 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
-  fuzz-library lint lint-c lint-rest
+  test-environments fuzz-library lint lint-c lint-rest
 
 test: packages-test
 	$(MAKE) -j2 $(BUILD)/npm/stamp module lisp test-c fuzz
@@ -86,6 +86,11 @@ test-ruff: $(VENV)/stamp module lisp
 
 test-peers: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/peers.el -f ipynb-peers-run </dev/null
+
+# This needs the network, and poetry, pixi, conda and micromamba on the path.
+test-environments: $(VENV)/stamp module lisp
+	$(ERT) --batch -l test/environments.el \
+	  --eval '(ert-run-tests-batch-and-exit "$(TESTS)")' </dev/null
 
 # ROWS is a regexp for the names of the rows to measure.
 bench: packages-test
