@@ -202,8 +202,9 @@ sys.exit(not u.find_spec('ipykernel'))"))
   "Return the recipe for a project without its environment, where SPEC stands in."
   (when-let* (((or (not spec) (not (ipynb-kernel--spec-wanted-p spec))))
               (root (ipynb-kernel--project))
+              (manager (ipynb-kernel--manager root))
               ((not (ipynb-kernel--prefix-python (ipynb-kernel--own-prefix root)))))
-    (ipynb-kernel--project-recipe root (ipynb-kernel--manager root))))
+    (ipynb-kernel--project-recipe root manager)))
 
 (defun ipynb-kernel--recipe-for (spec)
   "Return the recipe for SPEC, which lacks ipykernel or is nil; or nil."

@@ -42,6 +42,8 @@
             when (ipynb-kernel--environment-specs prefix)
             collect (list (ipynb-kernel--short-name prefix) "Environments"
                           (concat maker (and (not (ipynb-kernel--prefix-specs prefix))
+                                             (not (ipynb-kernel--prefix-has-p
+                                                   prefix "ipykernel_launcher.py"))
                                              ", no ipykernel"))))))
 
 (defun ipynb-run--read-kernel (current)

@@ -13,7 +13,7 @@
 
 (defun ipynb-environments-check (question place &optional value)
   "Check that one yes to QUESTION runs a cell in PLACE, with VALUE in $MARK."
-  (ipynb-test-write "home/.condarc" "channels: [conda-forge]\n")
+  (ipynb-test-write "home/.condarc" "channels: [conda-forge]\ndefault_channels: [conda-forge]\n")
   (ipynb-env-export (concat "VIRTUAL_ENV=" (ipynb-env-make "other" 'bare))
                     (concat "MAMBA_ROOT_PREFIX=" default-directory "home/mamba"))
   (ipynb-test-visit '("import os, sys; print(sys.prefix, os.getenv('MARK'))" "!pip --version")
@@ -43,7 +43,7 @@ requires-python = '>=3.11'\n[tool.poetry]\npackage-mode = false\n")
 (defun ipynb-environments-conda (tool)
   "Check that TOOL makes the environment of an environment.yml."
   (ipynb-env-with (list tool)
-    (ipynb-test-write "p/environment.yml" "name: ipynb-lab\nchannels: [conda-forge, nodefaults]
+    (ipynb-test-write "p/environment.yml" "name: ipynb-lab\nchannels: [conda-forge]
 dependencies: [python=3.12, pip]\nvariables: {MARK: file}\n")
     (ipynb-env-export (concat "CONDA_ENVS_PATH=" default-directory "home/envs"))
     (ipynb-environments-check "env create" "/envs/ipynb-lab" "file")))

@@ -43,6 +43,22 @@
   (declare (indent 1) (debug t))
   `(ipynb-env-call ,tools (lambda () ,@body)))
 
+(defun ipynb-env-call-with-index (function)
+  "Call FUNCTION while pip and uv have an index on loopback."
+  (let* ((address "")
+         (index (make-process :name "index" :noquery t :connection-type 'pipe
+                              :command (list (ipynb-test-file ".venv/bin/python")
+                                             (ipynb-test-file "test/index.py"))
+                              :filter (lambda (_ text) (cl-callf concat address text)))))
+    (unwind-protect
+        (progn (ipynb-test-wait (string-search "\n" address))
+               (ipynb-env-export (concat "PIP_INDEX_URL=" (string-trim address))
+                                 (concat "UV_DEFAULT_INDEX=" (string-trim address))
+                                 "PIP_NO_COMPILE=0" "PIP_FIND_LINKS" "PIP_EXTRA_INDEX_URL"
+                                 "UV_PYTHON_DOWNLOADS=never" "no_proxy=127.0.0.1")
+               (funcall function))
+      (delete-process index))))
+
 (defun ipynb-env-make (prefix &optional kind)
   "Make the environment PREFIX, which borrows the tests' packages; return its name.
 KIND is `bare' for one that does not, and `conda' for one with conda's marks."

@@ -17,26 +17,10 @@
 (defconst ipynb-env-test-prefix "import sys; print(sys.prefix, end='')"
   "Code that prints the environment that it runs in.")
 
-(defun ipynb-env-test-call-with-index (function)
-  "Call FUNCTION while pip and uv have an index on loopback."
-  (let* ((address "")
-         (index (make-process :name "index" :noquery t :connection-type 'pipe
-                              :command (list (ipynb-test-file ".venv/bin/python")
-                                             (ipynb-test-file "test/index.py"))
-                              :filter (lambda (_ text) (cl-callf concat address text)))))
-    (unwind-protect
-        (progn (ipynb-test-wait (string-search "\n" address))
-               (ipynb-env-export (concat "PIP_INDEX_URL=" (string-trim address))
-                                 (concat "UV_DEFAULT_INDEX=" (string-trim address))
-                                 "PIP_NO_COMPILE=0" "PIP_FIND_LINKS" "PIP_EXTRA_INDEX_URL"
-                                 "UV_PYTHON_DOWNLOADS=never" "no_proxy=127.0.0.1")
-               (funcall function))
-      (delete-process index))))
-
 (defmacro ipynb-env-test-installing (tools &rest body)
   "Run BODY with a bare Python, TOOLS and an index."
   (declare (indent 1) (debug t))
-  `(ipynb-env-with ,tools (ipynb-env-test-call-with-index (lambda () ,@body))))
+  `(ipynb-env-with ,tools (ipynb-env-call-with-index (lambda () ,@body))))
 
 (defun ipynb-env-test-doctor ()
   "Return the doctor's findings about kernels, as text."

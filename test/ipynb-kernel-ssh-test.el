@@ -9,6 +9,7 @@
 
 ;;; Code:
 
+(require 'ipynb-env-support)
 (require 'ipynb-lsp-support)
 (require 'ipynb-kernel-ssh)
 (require 'tramp-sh)
@@ -113,6 +114,26 @@ import time; time.sleep(600)"))
          (should (ipynb-test-alive-p (cadr facts)))
          (with-current-buffer owner (set-buffer-modified-p nil) (kill-buffer)))
        (ipynb-test-wait (ipynb-ssh-test-gone-p facts))))))
+
+(ert-deftest ipynb-kernel-ssh-sets-up-an-environment-there ()
+  (ipynb-ssh-test-call
+   (lambda ()
+     (let* ((process-environment process-environment)
+            (remote default-directory)
+            (default-directory (file-local-name remote))
+            (prefix (ipynb-env-make "p/.venv" 'bare)))
+       (ipynb-env-call-with-index
+        (lambda ()
+          (ipynb-test-write "p/uv.toml" (format "index-url = '%s'\nno-cache = true\n"
+                                                (getenv "UV_DEFAULT_INDEX")))
+          (ipynb-test-visit '("import os
+print(os.environ['VIRTUAL_ENV'], 'SSH_CONNECTION' in os.environ)")
+                            (concat remote "p/x.ipynb"))
+          (should (string-match-p "on 127.0.0.1.*; install" (car (ipynb-env-run t))))
+          (ert-info ((ipynb-test-buffer-text "*ipynb set-up*"))
+            (should (equal (ipynb-test-output 1) (concat prefix " True\n"))))
+          (should (equal (assoc prefix (ipynb-run--candidates))
+                         (list prefix "Environments" "venv")))))))))
 
 (ert-deftest ipynb-kernel-ssh-asks-for-a-passphrase ()
   (ipynb-ssh-test-call
