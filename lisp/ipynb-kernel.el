@@ -22,7 +22,8 @@
 ;;   ipynb-kernel-comm.el
 ;;     comm-adopt comm-open comm-targets
 ;;   ipynb-kernel-env.el
-;;     environments prefix-kind prefix-maker prefix-usable-p program-prefix
+;;     environments prefix-has-p prefix-kind prefix-maker prefix-usable-p
+;;     program-prefix
 ;;   ipynb-kernel-host.el
 ;;     host-file host-file-or-refuse host-program short-name
 ;;   ipynb-kernel-launch.el
