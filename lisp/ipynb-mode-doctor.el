@@ -68,7 +68,7 @@
 
 (defun ipynb-mode--check-privacy ()
   "Return the findings about who can listen to kernels."
-  (let ((remedy "Other users of its machine can read its output.  ipykernel 7.4 can encrypt."))
+  (let ((remedy "Other users of its machine can read its output.  For Python, use ipykernel 7.4."))
     (when ipynb-module--file
       `((,(ipynb-module--curve-keys) "CurveZMQ in libzmq, to encrypt what kernels send"
          "Install a libzmq that was built with libsodium, then M-x ipynb-build-module.")
