@@ -13,6 +13,7 @@
 (require 'flymake)
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-format)
+(require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-notebook)
 (require 'ipynb-lsp-python)
 (require 'ipynb-lsp-shadow)
@@ -29,6 +30,9 @@
 
 (defvar-local ipynb-lsp--shown nil
   "An alist of the reports that this buffer shows, and Flymake's form of each.")
+
+(defvar-local ipynb-lsp--streams nil
+  "In a shadow, an alist of each (DOCUMENT . TOKEN) and its latest diagnostics.")
 
 (defun ipynb-lsp--false-report-p (shadow diagnostic region)
   "Whether DIAGNOSTIC, at REGION of the notebook, is true of SHADOW alone."
@@ -72,17 +76,18 @@
         (setf (ipynb-lsp--report-diagnostic report) diagnostic)
         report))))
 
-(defun ipynb-lsp--take-diagnostics (shadow document diagnostics)
-  "Make DIAGNOSTICS, in SHADOW's lines, those of its DOCUMENT: a handle, or nil."
+(defun ipynb-lsp--take-diagnostics (shadow document diagnostics &optional channel)
+  "Make DIAGNOSTICS, in SHADOW's lines, those of its DOCUMENT: a handle, or nil.
+They replace only those that came by the same CHANNEL."
   (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
     (ipynb-lsp--sync-shadows ipynb-text--notebook)
     (when (memq shadow ipynb-lsp--shadows)
-      (let ((old (alist-get document (ipynb-lsp--shadow-reports shadow))))
-        (setf (alist-get document (ipynb-lsp--shadow-reports shadow))
-              (seq-uniq (seq-keep (lambda (diagnostic)
-                                    (ipynb-lsp--make-report shadow diagnostic old))
-                                  diagnostics)
-                        #'eq)))
+      ;; What comes by two channels is one report.
+      (let ((old (cl-loop for (key . reports) in (ipynb-lsp--shadow-reports shadow)
+                          when (equal (car key) document) append reports)))
+        (setf (alist-get (cons document channel) (ipynb-lsp--shadow-reports shadow) nil nil #'equal)
+              (seq-keep (lambda (diagnostic) (ipynb-lsp--make-report shadow diagnostic old))
+                        diagnostics)))
       (ipynb-text--in-each-buffer ipynb-text--notebook #'ipynb-lsp--show-reports))))
 
 (defun ipynb-lsp--shadow-live-reports (shadow)
@@ -91,7 +96,7 @@
                 (and (< (ipynb-lsp--report-start report) (ipynb-lsp--report-end report))
                      (ipynb-lsp--to-shadow shadow
                                            (marker-position (ipynb-lsp--report-start report)))))
-              (seq-mapcat #'cdr (ipynb-lsp--shadow-reports shadow))))
+              (seq-uniq (seq-mapcat #'cdr (ipynb-lsp--shadow-reports shadow)) #'eq)))
 
 ;;;; Flymake
 
@@ -103,7 +108,23 @@
      (marker-position (ipynb-lsp--report-end report))
      (pcase (plist-get diagnostic :severity)
        ((or 'nil 1) 'eglot-error) (2 'eglot-warning) (_ 'eglot-note))
-     (ipynb-lsp--report-text diagnostic))))
+     ;; Flymake 1.4 has a column for each part.
+     (if (fboundp 'flymake-diagnostic-origin)
+         (mapcar (apply-partially #'plist-get diagnostic) '(:source :code :message))
+       (ipynb-lsp--report-text diagnostic))
+     ;; Eglot takes the bounds for code actions from diagnostics with this.
+     `((eglot-lsp-diag . ,diagnostic))
+     (when-let* ((faces (seq-keep (lambda (tag)
+                                    (pcase tag
+                                      (1 'eglot-diagnostic-tag-unnecessary-face)
+                                      (2 'eglot-diagnostic-tag-deprecated-face)))
+                                  (plist-get diagnostic :tags))))
+       `((face . ,faces))))))
+
+(defun ipynb-lsp--in-place-p (report diagnostic)
+  "Whether Flymake's DIAGNOSTIC, which has no markers, is still where REPORT is."
+  (and (= (ipynb-lsp--report-start report) (flymake-diagnostic-beg diagnostic))
+       (= (ipynb-lsp--report-end report) (flymake-diagnostic-end diagnostic))))
 
 (defun ipynb-lsp--show-reports ()
   "Give Flymake what has changed among the reports for the current buffer."
@@ -117,7 +138,8 @@
                                        (ipynb-lsp--notebook-shadows))))
            (drawn (without-restriction (flymake-diagnostics)))
            (kept (seq-filter (lambda (entry)
-                               (and (memq (car entry) wanted) (memq (cdr entry) drawn)))
+                               (and (memq (car entry) wanted) (memq (cdr entry) drawn)
+                                    (ipynb-lsp--in-place-p (car entry) (cdr entry))))
                              ipynb-lsp--shown))
            (changed (seq-remove (lambda (report) (assq report kept))
                                 (append wanted (mapcar #'car ipynb-lsp--shown))))
@@ -141,41 +163,108 @@
   (setq ipynb-lsp--flymake-report report)
   (ipynb-lsp--show-reports))
 
-;;;; Pushed and pulled
+;; Emacs 31 runs no other backend in a file that is not trusted.  This one
+;; only shows what a server, which the user has started, has said.
+(function-put 'ipynb-lsp--flymake-backend 'flymake-always-safe t)
+
+;;;; Pushed, streamed and pulled
+
+(defun ipynb-lsp--take-pushed (uri diagnostics &optional token unchanged)
+  "If URI is a shadow's or a cell's, take its DIAGNOSTICS and return non-nil.
+TOKEN tells the servers behind a multiplexer apart.  UNCHANGED means that
+the diagnostics are the same as when TOKEN last came."
+  (pcase (or (ipynb-lsp--uri-place uri) (list (ipynb-lsp--uri-shadow uri)))
+    (`(nil) (or (string-search ipynb-lsp--format-infix uri) (ipynb-module--uri-cell uri)
+                ;; The server's last word on a shadow that has gone.
+                (and (string-match-p "\\.ipynb\\(?:\\.[0-9]+\\)?\\.[^./]+\\'" uri)
+                     (not (file-exists-p (eglot-uri-to-path uri))))))
+    ;; The merged document of a notebook that the server has was only lent.
+    (`(,(pred ipynb-lsp--shadow-wire)) t)
+    ((and place `(,shadow . ,handle))
+     (setf (ipynb-lsp--shadow-pushed shadow) t)
+     (unless (ipynb-lsp--pulls-p shadow)
+       (cl-callf2 cl-remove 'pulled (ipynb-lsp--shadow-reports shadow) :key #'cdar))
+     (when token
+       (ipynb-lsp--in-shadow shadow
+         (cl-symbol-macrolet ((last (alist-get (cons handle token) ipynb-lsp--streams
+                                               nil nil #'equal)))
+           (if unchanged (setq diagnostics last) (setf last diagnostics)))))
+     (let ((line (if handle (ipynb-lsp--place-line place) 0)))
+       (ipynb-lsp--take-diagnostics shadow handle
+                                    (and line (ipynb-lsp--shift-lines diagnostics line)) token))
+     t)))
 
 (cl-defmethod eglot-handle-notification :around
   (_server (_method (eql textDocument/publishDiagnostics))
            &key uri diagnostics &allow-other-keys)
   "If URI is a shadow's or a cell's, show the DIAGNOSTICS in its notebook."
-  (pcase (or (ipynb-lsp--uri-place uri) (list (ipynb-lsp--uri-shadow uri)))
-    (`(nil) (unless (or (string-search ipynb-lsp--format-infix uri) (ipynb-module--uri-cell uri)
-                        ;; The server's last word on a shadow that has gone.
-                        (and (string-match-p "\\.ipynb\\(?:\\.[0-9]+\\)?\\.[^./]+\\'" uri)
-                             (not (file-exists-p (eglot-uri-to-path uri)))))
-              (cl-call-next-method)))
-    ;; The merged document of a notebook that the server has was only lent.
-    (`(,(pred ipynb-lsp--shadow-wire)))
-    ((and place `(,shadow . ,handle))
-     (setf (ipynb-lsp--shadow-pushed shadow) t)
-     (let ((line (if handle (ipynb-lsp--place-line place) 0)))
-       (ipynb-lsp--take-diagnostics shadow handle
-                                    (and line (ipynb-lsp--shift-lines diagnostics line)))))))
+  (unless (ipynb-lsp--take-pushed uri diagnostics) (cl-call-next-method)))
+
+(cl-defmethod eglot-handle-notification :around
+  (_server (_method (eql $/streamDiagnostics)) &key uri diagnostics token kind &allow-other-keys)
+  "If URI is a shadow's or a cell's, show TOKEN's DIAGNOSTICS in its notebook.
+KIND may say that they have not changed."
+  (unless (ipynb-lsp--take-pushed uri diagnostics token (equal kind "unchanged"))
+    (cl-call-next-method)))
+
+(defun ipynb-lsp--pulls-p (shadow)
+  "Whether SHADOW's server has diagnostics that must be asked for.
+One that has been told that Eglot will ask may send some and keep others."
+  (and (ipynb-lsp--shadow-can shadow :diagnosticProvider)
+       (or (not (ipynb-lsp--shadow-pushed shadow))
+           (and (not (ipynb-lsp--shadow-wire shadow))
+                (plist-get (plist-get (eglot-client-capabilities (ipynb-lsp--shadow-server shadow))
+                                      :textDocument)
+                           :diagnostic)))))
+
+(defun ipynb-lsp--pull-document (shadow document)
+  "Ask SHADOW's server for the diagnostics of its DOCUMENT."
+  (let ((tick (ipynb-lsp--shadow-tick shadow))
+        (handle (cdr (ipynb-lsp--uri-place (plist-get document :uri)))))
+    (cl-flet ((current-p ()
+                ;; After a change, another request follows.
+                (and (memq shadow ipynb-lsp--shadows)
+                     (eq tick (buffer-chars-modified-tick
+                               (ipynb-text--notebook-buffer (ipynb-lsp--shadow-notebook shadow))))
+                     (ipynb-lsp--pulls-p shadow))))
+      (jsonrpc-async-request
+       (ipynb-lsp--shadow-server shadow) :textDocument/diagnostic (list :textDocument document)
+       :timeout nil
+       :error-fn (lambda (error)
+                   (when (and (eq (plist-get (plist-get error :data) :retriggerRequest) t)
+                              (current-p))
+                     (ipynb-lsp--pull-document shadow document)))
+       :success-fn (lambda (answer)
+                     (when (and (equal (plist-get answer :kind) "full") (current-p))
+                       (ipynb-lsp--take-diagnostics shadow handle (plist-get answer :items)
+                                                    'pulled)))))))
 
 (defun ipynb-lsp--pull-diagnostics (shadow)
   "Ask the server for SHADOW's diagnostics, if it does not send them unasked."
-  (when (and (not (ipynb-lsp--shadow-pushed shadow))
-             (ipynb-lsp--shadow-can shadow :diagnosticProvider))
+  (when (ipynb-lsp--pulls-p shadow)
     (dolist (document (ipynb-lsp--shadow-documents shadow))
-      (jsonrpc-async-request
-       (ipynb-lsp--shadow-server shadow) :textDocument/diagnostic (list :textDocument document)
-       :error-fn #'ignore :timeout-fn #'ignore
-       :success-fn (lambda (answer)
-                     (when (and (equal (plist-get answer :kind) "full")
-                                (not (ipynb-lsp--shadow-pushed shadow)))
-                       (ipynb-lsp--take-diagnostics shadow
-                                                    (cdr (ipynb-lsp--uri-place (plist-get document
-                                                                                          :uri)))
-                                                    (plist-get answer :items))))))))
+      (ipynb-lsp--pull-document shadow document))))
+
+(defun ipynb-lsp--redirect-pull (ask server method &rest arguments)
+  "Call ASK with SERVER, METHOD and ARGUMENTS, unless a shadow is to be checked.
+Eglot asks about every buffer when one has changed."
+  (if-let* (((eq method :textDocument/diagnostic))
+            (shadow (ipynb-lsp--buffer-shadow (current-buffer))))
+      (ipynb-lsp--pull-diagnostics shadow)
+    (apply ask server method arguments)))
+
+(ipynb-lsp--eglot-advise 'ask #'ipynb-lsp--redirect-pull)
+
+;;;; Code actions
+
+(defun ipynb-lsp--current-diagnostic (shadow report)
+  "Return the diagnostic of SHADOW's REPORT, on the line where that is now.
+A server that takes notebooks says nothing new of a cell that only moved."
+  (let ((diagnostic (ipynb-lsp--report-diagnostic report))
+        (start (marker-position (ipynb-lsp--report-start report))))
+    (cl-flet ((line (range) (plist-get (plist-get range :start) :line)))
+      (ipynb-lsp--shift-lines diagnostic (- (line (ipynb-lsp--range shadow start start))
+                                            (line (plist-get diagnostic :range)))))))
 
 (defun ipynb-lsp--add-diagnostics (_server method parameters)
   "Return PARAMETERS, with a shadow's diagnostics if METHOD asks for actions."
@@ -187,7 +276,7 @@
                             (cl-loop for report in (ipynb-lsp--shadow-live-reports shadow)
                                      when (and (<= (ipynb-lsp--report-start report) (cdr region))
                                                (>= (ipynb-lsp--report-end report) (car region)))
-                                     vconcat (list (ipynb-lsp--report-diagnostic report)))))
+                                     vconcat (list (ipynb-lsp--current-diagnostic shadow report)))))
     parameters))
 
 (add-hook 'ipynb-lsp--outgoing-functions #'ipynb-lsp--add-diagnostics)

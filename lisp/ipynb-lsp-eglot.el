@@ -102,6 +102,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
            (setq-local flymake-diagnostic-functions '(ipynb-lsp--flymake-backend))
            (flymake-mode 1)
            (flymake-start))
+         (ipynb-lsp--eglot-complain)
          (ipynb-lsp--eglot-sync-soon))
         (t (kill-local-variable 'company-backends)
            (ipynb-lsp--show-reports)
@@ -138,6 +139,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 
 (defun ipynb-lsp--eglot-shadow-buffer ()
   "Return the buffer of the current notebook's shadow, made if need be."
+  (ipynb-lsp--eglot-insist)
   (ipynb-text--with-notebook ipynb-text--notebook
     (unless (ipynb-lsp--main-shadow)
       (add-hook 'kill-buffer-hook #'ipynb-lsp--kill-shadows nil t)
@@ -217,6 +219,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 (add-hook 'ipynb-lang--changed-hook #'ipynb-lsp--eglot-renew)
 (add-hook 'ipynb-text--loaded-hook #'ipynb-lsp--eglot-follow-language)
 (add-hook 'after-set-visited-file-name-hook #'ipynb-lsp--eglot-renew)
+(ipynb-lsp--eglot-complain)
 
 ;;;###autoload
 (defun ipynb-eglot ()

@@ -8,6 +8,11 @@
 ;; its ranges as places in the notebook.
 ;;
 ;; Offers nothing private to other families.
+;;
+;; Offers to other families, each after "ipynb-lsp--":
+;;
+;;   ipynb-lsp-internals.el
+;;     eglot-complaint
 
 ;;; Code:
 

@@ -17,6 +17,7 @@
 (require 'ipynb-kernel-recipe)
 (require 'ipynb-kernel-spec)
 (require 'ipynb-kernel-zmq)
+(require 'ipynb-lsp-internals)
 (require 'ipynb-media-browser)
 (require 'ipynb-media-image)
 (require 'ipynb-media-terminal)
@@ -94,6 +95,11 @@
       '((nil "No language server for Python is on `exec-path'"
              "python3 -m pip install 'python-lsp-server[pyflakes]'"))))
 
+(defun ipynb-mode--check-eglot ()
+  "Return the findings about this version of Eglot."
+  (when-let* ((complaint (ipynb-lsp--eglot-complaint)))
+    `((nil ,complaint "M-x package-upgrade RET ipynb-mode"))))
+
 (defun ipynb-mode--check-images ()
   "Return the findings about what outputs can be shown."
   `((,(ipynb-media--images-p (selected-frame)) "A frame that shows images"
@@ -121,7 +127,7 @@
                   ("Module" ,@(ipynb-mode--check-module))
                   ("Kernels" ,@(ipynb-mode--check-kernels))
                   ("Privacy" ,@(ipynb-mode--check-privacy))
-                  ("Language servers" ,@(ipynb-mode--check-servers))
+                  ("Language servers" ,@(ipynb-mode--check-servers) ,@(ipynb-mode--check-eglot))
                   ("Outputs" ,@(ipynb-mode--check-images)))))
     (with-help-window "*ipynb doctor*"
       (pcase-dolist (`(,title . ,findings) report)

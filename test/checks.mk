@@ -13,7 +13,8 @@ C_ALL = $(C_SOURCE) $(wildcard test/c/*.[ch] test/fuzz/*.[ch])
 IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
   CONDA_PREFIX= JUPYTER_DATA_DIR=$(BUILD)/jupyter$* IPYTHONDIR=$(BUILD)/ipython$* \
   XDG_CACHE_HOME=$(BUILD)/cache XDG_STATE_HOME=$(BUILD)/state$*
-ERT = $(IN_TEST) $(EMACS) -Q --module-assertions -L lisp -L test \
+# LISP_FIRST names a folder to put first on the load path, as for a newer Eglot.
+ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L test \
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
