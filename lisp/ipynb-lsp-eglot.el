@@ -17,6 +17,7 @@
 (require 'ipynb-lsp-completion)
 (require 'ipynb-lsp-diagnostics)
 (require 'ipynb-lsp-format)
+(require 'ipynb-lsp-hierarchy)
 (require 'ipynb-lsp-hints)
 (require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-lookup)
@@ -24,6 +25,8 @@
 (require 'ipynb-lsp-python)
 (require 'ipynb-lsp-regions)
 (require 'ipynb-lsp-shadow)
+(require 'ipynb-lsp-suggest)
+(require 'ipynb-lsp-tokens)
 (require 'ipynb-text)
 
 (defvar company-backends)
@@ -41,7 +44,8 @@
       (ipynb-lsp--in-shadow shadow (ipynb-lsp--eglot-flush))
       (ipynb-lsp--wire-update shadow)
       (ipynb-lsp--pull-diagnostics shadow))
-    (ipynb-text--in-each-buffer notebook #'ipynb-lsp--refresh-hints)))
+    (ipynb-text--in-each-buffer notebook #'ipynb-lsp--refresh-hints)
+    (ipynb-text--in-each-buffer notebook #'ipynb-lsp--refresh-tokens)))
 
 (defun ipynb-lsp--eglot-sync-soon (&rest _)
   "Have the server told of changes once the user pauses."
@@ -68,6 +72,7 @@
     (nil completion-in-region-mode-hook ipynb-lsp--eglot-forget-completions)
     (nil company-after-completion-hook ipynb-lsp--eglot-end-company)
     (xref xref-backend-functions ipynb-lsp--xref-backend)
+    (eldoc eldoc-documentation-functions ipynb-lsp--suggest)
     (eldoc eldoc-documentation-functions ipynb-lsp--highlight)
     (eldoc eldoc-documentation-functions ipynb-lsp--hover)
     (eldoc eldoc-documentation-functions ipynb-lsp--signature)
@@ -90,7 +95,10 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
               (if (and ipynb-lsp--eglot-mode (not (ipynb-lsp--eglot-stays-out-p 'imenu)))
                   #'ipynb-lsp--definitions
                 #'ignore))
-  (ipynb-lsp--hints-mode (if ipynb-lsp--eglot-mode 1 -1))
+  (cl-flet ((like (mode) (if (and ipynb-lsp--eglot-mode (ipynb-lsp--wanted-p mode)) 1 -1)))
+    (ipynb-lsp--hints-mode (like 'eglot-inlay-hints-mode))
+    (ipynb-lsp--tokens-mode (like 'eglot-semantic-tokens-mode)))
+  (ipynb-lsp--forget-suggestion)
   (cond (ipynb-lsp--eglot-mode
          (setq-local eldoc-documentation-strategy #'eldoc-documentation-compose
                      xref-prompt-for-identifier nil)
@@ -112,7 +120,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 
 (defun ipynb-lsp--desktop-omit-modes ()
   "Keep the private minor modes out of the desktop that is being saved."
-  (dolist (mode '(ipynb-lsp--eglot-mode ipynb-lsp--hints-mode))
+  (dolist (mode '(ipynb-lsp--eglot-mode ipynb-lsp--hints-mode ipynb-lsp--tokens-mode))
     (add-to-list 'desktop-minor-mode-table (list mode nil))))
 
 (add-hook 'desktop-save-hook #'ipynb-lsp--desktop-omit-modes)
@@ -125,8 +133,8 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
             (ipynb-lsp--shadow-pushed shadow) nil)
       (when managed
         (ipynb-lsp--correct-encoding)
-        ;; Nobody looks at the shadow itself.
-        (eglot-inlay-hints-mode -1)
+        (ipynb-lsp--take-over 'eglot-inlay-hints-mode :inlayHintProvider)
+        (ipynb-lsp--take-over 'eglot-semantic-tokens-mode :semanticTokensProvider)
         (flymake-mode -1))
       (ipynb-text--in-each-buffer (ipynb-lsp--shadow-notebook shadow)
                                   (if (eq (ipynb-lsp--shadow-key shadow) 'main)

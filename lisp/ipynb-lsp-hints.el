@@ -14,20 +14,52 @@
 (require 'ipynb-media)
 (require 'ipynb-text)
 
-(defun ipynb-lsp--fetch (shadow method parameters receive)
-  "Ask SHADOW's server METHOD with PARAMETERS about its document.
+(defun ipynb-lsp--fetch (shadow method parameters receive &optional document)
+  "Ask SHADOW's server METHOD with PARAMETERS about DOCUMENT, or all of SHADOW.
 RECEIVE gets the answer in the current buffer, unless its text has changed."
   (let ((buffer (current-buffer))
         (tick (buffer-chars-modified-tick)))
     (jsonrpc-async-request
      (ipynb-lsp--shadow-server shadow) method
-     `(:textDocument ,(ipynb-lsp--shadow-document shadow) ,@parameters)
+     `(:textDocument ,(or document (ipynb-lsp--shadow-document shadow)) ,@parameters)
      :error-fn #'ignore :timeout-fn #'ignore
      :success-fn (lambda (answer)
                    (when (and (buffer-live-p buffer) (memq shadow ipynb-lsp--shadows)
                               (eq tick (buffer-chars-modified-tick buffer)))
                      (with-current-buffer buffer
                        (without-restriction (funcall receive answer))))))))
+
+(defvar-local ipynb-lsp--hints-timers nil
+  "An alist of functions, and the timers that are to call them in this buffer.")
+
+(defun ipynb-lsp--call-after (seconds function)
+  "Call FUNCTION in this buffer once SECONDS have passed since the last request."
+  (when-let* ((timer (alist-get function ipynb-lsp--hints-timers))) (cancel-timer timer))
+  (let ((buffer (current-buffer)))
+    (setq ipynb-lsp--hints-timers
+          (cons (cons function
+                      (run-at-time seconds nil
+                                   (lambda ()
+                                     (when (buffer-live-p buffer)
+                                       (with-current-buffer buffer (funcall function))))))
+                (cl-remove function ipynb-lsp--hints-timers :key #'car)))))
+
+(defvar-local ipynb-lsp--declined nil
+  "In a shadow, those of Eglot's minor modes that the user's hooks turned off.")
+
+(defun ipynb-lsp--take-over (mode capability)
+  "Turn Eglot's MODE, which needs CAPABILITY, off in the current shadow.
+Nobody looks at that.  If it is off already, the user does not want it."
+  (when (fboundp mode)
+    (setq ipynb-lsp--declined (remq mode ipynb-lsp--declined))
+    (when (and (eglot-server-capable capability) (not (symbol-value mode)))
+      (push mode ipynb-lsp--declined))
+    (funcall mode -1)))
+
+(defun ipynb-lsp--wanted-p (mode)
+  "Whether Eglot has MODE, and would have it on in a file of this language."
+  (when-let* (((fboundp mode)) (shadow (ipynb-lsp--main-shadow)))
+    (not (memq mode (ipynb-lsp--in-shadow shadow ipynb-lsp--declined)))))
 
 ;;;; Highlights
 
@@ -54,9 +86,6 @@ RECEIVE gets the answer in the current buffer, unless its text has changed."
 
 ;;;; Inlay hints
 
-(defvar-local ipynb-lsp--hints-timer nil
-  "The timer that is to ask for the hints in this buffer's windows.")
-
 (defun ipynb-lsp--draw-hint (shadow hint start end)
   "Draw the inlay HINT of SHADOW, if it lies between START and END."
   (cl-destructuring-bind (&key position label kind paddingLeft paddingRight &allow-other-keys) hint
@@ -78,7 +107,6 @@ RECEIVE gets the answer in the current buffer, unless its text has changed."
 
 (defun ipynb-lsp--refresh-hints ()
   "Ask for the inlay hints of the cells that this buffer's windows show."
-  (setq ipynb-lsp--hints-timer nil)
   (when (and ipynb-lsp--hints-mode ipynb-text--notebook)
     (ipynb-lsp--sync-shadows ipynb-text--notebook)
     (dolist (window (get-buffer-window-list nil nil t))
@@ -97,12 +125,7 @@ RECEIVE gets the answer in the current buffer, unless its text has changed."
 
 (defun ipynb-lsp--refresh-hints-soon (&rest _)
   "Have the hints asked for once scrolling has stopped."
-  (when ipynb-lsp--hints-timer (cancel-timer ipynb-lsp--hints-timer))
-  (let ((buffer (current-buffer)))
-    (setq ipynb-lsp--hints-timer
-          (run-at-time 0.3 nil (lambda ()
-                                 (when (buffer-live-p buffer)
-                                   (with-current-buffer buffer (ipynb-lsp--refresh-hints))))))))
+  (ipynb-lsp--call-after 0.3 #'ipynb-lsp--refresh-hints))
 
 (define-minor-mode ipynb-lsp--hints-mode
   "Show the language server's inlay hints.  `eglot-inlay-hints-mode' sets this."
@@ -118,6 +141,21 @@ RECEIVE gets the answer in the current buffer, unless its text has changed."
   (if ipynb-text--notebook (ipynb-lsp--hints-mode argument) (funcall toggle argument)))
 
 (advice-add 'eglot-inlay-hints-mode :around #'ipynb-lsp--toggle-hints)
+
+(defun ipynb-lsp--hide-hints ()
+  "Stop showing inlay hints."
+  (ipynb-lsp--hints-mode -1))
+
+(defun ipynb-lsp--flash-hints (flash)
+  "Show a notebook's hints while a key is held down; elsewhere, call FLASH."
+  (if (not ipynb-text--notebook)
+      (funcall flash)
+    (unless ipynb-lsp--hints-mode
+      (ipynb-lsp--hints-mode)
+      (ipynb-lsp--refresh-hints))
+    (ipynb-lsp--call-after 1 #'ipynb-lsp--hide-hints)))
+
+(advice-add 'eglot-momentary-inlay-hints :around #'ipynb-lsp--flash-hints)
 
 (provide 'ipynb-lsp-hints)
 ;;; ipynb-lsp-hints.el ends here

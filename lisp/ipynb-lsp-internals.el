@@ -142,6 +142,10 @@ a function, only the versions of Eglot that have that need them.")
   "Return the server's item for the node of a hierarchy at point, or nil."
   (get-text-property (point) 'eglot--hierarchy-node))
 
+(defun ipynb-lsp--eglot-action-bitmap ()
+  "Return the fringe bitmap that stands for code actions."
+  (if (get 'eglot--fringe-action 'fringe) 'eglot--fringe-action 'right-triangle))
+
 (defun ipynb-lsp--eglot-advise (step function)
   "Make FUNCTION wrap STEP of Eglot's work.
 STEP is one of these:

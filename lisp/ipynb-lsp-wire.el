@@ -50,7 +50,9 @@ The positions under a cell's URI become those in its shadow."
    ((plist-member value :character)
     (plist-put (copy-sequence value) :line (max 0 (+ (plist-get value :line) lines))))
    (t (let* ((uri (or (plist-get value :uri) (plist-get value :targetUri)
-                      (plist-get (plist-get value :textDocument) :uri)))
+                      ;; The ranges of an incoming call are in its caller.
+                      (plist-get (or (plist-get value :textDocument) (plist-get value :from))
+                                 :uri)))
              (place (ipynb-lsp--uri-place uri))
              ;; A cell that has gone must not be taken for another.
              (inner (cond (place (or (ipynb-lsp--place-line place) most-positive-fixnum))
@@ -88,6 +90,27 @@ The positions under a cell's URI become those in its shadow."
                       (ipynb-text--cell-at position))))
     (cons shadow (ipynb-text--cell-handle cell))))
 
+(defun ipynb-lsp--cell-document (shadow position)
+  "Return the identifier of the cell at POSITION, if SHADOW's server has cells."
+  (when-let* ((wire (ipynb-lsp--shadow-wire shadow)))
+    (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+      (list :uri (ipynb-module--cell-uri
+                  (ipynb-lsp--wire-uri wire)
+                  (ipynb-text--cell-handle (ipynb-text--cell-at position)))))))
+
+(defun ipynb-lsp--wire-item (server id parameters)
+  "Return the PARAMETERS of SERVER's request ID about an item in a cell; or nil.
+The items of hierarchies go back to the server as they came."
+  (when-let* ((item (plist-get parameters :item))
+              (shadow (ipynb-lsp--uri-shadow (plist-get item :uri)))
+              (start (ipynb-lsp--position
+                      shadow (plist-get (plist-get item :selectionRange) :start)))
+              (document (ipynb-lsp--cell-document shadow start))
+              (place (ipynb-lsp--uri-place (plist-get document :uri))))
+    (push (cons id place) (gethash server ipynb-lsp--wire-requests))
+    `(:item (,@document ,@(ipynb-lsp--shift-lines (map-delete (copy-sequence item) :uri)
+                                                  (- (ipynb-lsp--place-line place)))))))
+
 (defvar ipynb-lsp--wire-last-place nil
   "The cell of the latest request that can give items to resolve.")
 
@@ -104,7 +127,7 @@ The positions under a cell's URI become those in its shadow."
     (when (memq method '(:textDocument/completion :textDocument/codeAction))
       (setq ipynb-lsp--wire-last-place place))
     (if (not line)
-        parameters
+        (or (ipynb-lsp--wire-item server id parameters) parameters)
       (push (cons id place) (gethash server ipynb-lsp--wire-requests))
       (let ((rest (ipynb-lsp--shift-lines (map-delete (copy-sequence parameters) :textDocument)
                                           (- line))))

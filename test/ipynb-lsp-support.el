@@ -11,6 +11,11 @@
 (require 'ipynb-test-support)
 (require 'ipynb-lsp-eglot)
 
+;; A newer Eglot would watch every folder of the tests' packages, reach its
+;; limit, and answer with an error at which basedpyright exits.
+(defvar eglot-watch-files-outside-project-root)
+(setq eglot-watch-files-outside-project-root nil)
+
 (defvar ipynb-lsp-server 'pylsp
   "The server for Python: `pylsp', `pyright', `pyrefly', `ruff' or `merged-ruff'.")
 
