@@ -23,7 +23,8 @@
 ;;;###autoload
 (progn
   (defvar ipynb-glue--companions '((compile . ipynb-glue-compile) (eglot . ipynb-lsp-watch)
-                                   (ol . ipynb-glue-org) (xref . ipynb-glue-xref))
+                                   (lsp-mode . ipynb-glue-lsp-watch) (ol . ipynb-glue-org)
+                                   (xref . ipynb-glue-xref))
     "Libraries that are not loaded yet, and our files that go with them.")
 
   (defun ipynb-glue--load-companions (&optional _file)
@@ -41,7 +42,7 @@
     (diff-mode . ipynb-glue-lines) (ediff-util . ipynb-glue-ediff) (eglot . ipynb-lsp-eglot)
     (evil . ipynb-glue-evil) (flycheck . ipynb-glue-flycheck) (hideshow . ipynb-glue-editing)
     (consult . ipynb-glue-lines) (counsel . ipynb-glue-lines) (magit . ipynb-glue-lines)
-    (smartparens . ipynb-glue-editing)
+    (flymake . ipynb-glue-flymake) (lsp-mode . ipynb-glue-lsp) (smartparens . ipynb-glue-editing)
     (swiper . ipynb-glue-lists) (wgrep . ipynb-glue-lines) (ws-butler . ipynb-glue-editing)
     (yasnippet . ipynb-glue-editing))
   "More for `ipynb-glue--companions', once a notebook is open.")

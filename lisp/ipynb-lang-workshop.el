@@ -7,6 +7,9 @@
 ;; A language's mode runs in one hidden buffer for each folder that has an open
 ;; notebook.  It has the user's hooks, and the settings that .dir-locals.el and
 ;; .editorconfig give to a file of that language there.
+;;
+;; A server or a checker that those turn on is meant for the user's code, so it
+;; is only noted there, and turned on in the notebook.
 
 ;;; Code:
 
@@ -19,9 +22,33 @@
 (defvar markdown-enable-math)
 (defvar markdown-fontify-code-blocks-natively)
 
+(defconst ipynb-lang--starters '(eglot-ensure lsp lsp-deferred)
+  "The functions by which a hook starts a language server.")
+
+(defvar ipynb-lang--starting nil
+  "The hidden buffer whose hooks are running, or nil.")
+
+(defvar-local ipynb-lang--wishes nil
+  "In a hidden buffer, the functions that would start what its hooks asked for.")
+
+(defun ipynb-lang--note-wish (name start &rest arguments)
+  "Call START with ARGUMENTS; from a hidden buffer's hooks, only note its NAME."
+  (if (eq ipynb-lang--starting (current-buffer))
+      (cl-pushnew name ipynb-lang--wishes)
+    (apply start arguments)))
+
+(defun ipynb-lang--hear-wishes ()
+  "Keep each of `ipynb-lang--starters' from acting in a hidden buffer."
+  (dolist (name ipynb-lang--starters)
+    (unless (advice-member-p 'ipynb-lang--note-wish name)
+      (advice-add name :around (apply-partially #'ipynb-lang--note-wish name)
+                  '((name . ipynb-lang--note-wish) (depth . -90))))))
+
 (defun ipynb-lang--start-mode (mode)
   "Turn on MODE in silence, or leave plain text if it fails."
-  (let ((inhibit-message t)
+  (ipynb-lang--hear-wishes)
+  (let ((ipynb-lang--starting (current-buffer))
+        (inhibit-message t)
         (message-log-max nil)
         (inhibit-modification-hooks nil))
     (condition-case nil
@@ -69,11 +96,27 @@ Nothing is asked, for redisplay may be under way: unsafe ones are left out."
       (with-current-buffer buffer
         (setq default-directory temporary-file-directory)
         (ipynb-lang--start-mode (car key))
-        (ipynb-lang--take-settings language (cdr key))
+        (let ((ipynb-lang--starting buffer)) (ipynb-lang--take-settings language (cdr key)))
+        (dolist (mode '(flycheck-mode flymake-mode))
+          (when (and (boundp mode) (symbol-value mode))
+            (push mode ipynb-lang--wishes)
+            (funcall mode -1)))
         (setq-local markdown-enable-math t)
         (setq buffer-read-only nil
               default-directory (or (cdr key) default-directory))))
     buffer))
+
+(defun ipynb-lang--grant-wishes ()
+  "Start here the server and the checkers that the language's hooks ask for."
+  (when (and (ipynb-text--own-buffer-p) buffer-file-name)
+    (dolist (start (buffer-local-value 'ipynb-lang--wishes
+                                       (ipynb-lang--workshop (ipynb-lang--notebook-language))))
+      (with-demoted-errors "In a mode hook: %S" (funcall start)))))
+
+(defun ipynb-lang--wishes-setup ()
+  "Have the language's hooks heeded in this notebook, just before its own run."
+  (add-hook 'change-major-mode-after-body-hook #'ipynb-lang--grant-wishes 90 t)
+  (add-hook 'ipynb-lang--changed-hook #'ipynb-lang--grant-wishes 90 t))
 
 (defun ipynb-lang--close-workshops ()
   "Kill the hidden buffers of this notebook's folder, unless another is there."

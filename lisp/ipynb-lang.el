@@ -10,16 +10,19 @@
 ;;
 ;; Offers to other families, each after "ipynb-lang--":
 ;;
-;;   ipynb-lang.el             cell-language changed-hook editable-stretches
-;;                             entry fence-after mode name notebook-language
-;;                             stretches
-;;   ipynb-lang-highlight.el   highlight highlight-string setup
-;;   ipynb-lang-inplace.el     borrowed borrowed-functions in-stretch
-;;                             inplace-setup
-;;   ipynb-lang-keys.el        keys-setup
-;;   ipynb-lang-whitespace.el  whitespace-setup
-;;   ipynb-lang-workshop.el    file-name folder load-workshop start-mode
-;;                             take-settings workshop
+;;   ipynb-lang.el
+;;     cell-language changed-hook editable-stretches entry fence-after mode name
+;;     notebook-language stretches
+;;   ipynb-lang-highlight.el
+;;     highlight highlight-string setup
+;;   ipynb-lang-inplace.el
+;;     borrowed borrowed-functions in-stretch inplace-setup
+;;   ipynb-lang-keys.el
+;;     keys-setup
+;;   ipynb-lang-whitespace.el
+;;     whitespace-setup
+;;   ipynb-lang-workshop.el
+;;     file-name folder load-workshop start-mode take-settings wishes-setup workshop
 
 ;;; Code:
 

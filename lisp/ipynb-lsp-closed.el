@@ -13,6 +13,7 @@
 
 (require 'ipynb-file-offline)
 (require 'ipynb-file-search)
+(require 'ipynb-lsp-apply)
 (require 'ipynb-lsp-edit)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-lsp-watch)

@@ -12,6 +12,7 @@
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-edit)
 (require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-text)
 

@@ -12,10 +12,13 @@
 
 (require 'flymake)
 (require 'ipynb-lsp)
+(require 'ipynb-lsp-artefact)
 (require 'ipynb-lsp-format)
 (require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-notebook)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-python)
+(require 'ipynb-lsp-reformat)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-lsp-wire)
 (require 'ipynb-module)
@@ -33,16 +36,6 @@
 
 (defvar-local ipynb-lsp--streams nil
   "In a shadow, an alist of each (DOCUMENT . TOKEN) and its latest diagnostics.")
-
-(defun ipynb-lsp--false-report-p (shadow diagnostic region)
-  "Whether DIAGNOSTIC, at REGION of the notebook, is true of SHADOW alone."
-  (let ((wire (ipynb-lsp--shadow-wire shadow)))
-    (unless (and wire (ipynb-lsp--wire-raw wire))
-      (or (eq (ipynb-lsp--line-kind shadow (plist-get (plist-get diagnostic :range) :start))
-              'masked)
-          (and (equal (ipynb-lsp--shadow-language shadow) "python")
-               (ipynb-lsp--python-artefact-p (plist-get diagnostic :code)
-                                             (plist-get diagnostic :message) region))))))
 
 (defun ipynb-lsp--report-text (diagnostic)
   "Return the text that Flymake shows for DIAGNOSTIC."

@@ -21,6 +21,7 @@
 (require 'ipynb-lsp-hints)
 (require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-lookup)
+(require 'ipynb-lsp-main)
 (require 'ipynb-lsp-notebook)
 (require 'ipynb-lsp-python)
 (require 'ipynb-lsp-regions)
@@ -33,6 +34,9 @@
 
 (defvar-local ipynb-lsp--sync-timer nil
   "The timer that is to tell the server of the latest changes.")
+
+(defvar-local ipynb-lsp--other-backends nil
+  "The backends of Flymake whose place the server has taken.")
 
 (defun ipynb-lsp--eglot-sync (notebook)
   "Tell the server of NOTEBOOK's latest changes."
@@ -106,7 +110,10 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
            (setq-local company-backends '(company-capf)))
          (unless (ipynb-lsp--eglot-stays-out-p 'eldoc) (eldoc-mode 1))
          (unless (ipynb-lsp--eglot-stays-out-p 'flymake)
-           ;; The checkers of a cell buffer's own mode would see one cell alone.
+           ;; As in a plain file, the server takes the place of other backends.
+           (unless ipynb-lsp--other-backends
+             (setq ipynb-lsp--other-backends
+                   (remq 'ipynb-lsp--flymake-backend flymake-diagnostic-functions)))
            (setq-local flymake-diagnostic-functions '(ipynb-lsp--flymake-backend))
            (flymake-mode 1)
            (flymake-start))
@@ -114,7 +121,9 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
          (ipynb-lsp--eglot-sync-soon))
         (t (kill-local-variable 'company-backends)
            (ipynb-lsp--show-reports)
-           (setq ipynb-lsp--flymake-report nil))))
+           (setq ipynb-lsp--flymake-report nil)
+           (when ipynb-lsp--other-backends
+             (setq-local flymake-diagnostic-functions (cl-shiftf ipynb-lsp--other-backends nil))))))
 
 (defvar desktop-minor-mode-table)
 
@@ -147,16 +156,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 
 (defun ipynb-lsp--eglot-shadow-buffer ()
   "Return the buffer of the current notebook's shadow, made if need be."
-  (ipynb-lsp--eglot-insist)
-  (ipynb-text--with-notebook ipynb-text--notebook
-    (unless (ipynb-lsp--main-shadow)
-      (add-hook 'kill-buffer-hook #'ipynb-lsp--kill-shadows nil t)
-      (add-hook 'change-major-mode-hook #'ipynb-lsp--kill-shadows nil t)
-      ;; It starts empty, for only then can its bounds be worked out.
-      (setf (ipynb-lsp--shadow-tick (ipynb-lsp--make-shadow (ipynb-lang--notebook-language)
-                                                            :bounds [])) nil))
-    (ipynb-lsp--sync-shadows ipynb-text--notebook)
-    (ipynb-lsp--shadow-buffer (ipynb-lsp--main-shadow))))
+  (ipynb-lsp--shadow-buffer (ipynb-lsp--ensure-shadow)))
 
 (defun ipynb-lsp--eglot-join ()
   "Put the current notebook under its project's server, if one is running."
@@ -170,19 +170,12 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
     (when (buffer-live-p buffer)
       (with-current-buffer buffer (ipynb-lsp--eglot-join)))))
 
-(defun ipynb-lsp--eglot-renew ()
-  "Give the notebook new shadows if it has any, as its name or language changed."
-  (when-let* ((shadow (and (ipynb-text--own-buffer-p) (ipynb-lsp--main-shadow))))
-    (let ((served (ipynb-lsp--shadow-server shadow))
-          (eglot-autoshutdown nil))
-      (ipynb-lsp--kill-shadows)
-      (when served (ipynb-lsp--eglot-ensure-now)))))
-
-(defun ipynb-lsp--eglot-follow-language ()
-  "Renew the notebook's shadows if it has been read again, in another language."
-  (when-let* ((shadow (ipynb-lsp--main-shadow))
-              ((not (equal (ipynb-lsp--shadow-language shadow) (ipynb-lang--notebook-language)))))
-    (ipynb-lsp--eglot-renew)))
+(defun ipynb-lsp--eglot-renew (renew)
+  "Call RENEW, and have the notebook served again if it was."
+  (let ((served (ipynb-lsp--shadow-server (ipynb-lsp--main-shadow)))
+        (eglot-autoshutdown nil))
+    (funcall renew)
+    (when served (ipynb-lsp--eglot-ensure-now))))
 
 ;;;; Eglot's own commands
 
@@ -224,9 +217,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 (add-hook 'eglot-managed-mode-hook #'ipynb-lsp--eglot-follow-shadow 90)
 (add-hook 'ipynb-text--cell-buffer-hook #'ipynb-lsp--eglot-follow-notebook)
 (add-hook 'eglot-connect-hook #'ipynb-lsp--eglot-join-all)
-(add-hook 'ipynb-lang--changed-hook #'ipynb-lsp--eglot-renew)
-(add-hook 'ipynb-text--loaded-hook #'ipynb-lsp--eglot-follow-language)
-(add-hook 'after-set-visited-file-name-hook #'ipynb-lsp--eglot-renew)
+(add-function :around ipynb-lsp--renew-function #'ipynb-lsp--eglot-renew)
 (ipynb-lsp--eglot-complain)
 
 ;;;###autoload

@@ -11,35 +11,15 @@
 ;;; Code:
 
 (require 'ipynb-lsp)
+(require 'ipynb-lsp-apply)
 (require 'ipynb-lsp-edit)
 (require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-notebook)
+(require 'ipynb-lsp-place)
+(require 'ipynb-lsp-reformat)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-text)
 (require 'ipynb-text-marker)
-
-(defconst ipynb-lsp--format-infix ".ipynb-format."
-  "What marks the name of a document that is open only to be formatted.")
-
-(defun ipynb-lsp--hide-magics (shadow start end)
-  "Return SHADOW's source from START to END with stand-ins, and a list of those."
-  (let* ((first (plist-get (plist-get (ipynb-lsp--range shadow start start) :start) :line))
-         (lines (split-string (buffer-substring-no-properties start end) "\n"))
-         continued hidden)
-    (cons (string-join
-           (seq-map-indexed
-            (lambda (line i)
-              (if (not (eq (ipynb-lsp--line-kind shadow (list :line (+ first i))) 'masked))
-                  line
-                (let* ((code (string-trim-left line))
-                       (comment (or continued (string-prefix-p "%%" code)))
-                       (name (format "%s_ipynb_%d_" (if comment "# " "") i)))
-                  (push (list name (if comment line code) comment) hidden)
-                  (setq continued (string-suffix-p "\\" line))
-                  (concat (string-remove-suffix code line) name))))
-            lines)
-           "\n")
-          hidden)))
 
 (defun ipynb-lsp--ask-format (shadow text range)
   "Return TEXT as SHADOW's server formats it: all, or the RANGE of its positions."
@@ -73,47 +53,15 @@
                  (jsonrpc-notify server :textDocument/didClose (list :textDocument name)))))
       (buffer-string))))
 
-(defun ipynb-lsp--line-offset (text line)
-  "Return the index in TEXT at which LINE, from 0, starts; or its end."
-  (min (length text) (apply #'+ (mapcar #'length (take line (string-lines text nil t))))))
-
-(defun ipynb-lsp--formatted (shadow start end from to)
-  "Return SHADOW's source from START to END, formatted between FROM and TO."
-  (pcase-let* ((`(,text . ,hidden) (ipynb-lsp--hide-magics shadow start end))
-               (text (concat text "\n"))
-               (line (lambda (position)
-                       (cl-count ?\n (buffer-substring-no-properties start position))))
-               (range (and (or (> from start) (< to end))
-                           (cons (ipynb-lsp--line-offset text (funcall line (max from start)))
-                                 (1- (ipynb-lsp--line-offset
-                                      text
-                                      (1+ (funcall line (min (1- to) end))))))))
-               (new (string-trim-right (ipynb-lsp--ask-format shadow text range))))
-    (pcase-dolist (`(,name ,magic ,whole-line) hidden)
-      (unless (string-match (concat (and whole-line "^[ \t]*") name "$") new)
-        (ipynb-lsp--refuse-edit "it would change a magic"))
-      (setq new (replace-match magic t t new)))
-    ;; A last semicolon keeps the cell's value from being shown.
-    (if (and (string-suffix-p ";" (string-trim-right text)) (not (string-suffix-p ";" new))
-             (not range))
-        (concat new ";")
-      new)))
-
 (defun ipynb-lsp--format (start end)
   "Have the servers format the code from START to END, in one step or not at all."
   (ipynb-lsp--sync-shadows ipynb-text--notebook)
-  (let ((shadows (seq-filter (lambda (shadow)
-                               (ipynb-lsp--shadow-can shadow :documentFormattingProvider))
-                             (ipynb-lsp--notebook-shadows))))
-    (unless shadows (user-error "The language server cannot format"))
-    (ipynb-lsp--make-edits
-     (without-restriction
-       (cl-loop for shadow in shadows
-                nconc (cl-loop for (from . to) in (ipynb-lsp--shadow-parts shadow start (1+ end))
-                               unless (or (>= from end) (<= to start)
-                                          (ipynb-text--locked-p (ipynb-text--cell-at from)))
-                               collect (list from to
-                                             (ipynb-lsp--formatted shadow from to start end))))))))
+  (ipynb-lsp--format-shadows #'ipynb-lsp--ask-format
+                             (seq-filter (lambda (shadow)
+                                           (ipynb-lsp--shadow-can shadow
+                                                                  :documentFormattingProvider))
+                                         (ipynb-lsp--notebook-shadows))
+                             start end))
 
 (defun ipynb-lsp--redirect-format (format &optional start end typed)
   "Call FORMAT with START, END and TYPED, unless this is a notebook.

@@ -10,6 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-lsp)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-media)
 (require 'ipynb-text)

@@ -12,6 +12,7 @@
 (require 'xref)
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-lsp-wire)
 (require 'ipynb-text)
@@ -63,38 +64,6 @@ RECEIVE gets the answer in the shadow, unless point has moved since."
         :echo (and signature (ipynb-lsp--eglot-signature-text signature parameter t)))))))
 
 ;;;; Xref
-
-(cl-defstruct (ipynb-lsp--location (:constructor ipynb-lsp--location-create) (:copier nil))
-  "A place in a notebook, for Xref."
-  marker group line)
-
-(cl-defmethod xref-location-marker ((location ipynb-lsp--location))
-  "Return the marker of LOCATION."
-  (let ((marker (ipynb-lsp--location-marker location)))
-    (if (marker-buffer marker) marker (user-error "That notebook has been closed"))))
-
-(cl-defmethod xref-location-group ((location ipynb-lsp--location))
-  "Return the notebook and the cell of LOCATION."
-  (ipynb-lsp--location-group location))
-
-(cl-defmethod xref-location-line ((location ipynb-lsp--location))
-  "Return the line of LOCATION within its cell."
-  (ipynb-lsp--location-line location))
-
-(defun ipynb-lsp--xref-item (start end)
-  "Return an Xref item for the text from START to END of the current notebook."
-  (save-excursion
-    (goto-char start)
-    (let ((summary (buffer-substring (pos-bol) (pos-eol)))
-          (place (ipynb-text--place)))
-      (add-face-text-property (- start (pos-bol)) (- (min end (pos-eol)) (pos-bol))
-                              'xref-match t summary)
-      (xref-make-match summary
-                       (ipynb-lsp--location-create
-                        :marker (point-marker) :line (nth 1 place)
-                        :group (ipynb-text--format-location (or buffer-file-name (buffer-name))
-                                                            (ipynb-cell-type) (take 1 place)))
-                       (- end start)))))
 
 (defun ipynb-lsp--redirect-xref (make name uri range)
   "Call MAKE with NAME, URI and RANGE, unless those are a place in a shadow."

@@ -11,6 +11,7 @@
 
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-module)
 (require 'ipynb-text)
@@ -36,6 +37,10 @@ references."
   (raw nil :documentation "Whether it gets magics as they are.")
   (version 0)
   (cells nil :documentation "The `ipynb-lsp--wire-cell's that it has, in order."))
+
+(cl-defmethod ipynb-lsp--raw-p ((wire ipynb-lsp--wire))
+  "Whether the server at WIRE gets sources with their magics."
+  (ipynb-lsp--wire-raw wire))
 
 (cl-defstruct (ipynb-lsp--wire-cell (:constructor ipynb-lsp--wire-cell-create) (:copier nil))
   "What a server has been told of a cell."

@@ -13,6 +13,7 @@
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-hints)
 (require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-media)
 (require 'ipynb-text)

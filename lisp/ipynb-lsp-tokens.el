@@ -12,6 +12,7 @@
 
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-hints)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-lsp-wire)
 (require 'ipynb-media)

@@ -15,6 +15,7 @@
 (require 'ipynb-lsp)
 (require 'ipynb-lsp-internals)
 (require 'ipynb-lsp-notebook)
+(require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-module)
 (require 'ipynb-text)

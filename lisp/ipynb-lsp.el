@@ -1,18 +1,31 @@
-;;; ipynb-lsp.el --- Positions between a server and a notebook  -*- lexical-binding: t -*-
+;;; ipynb-lsp.el --- The language server of a shadow  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
 ;;; Commentary:
 
 ;; What every language-server feature needs: the server of a shadow, and
-;; its ranges as places in the notebook.
+;; what that can do.
 ;;
 ;; Offers nothing private to other families.
 ;;
 ;; Offers to other families, each after "ipynb-lsp--":
 ;;
+;;   ipynb-lsp-apply.el
+;;     make-edits place-edit refuse-edit split-edit
+;;   ipynb-lsp-diagnostics.el
+;;     false-report-p
 ;;   ipynb-lsp-internals.el
 ;;     eglot-complaint
+;;   ipynb-lsp-main.el
+;;     ensure-shadow renew-function
+;;   ipynb-lsp-place.el
+;;     range xref-item
+;;   ipynb-lsp-reformat.el
+;;     format-infix format-shadows
+;;   ipynb-lsp-shadow.el
+;;     buffer-shadow from-shadow in-shadow main-shadow shadow shadow-at shadow-parts
+;;     shadows sync-shadows to-shadow
 
 ;;; Code:
 
@@ -82,48 +95,6 @@ Return nil without calling it if no server has the text at point."
   "Return the identifier of SHADOW's document, once its server is up to date."
   (ipynb-lsp--in-shadow shadow (ipynb-lsp--eglot-flush))
   (list :uri (ipynb-lsp--shadow-uri shadow)))
-
-;;;; Positions
-
-(defun ipynb-lsp--encoding (shadow)
-  "Return the encoding in which SHADOW's server counts columns."
-  (pcase (buffer-local-value 'eglot-current-linepos-function (ipynb-lsp--shadow-buffer shadow))
-    ('eglot-utf-8-linepos 'utf-8)
-    ('eglot-utf-32-linepos 'utf-32)
-    (_ 'utf-16)))
-
-(defun ipynb-lsp--range (shadow start end)
-  "Return the server's range in SHADOW for the notebook's text from START to END."
-  (cl-loop for (key position) in `((:start ,start) (:end ,end))
-           append (list key (ipynb-module--projection-to-point (ipynb-lsp--shadow-projection shadow)
-                                                               position
-                                                               (ipynb-lsp--encoding shadow)))))
-
-(defun ipynb-lsp--position (shadow position &optional encoding)
-  "Return the notebook's position for a server's POSITION in SHADOW, or nil.
-ENCODING overrides the server's."
-  (let ((line (plist-get position :line))
-        (column (plist-get position :character)))
-    (and (natnump line) (natnump column)
-         (ipynb-module--projection-from-point (ipynb-lsp--shadow-projection shadow) line column
-                                              (or encoding (ipynb-lsp--encoding shadow))))))
-
-(defun ipynb-lsp--line-kind (shadow position)
-  "Return `code', `masked' or `blank' for the line of POSITION in SHADOW."
-  (ipynb-module--projection-line-kind (ipynb-lsp--shadow-projection shadow)
-                                      (max 0 (plist-get position :line))))
-
-(defun ipynb-lsp--region (shadow range &optional encoding)
-  "Return the notebook's (START . END) for a server's RANGE in SHADOW.
-It is cut at the end of its first cell; nil if it starts in no code.
-ENCODING overrides the server's."
-  (when-let* ((start (ipynb-lsp--position shadow (plist-get range :start) encoding))
-              (cell (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
-                      (ipynb-text--cell-at start))))
-    (let ((limit (ipynb-text--cell-source-end cell)))
-      (cons start (max start (min limit (or (ipynb-lsp--position
-                                             shadow (plist-get range :end) encoding)
-                                            limit)))))))
 
 (provide 'ipynb-lsp)
 ;;; ipynb-lsp.el ends here

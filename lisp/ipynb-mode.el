@@ -46,6 +46,7 @@
 (require 'ipynb-lang-inplace)
 (require 'ipynb-lang-keys)
 (require 'ipynb-lang-whitespace)
+(require 'ipynb-lang-workshop)
 (require 'ipynb-live)
 (require 'ipynb-live-inspect)
 (require 'ipynb-media-attachment)
@@ -104,7 +105,7 @@
 (defcustom ipynb-mode-hook nil
   "Hook run when a buffer becomes a notebook."
   :type 'hook
-  :options '(eglot-ensure)
+  :options '(eglot-ensure lsp-deferred)
   :group 'ipynb)
 
 (defun ipynb-mode--setup ()
@@ -126,6 +127,7 @@
   (ipynb-draw--motion-setup)
   (ipynb-draw--select-setup)
   (ipynb-lang--keys-setup)
+  (ipynb-lang--wishes-setup)
   (ipynb-lang--inplace-setup)
   (ipynb-cell--guard-setup)
   (ipynb-lang--whitespace-setup)
