@@ -18,7 +18,7 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
-  test-environments fuzz-library lint lint-c lint-rest
+  test-environments test-newest fuzz-library lint lint-c lint-rest
 
 test: packages-test
 	$(MAKE) -j2 $(BUILD)/npm/stamp module lisp test-c fuzz
@@ -70,6 +70,10 @@ test-lisp: $(BUILD)/npm/stamp module lisp
 
 test-lisp-%: $(BUILD)/npm/stamp module lisp
 	SHARE=$*/2 $(ERT) --batch -f ipynb-test-run-batch </dev/null
+
+test-newest: module lisp
+	$(if $(LISP_FIRST),,$(error Set LISP_FIRST to a folder that holds Eglot 1.24 or later))
+	TESTS="$(TESTS)" $(ERT) --batch --eval '(ipynb-test-run "test/newest")' </dev/null
 
 test-frame: $(BUILD)/npm/stamp module lisp
 	TESTS="$(TESTS)" xvfb-run -a -s "-noreset -screen 0 1200x1000x24" \
