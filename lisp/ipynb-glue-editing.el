@@ -33,10 +33,22 @@
   (let ((major-mode (or (ipynb-glue--language-mode) major-mode)))
     (apply function arguments)))
 
+(defconst ipynb-glue--hideshow-variables
+  '( hs-block-start-regexp hs-block-start-mdata-select hs-block-end-regexp hs-c-start-regexp
+     hs-forward-sexp-function hs-adjust-block-beginning-function hs-find-block-beginning-function
+     hs-find-next-block-function hs-looking-at-block-start-predicate)
+  "The variables by which a major mode tells Hideshow of its blocks.")
+
 (defun ipynb-glue--hideshow-grok (grok)
   "Call GROK for how to find blocks in the language at point."
   (let ((comment-start (or comment-start (and ipynb-text--notebook "#")))
         (comment-end (or comment-end (and ipynb-text--notebook ""))))
+    ;; From Emacs 31, a mode sets these itself, and GROK keeps any that are set.
+    (when (ipynb-glue--language-mode)
+      (dolist (variable (seq-filter #'boundp ipynb-glue--hideshow-variables))
+        (if (local-variable-p variable ipynb-lang--borrowed)
+            (set (make-local-variable variable) (buffer-local-value variable ipynb-lang--borrowed))
+          (kill-local-variable variable))))
     (ipynb-glue--as-language grok)))
 
 (defun ipynb-glue--follow-language (&optional _workshop)

@@ -21,6 +21,7 @@
 
 (defvar markdown-enable-math)
 (defvar markdown-fontify-code-blocks-natively)
+(defvar treesit-auto-install-grammar)
 
 (defconst ipynb-lang--starters '(eglot-ensure lsp lsp-deferred)
   "The functions by which a hook starts a language server.")
@@ -50,6 +51,8 @@
   (let ((ipynb-lang--starting (current-buffer))
         (inhibit-message t)
         (message-log-max nil)
+        ;; Emacs 31 would ask, in the middle of redisplay.
+        (treesit-auto-install-grammar 'never)
         (inhibit-modification-hooks nil))
     (condition-case nil
         (funcall mode)

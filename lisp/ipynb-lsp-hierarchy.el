@@ -43,6 +43,8 @@
            (goto-char start)
            (pulse-momentary-highlight-region start end 'highlight))
           (_ (user-error "That place is no longer in the code of a cell"))))
+    ;; Lines that come with a notebook's own file are those of some cell.
+    (when ipynb-text--notebook (user-error "The server does not say which cell it means"))
     (funcall go range)))
 
 (ipynb-lsp--eglot-advise 'goto #'ipynb-lsp--redirect-goto)

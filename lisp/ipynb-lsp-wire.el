@@ -99,19 +99,6 @@ The positions under a cell's URI become those in its shadow."
                   (ipynb-lsp--wire-uri wire)
                   (ipynb-text--cell-handle (ipynb-text--cell-at position)))))))
 
-(defun ipynb-lsp--wire-item (server id parameters)
-  "Return the PARAMETERS of SERVER's request ID about an item in a cell; or nil.
-The items of hierarchies go back to the server as they came."
-  (when-let* ((item (plist-get parameters :item))
-              (shadow (ipynb-lsp--uri-shadow (plist-get item :uri)))
-              (start (ipynb-lsp--position
-                      shadow (plist-get (plist-get item :selectionRange) :start)))
-              (document (ipynb-lsp--cell-document shadow start))
-              (place (ipynb-lsp--uri-place (plist-get document :uri))))
-    (push (cons id place) (gethash server ipynb-lsp--wire-requests))
-    `(:item (,@document ,@(ipynb-lsp--shift-lines (map-delete (copy-sequence item) :uri)
-                                                  (- (ipynb-lsp--place-line place)))))))
-
 (defvar ipynb-lsp--wire-last-place nil
   "The cell of the latest request that can give items to resolve.")
 
@@ -128,7 +115,7 @@ The items of hierarchies go back to the server as they came."
     (when (memq method '(:textDocument/completion :textDocument/codeAction))
       (setq ipynb-lsp--wire-last-place place))
     (if (not line)
-        (or (ipynb-lsp--wire-item server id parameters) parameters)
+        parameters
       (push (cons id place) (gethash server ipynb-lsp--wire-requests))
       (let ((rest (ipynb-lsp--shift-lines (map-delete (copy-sequence parameters) :textDocument)
                                           (- line))))
@@ -162,13 +149,22 @@ The items of hierarchies go back to the server as they came."
 (defun ipynb-lsp--wire-search-merged (server id method)
   "If SERVER needs merged documents for its request ID of METHOD, lend them.
 Basedpyright searches a cell only if the name is in it on disk, and so
-would rename some uses and not others.  Return whether any were lent."
-  (when-let* (((memq method '(:textDocument/rename :textDocument/references)))
-              ((equal (ipynb-lsp--eglot-server-name server) "basedpyright"))
+would rename some uses and not others.  In hierarchies, several servers
+do not say which cell they mean.  Return whether any were lent."
+  (when-let* (((or (string-search "Hierarchy" (symbol-name method))
+                   (and (memq method '(:textDocument/rename :textDocument/references))
+                        (equal (ipynb-lsp--eglot-server-name server) "basedpyright"))))
               (shadows (ipynb-lsp--wired-shadows server)))
     (push `(,server ,id . ,shadows) ipynb-lsp--wire-loans)
     (ipynb-lsp--wire-lend shadows t)
     t))
+
+(defun ipynb-lsp--names-wired-file-p (item)
+  "Whether ITEM, of an answer, is in a server's notebook but in no cell of that."
+  (when-let* ((uri (plist-get (or (plist-get item :from) (plist-get item :to) item) :uri)))
+    (ipynb-lsp--shadow-by-uri uri (lambda (shadow)
+                                    (when-let* ((wire (ipynb-lsp--shadow-wire shadow)))
+                                      (ipynb-lsp--wire-file wire))))))
 
 (defvar ipynb-lsp--outgoing-functions nil
   "Functions that may change a request to a server that has a shadow.
@@ -223,7 +219,9 @@ ID, METHOD and PARAMS are its parts."
       ;; What is in a cell is in the merged document too.
       (when (vectorp (plist-get message :result))
         (setq message
-              (plist-put message :result (vconcat (seq-uniq (plist-get message :result)))))))
+              (plist-put message :result
+                         (vconcat (seq-uniq (seq-remove #'ipynb-lsp--names-wired-file-p
+                                                        (plist-get message :result))))))))
     message))
 
 (provide 'ipynb-lsp-wire)

@@ -73,13 +73,13 @@
 
 (defun ipynb-media--emphasis-opener (mark length opens)
   "Return the stack from the opener for a run of MARK of LENGTH, which OPENS too."
-  (cl-member-if (pcase-lambda (`(,character ,start ,end ,closes))
-                  (and (eq character mark)
-                       (cond ((eq mark ?~) (= length (- end start)))
-                             ((or opens closes) (or (/= (% (+ length (- end start)) 3) 0)
-                                                    (zerop (% length 3))))
-                             (t t))))
-                ipynb-media--openers))
+  (seq-drop-while (pcase-lambda (`(,character ,start ,end ,closes))
+                    (not (and (eq character mark)
+                              (cond ((eq mark ?~) (= length (- end start)))
+                                    ((or opens closes) (or (/= (% (+ length (- end start)) 3) 0)
+                                                           (zerop (% length 3))))
+                                    (t t)))))
+                  ipynb-media--openers))
 
 (defun ipynb-media--read-emphasis (start)
   "Read the run of stars, underscores or tildes from START to point."

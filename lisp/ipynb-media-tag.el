@@ -72,7 +72,7 @@
       (if (libxml-available-p)
           (with-temp-buffer
             (insert "<p>." entity)
-            (substring (dom-text (car (dom-by-tag (libxml-parse-html-region) 'p))) 1))
+            (substring (car (dom-children (car (dom-by-tag (libxml-parse-html-region) 'p)))) 1))
         entity))))
 
 (defun ipynb-media--without-entities (text)

@@ -96,7 +96,8 @@
 
 (defun ipynb-mode--restore-place ()
   "Restore the view that `save-place-mode' has for the current notebook."
-  (when-let* (((not revert-buffer-in-progress-p))
+  (when-let* (((not (with-suppressed-warnings ((obsolete revert-buffer-in-progress-p))
+                      revert-buffer-in-progress-p)))
               (place (cdr (ipynb-mode--saved-place)))
               ((consp place)))
     (ipynb-mode--restore-view (alist-get 'ipynb place))))

@@ -302,7 +302,8 @@ is left behind, and `ipynb-text--index' builds it anew."
               (undo buffer-undo-list))
     (if (not (and (< 0 (- to from) 200000) (string-search "\n" new)))
         (ipynb-text--replace-text from to new)
-      (replace-region-contents from to (lambda () new) 0.02)
+      (replace-region-contents from to (static-if (< emacs-major-version 31) (lambda () new) new)
+                               0.02)
       ;; That starts a step of undo, which is for the command to do.
       (when (listp undo)
         (setq buffer-undo-list (nconc (delq nil (cl-ldiff buffer-undo-list undo)) undo))))))

@@ -22,27 +22,26 @@ The first is what Eldoc says, and the second where point goes."
     (set-buffer (window-buffer))
     (list where (ipynb-location))))
 
-(ert-deftest ipynb-newest-call-hierarchy-leads-to-cells ()
-  (dolist (ipynb-lsp-server '(pyright pyrefly))
-    (ipynb-eglot-test-with '((markdown "text") "def low(): pass" "def mid():\n    low()"
+(ert-deftest ipynb-newest-hierarchies-lead-to-cells ()
+  (pcase-dolist (`(,types . ,program) '((nil "basedpyright-langserver" "--stdio")
+                                        (t "pyrefly" "lsp") (t "ty" "server")))
+    (ipynb-eglot-test-with '((markdown "text") "class Base: pass\ndef low(): pass"
+                             "class Leaf(Base): pass\ndef mid():\n    low()"
                              "\ndef top():\n    mid()")
-      (ipynb-eglot)
+      (let ((eglot-server-programs `((python-mode ,@program)))) (ipynb-eglot))
       (ipynb-test-goto 3 "mi")
       (should (equal (cadr (ipynb-newest-test-follow 'eglot-show-call-hierarchy "top"))
                      "x.ipynb [cell 4, code]:3:5"))
       (ipynb-test-goto 3 "mi")
-      (should (equal (cadr (ipynb-newest-test-follow 'eglot-show-call-hierarchy "low"))
-                     "x.ipynb [cell 3, code]:2:5"))
+      (pcase-let ((`(,said ,reached) (ipynb-newest-test-follow 'eglot-show-call-hierarchy "low")))
+        (should (string-prefix-p "x.ipynb [cell 2, code]:2:" said))
+        (should (equal reached "x.ipynb [cell 3, code]:3:5")))
+      (when types
+        (ipynb-test-goto 3 "Le")
+        (should (string-prefix-p "x.ipynb [cell 2, code]:1:"
+                                 (cadr (ipynb-newest-test-follow 'eglot-show-type-hierarchy
+                                                                 "Base")))))
       (should-not (get-buffer-window (ipynb-lsp--shadow-buffer (ipynb-lsp--main-shadow)))))))
-
-(ert-deftest ipynb-newest-type-hierarchy-leads-to-cells ()
-  (ipynb-eglot-test-with (ipynb-test-json '((markdown "text") "struct Base {};"
-                                            "struct Leaf : Base {};")
-                                          :language "C++17")
-    (ipynb-eglot)
-    (ipynb-test-goto 3 "Le")
-    (should (equal (ipynb-newest-test-follow 'eglot-show-type-hierarchy "Base")
-                   '("x.ipynb [cell 2, code]:1:1" "x.ipynb [cell 2, code]:1:1")))))
 
 (ert-deftest ipynb-newest-tokens-are-on-unless-a-hook-declines ()
   (let ((ipynb-lsp-server 'pyright))
@@ -68,6 +67,8 @@ The first is what Eldoc says, and the second where point goes."
         (find-file "helper.py")
         (search-forward "triple")
         (insert "d")
+        ;; Without a user, Emacs is never idle.
+        (ipynb-lsp--eglot-flush)
         (flymake-start))
       (ipynb-lsp-wait-reports '((1 1 20) (2 1 15))))))
 
