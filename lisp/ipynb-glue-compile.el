@@ -74,5 +74,18 @@
 
 (advice-add 'compilation-goto-locus :around #'ipynb-glue--redirect-locus)
 
+(defun ipynb-glue--protect-hits ()
+  "Keep the hits in notebooks from being edited in this Grep buffer.
+Emacs 31 would put their lines of JSON over lines of cells."
+  (save-excursion
+    (goto-char (point-min))
+    (with-silent-modifications
+      (while (re-search-forward "^[^:\0\n]*\\.ipynb[:\0][0-9]+[:\0].*\n?" nil t)
+        (add-text-properties
+         (match-beginning 0) (match-end 0)
+         '(read-only "This is a notebook's JSON; edit its cell" rear-nonsticky nil))))))
+
+(add-hook 'grep-edit-mode-hook #'ipynb-glue--protect-hits)
+
 (provide 'ipynb-glue-compile)
 ;;; ipynb-glue-compile.el ends here

@@ -179,4 +179,16 @@
         (with-current-buffer "*ipynb doctor*"
           (should (string-search "checks on saving" (buffer-string))))))))
 
+(ert-deftest ipynb-lsp-versions-grep-edits-no-json ()
+  (require 'grep)
+  (with-temp-buffer
+    (insert "a b/x.ipynb:7:    \"old = 1\"\nx.py:1:old = 1\n")
+    (run-hooks 'grep-edit-mode-hook)
+    (goto-char (point-min))
+    (search-forward "old")
+    (should-error (insert "er") :type 'text-read-only)
+    (search-forward "old")
+    (insert "er")
+    (should (string-suffix-p "x.py:1:older = 1\n" (buffer-string)))))
+
 ;;; ipynb-lsp-versions-test.el ends here
