@@ -26,7 +26,8 @@
 
 (cl-defstruct (ipynb-lsp--report (:constructor ipynb-lsp--report-create) (:copier nil))
   "A diagnostic, between two markers in the notebook."
-  start end diagnostic)
+  start end diagnostic
+  (length nil :documentation "How far apart the markers were put."))
 
 (defvar-local ipynb-lsp--flymake-report nil
   "The function to which Flymake wants diagnostics reported.")
@@ -34,8 +35,9 @@
 (defvar-local ipynb-lsp--shown nil
   "An alist of the reports that this buffer shows, and Flymake's form of each.")
 
-(defvar-local ipynb-lsp--streams nil
-  "In a shadow, an alist of each (DOCUMENT . TOKEN) and its latest diagnostics.")
+(defvar-local ipynb-lsp--pushes nil
+  "In a shadow, the latest diagnostics that came unasked, as an alist.
+Each element is ((DOCUMENT . TOKEN) DIAGNOSTICS FINGERPRINT).")
 
 (defun ipynb-lsp--report-text (diagnostic)
   "Return the text that Flymake shows for DIAGNOSTIC."
@@ -66,7 +68,8 @@
                                   old)
                         (ipynb-lsp--report-create :start (copy-marker start t)
                                                   :end (copy-marker end)))))
-        (setf (ipynb-lsp--report-diagnostic report) diagnostic)
+        (setf (ipynb-lsp--report-diagnostic report) diagnostic
+              (ipynb-lsp--report-length report) (- end start))
         report))))
 
 (defun ipynb-lsp--take-diagnostics (shadow document diagnostics &optional channel)
@@ -162,6 +165,20 @@ They replace only those that came by the same CHANNEL."
 
 ;;;; Pushed, streamed and pulled
 
+(defun ipynb-lsp--fingerprint (shadow document)
+  "Return a hash of the text of SHADOW's DOCUMENT: a handle, or nil."
+  (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+    (ipynb-lsp--sync-shadows ipynb-text--notebook)
+    (if-let* ((cell (and document (ipynb-text--find-cell document))))
+        (sha1 (encode-coding-string (ipynb-text--source cell) 'utf-8-emacs-unix))
+      (buffer-hash (ipynb-lsp--shadow-buffer shadow)))))
+
+(defun ipynb-lsp--place-pushed (shadow key diagnostics)
+  "Take the DIAGNOSTICS that came for KEY, as in SHADOW's `ipynb-lsp--pushes'."
+  (let ((line (if (car key) (ipynb-lsp--place-line (cons shadow (car key))) 0)))
+    (ipynb-lsp--take-diagnostics shadow (car key)
+                                 (and line (ipynb-lsp--shift-lines diagnostics line)) (cdr key))))
+
 (defun ipynb-lsp--take-pushed (uri diagnostics &optional token unchanged)
   "If URI is a shadow's or a cell's, take its DIAGNOSTICS and return non-nil.
 TOKEN tells the servers behind a multiplexer apart.  UNCHANGED means that
@@ -173,19 +190,29 @@ the diagnostics are the same as when TOKEN last came."
                      (not (file-exists-p (eglot-uri-to-path uri))))))
     ;; The merged document of a notebook that the server has was only lent.
     (`(,(pred ipynb-lsp--shadow-wire)) t)
-    ((and place `(,shadow . ,handle))
+    (`(,shadow . ,handle)
      (setf (ipynb-lsp--shadow-pushed shadow) t)
      (unless (ipynb-lsp--pulls-p shadow)
        (cl-callf2 cl-remove 'pulled (ipynb-lsp--shadow-reports shadow) :key #'cdar))
-     (when token
+     (let ((key (cons handle token))
+           (fingerprint (ipynb-lsp--fingerprint shadow handle)))
        (ipynb-lsp--in-shadow shadow
-         (cl-symbol-macrolet ((last (alist-get (cons handle token) ipynb-lsp--streams
-                                               nil nil #'equal)))
-           (if unchanged (setq diagnostics last) (setf last diagnostics)))))
-     (let ((line (if handle (ipynb-lsp--place-line place) 0)))
-       (ipynb-lsp--take-diagnostics shadow handle
-                                    (and line (ipynb-lsp--shift-lines diagnostics line)) token))
+         (when unchanged (setq diagnostics (cadr (assoc key ipynb-lsp--pushes))))
+         (setf (alist-get key ipynb-lsp--pushes nil nil #'equal) (list diagnostics fingerprint)))
+       (ipynb-lsp--place-pushed shadow key diagnostics))
      t)))
+
+(defun ipynb-lsp--restore-reports (shadow)
+  "Put back SHADOW's reports whose text was deleted, if it is all as it was.
+The server sees no change then, and says nothing."
+  (pcase-dolist (`(,key . ,reports) (copy-alist (ipynb-lsp--shadow-reports shadow)))
+    (when-let* (((seq-some (lambda (report)
+                             (/= (- (ipynb-lsp--report-end report) (ipynb-lsp--report-start report))
+                                 (ipynb-lsp--report-length report)))
+                           reports))
+                (last (cdr (assoc key (ipynb-lsp--in-shadow shadow ipynb-lsp--pushes))))
+                ((equal (cadr last) (ipynb-lsp--fingerprint shadow (car key)))))
+      (ipynb-lsp--place-pushed shadow key (car last)))))
 
 (cl-defmethod eglot-handle-notification :around
   (_server (_method (eql textDocument/publishDiagnostics))

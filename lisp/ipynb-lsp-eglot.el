@@ -47,6 +47,7 @@
     (dolist (shadow (seq-filter #'ipynb-lsp--shadow-server (ipynb-lsp--notebook-shadows)))
       (ipynb-lsp--in-shadow shadow (ipynb-lsp--eglot-flush))
       (ipynb-lsp--wire-update shadow)
+      (ipynb-lsp--restore-reports shadow)
       (ipynb-lsp--pull-diagnostics shadow))
     (ipynb-text--in-each-buffer notebook #'ipynb-lsp--refresh-hints)
     (ipynb-text--in-each-buffer notebook #'ipynb-lsp--refresh-tokens)))
