@@ -19,13 +19,14 @@
 (require 'ipynb-text)
 
 (declare-function flycheck-disabled-checker-p "ext:flycheck")
-(declare-function flycheck-error-checker "ext:flycheck")
-(declare-function flycheck-error-filename "ext:flycheck")
-(declare-function flycheck-error-group "ext:flycheck")
-(declare-function flycheck-error-id "ext:flycheck")
-(declare-function flycheck-error-level "ext:flycheck")
-(declare-function flycheck-error-message "ext:flycheck")
-(declare-function flycheck-error-new "ext:flycheck")
+(declare-function flycheck-error-checker "ext:flycheck" t t)
+(declare-function flycheck-error-filename "ext:flycheck" t t)
+(declare-function flycheck-error-group "ext:flycheck" t t)
+(declare-function flycheck-error-id "ext:flycheck" t t)
+(declare-function flycheck-error-level "ext:flycheck" t t)
+(declare-function flycheck-error-line "ext:flycheck" t t)
+(declare-function flycheck-error-message "ext:flycheck" t t)
+(declare-function flycheck-error-new "ext:flycheck" t t)
 (declare-function flycheck-error-region-for-mode "ext:flycheck")
 (declare-function flycheck-may-use-checker "ext:flycheck")
 (declare-function flycheck-stop "ext:flycheck")
@@ -90,7 +91,9 @@
 
 (defun ipynb-glue--flycheck-move (shadow error)
   "Return ERROR of SHADOW as one of this buffer, or nil if it is not to be shown."
-  (when-let* ((level (flycheck-error-level error))
+  (when-let* (((flycheck-error-line error))
+              ((flycheck-error-message error))
+              (level (flycheck-error-level error))
               (region (ipynb-glue--report-region
                        shadow
                        (flycheck-error-region-for-mode error (or flycheck-highlighting-mode 'lines))
@@ -104,18 +107,25 @@
                         :message (flycheck-error-message error)
                         :group (flycheck-error-group error))))
 
-(defun ipynb-glue--flycheck-relevant (relevant errors)
-  "Call RELEVANT with ERRORS, and move those of a shadow to this buffer."
-  (if-let* (((ipynb-glue--shadowed-p))
-            (shadow (ipynb-lsp--ensure-shadow))
-            (own (buffer-file-name (ipynb-lsp--shadow-buffer shadow))))
-      (seq-keep (lambda (error)
-                  (if (equal (file-truename (or (flycheck-error-filename error) own))
-                             (file-truename own))
-                      (ipynb-glue--flycheck-move shadow error)
-                    error))
-                (funcall relevant errors))
-    (funcall relevant errors)))
+(defun ipynb-glue--flycheck-take (name-files &rest arguments)
+  "Return the errors that NAME-FILES gives for ARGUMENTS, moved out of a shadow."
+  (let ((errors (apply #'ipynb-glue--flycheck-forward name-files arguments)))
+    (if-let* (((ipynb-glue--shadowed-p))
+              (shadow (ipynb-lsp--main-shadow))
+              (own (file-truename (buffer-file-name (ipynb-lsp--shadow-buffer shadow)))))
+        (seq-keep (lambda (error)
+                    (if (equal (file-truename (or (flycheck-error-filename error) own)) own)
+                        (ipynb-glue--flycheck-move shadow error)
+                      error))
+                  errors)
+      errors)))
+
+(defun ipynb-glue--flycheck-keep-border (overlay)
+  "Keep an error's OVERLAY from taking the place of a cell's border; return it."
+  (when (and ipynb-glue--ready (overlayp overlay))
+    (overlay-put overlay 'line-prefix nil)
+    (overlay-put overlay 'wrap-prefix nil))
+  overlay)
 
 ;;;; A cell in another language
 
@@ -136,14 +146,14 @@
         (with-temp-buffer (insert text) (funcall read target)))
     (funcall read target)))
 
-(dolist (function '(flycheck-checker-supports-major-mode-p
-                    flycheck-compute-working-directory flycheck-fill-and-expand-error-file-names
+(dolist (function '(flycheck-checker-supports-major-mode-p flycheck-compute-working-directory
                     flycheck-syntax-check-start flycheck-verify-generic-checker))
   (advice-add function :around #'ipynb-glue--flycheck-forward))
 (advice-add 'flycheck-may-use-checker :around #'ipynb-glue--flycheck-may-use)
 (advice-add 'flycheck-get-checker-for-buffer :around #'ipynb-glue--flycheck-choose)
 (advice-add 'flycheck-may-enable-mode :around #'ipynb-glue--flycheck-may-enable)
-(advice-add 'flycheck-relevant-errors :around #'ipynb-glue--flycheck-relevant)
+(advice-add 'flycheck-fill-and-expand-error-file-names :around #'ipynb-glue--flycheck-take)
+(advice-add 'flycheck-add-overlay :filter-return #'ipynb-glue--flycheck-keep-border)
 (advice-add 'flycheck-process-send-buffer :around #'ipynb-glue--flycheck-read)
 (advice-add 'flycheck-save-buffer-to-file :around #'ipynb-glue--flycheck-read)
 (add-function :before ipynb-lsp--renew-function #'ipynb-glue--flycheck-renew)

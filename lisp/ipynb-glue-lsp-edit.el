@@ -134,7 +134,8 @@ Some servers look for a name only in the current document and on disk."
          (others (cdr (assq nil groups)))
          (ours (seq-filter (lambda (group) (ipynb-lsp--shadow-p (car group))) groups))
          (notebooks (mapcar (lambda (group)
-                              (ipynb-text--notebook-buffer (ipynb-lsp--shadow-notebook (car group))))
+                              (ipynb-text--notebook-buffer
+                               (ipynb-lsp--shadow-notebook (car group))))
                             ours)))
     (dolist (file (seq-filter #'stringp (mapcar #'car groups)))
       (unless (memq (find-buffer-visiting file) notebooks)
@@ -178,7 +179,8 @@ Some servers look for a name only in the current document and on disk."
                                                                             (1+ (cdr range)))))))))
            edits)
       (lsp-notify "textDocument/didOpen"
-                  `(:textDocument (,@name :version 0 :text ,text :languageId ,(lsp-buffer-language))))
+                  `(:textDocument ( ,@name :version 0 :text ,text
+                                    :languageId ,(lsp-buffer-language))))
       (unwind-protect
           (setq edits (lsp-request (if range "textDocument/rangeFormatting"
                                      "textDocument/formatting")

@@ -13,7 +13,7 @@
 (require 'cl-lib)
 
 (declare-function lsp-get "ext:lsp-protocol")
-(declare-function lsp-make-workspace-edit "ext:lsp-protocol")
+(declare-function lsp-make-workspace-edit "ext:lsp-protocol" t t)
 (declare-function lsp-map "ext:lsp-protocol")
 (declare-function lsp-put "ext:lsp-protocol")
 

@@ -38,6 +38,7 @@
 (declare-function lsp-on-save "ext:lsp-mode")
 (declare-function lsp-request-async "ext:lsp-mode")
 (declare-function lsp-get "ext:lsp-protocol")
+(declare-function lsp-put "ext:lsp-protocol")
 (defvar flycheck-check-syntax-automatically)
 (defvar lsp--buffer-workspaces)
 (defvar lsp--cur-workspace)
@@ -96,7 +97,8 @@ It may change while one server's message is handled, or during a revert."
         (ipynb-lsp--in-shadow shadow
           (goto-char (or place (point-min)))
           ;; What is no code is a blank line there.
-          (unless place (forward-line (1- (with-current-buffer buffer (line-number-at-pos here t)))))
+          (unless place
+            (forward-line (1- (with-current-buffer buffer (line-number-at-pos here t)))))
           (apply position arguments)))
     (apply position arguments)))
 
@@ -157,6 +159,22 @@ It may change while one server's message is handled, or during a revert."
 (defvar-local ipynb-glue--lsp-diagnostics nil
   "In a shadow, the diagnostics that its notebook was last given.")
 
+(defun ipynb-glue--lsp-sift (_workspace parameters)
+  "Take a shadow's false diagnostics out of PARAMETERS.
+So lsp-mode's counts and lists agree with what the notebook shows."
+  (when-let* ((shadow (ipynb-glue--lsp-file-shadow (lsp--uri-to-path (lsp-get parameters :uri)))))
+    (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+      (ipynb-lsp--sync-shadows ipynb-text--notebook)
+      (lsp-put parameters :diagnostics
+               (vconcat
+                (seq-filter (lambda (diagnostic)
+                              (ipynb-glue--report-region
+                               shadow (ipynb-lsp--in-shadow shadow
+                                        (ipynb-glue--lsp-region (lsp-get diagnostic :range)))
+                               (lsp-get diagnostic :code) (lsp-get diagnostic :message)
+                               (eql (lsp-get diagnostic :severity) 1)))
+                            (lsp-get parameters :diagnostics)))))))
+
 (defun ipynb-glue--lsp-show-diagnostics ()
   "Show in each notebook the diagnostics that have come for its shadow."
   (let ((lsp--cur-workspace nil))
@@ -165,7 +183,7 @@ It may change while one server's message is handled, or during a revert."
         (when (and (bound-and-true-p lsp-diagnostics-mode)
                    (not (equal ipynb-glue--lsp-diagnostics
                                (setq ipynb-glue--lsp-diagnostics (lsp--get-buffer-diagnostics)))))
-          (lsp-diagnostics--flymake-after-diagnostics)
+          (when (bound-and-true-p flymake-mode) (lsp-diagnostics--flymake-after-diagnostics))
           (run-at-time 0 nil #'ipynb-text--in-each-buffer (ipynb-lsp--shadow-notebook shadow)
                        #'ipynb-glue--lsp-check))))))
 
@@ -192,8 +210,8 @@ It may change while one server's message is handled, or during a revert."
       ;; The kernel's completion, for one, is to stay.
       (let ((others completion-at-point-functions))
         (lsp-completion-mode 1)
-        (setq-local completion-at-point-functions
-                    (cons 'lsp-completion-at-point (remq 'lsp-completion-at-point others)))))
+        (setq-local completion-at-point-functions others)
+        (add-hook 'completion-at-point-functions 'lsp-completion-at-point nil t)))
     (cond ((eq (theirs 'flycheck-checker) 'lsp)
            (kill-local-variable 'flycheck-checker)
            (flycheck-mode 1))
@@ -263,6 +281,7 @@ Several hooks may ask, and the user is to be asked or told once.")
 (advice-add 'lsp-on-change :around #'ipynb-glue--lsp-changed)
 (advice-add 'lsp-completion-at-point :before-while #'ipynb-glue--lsp-in-code-p)
 (advice-add 'lsp--send-request-async :before #'ipynb-glue--lsp-sync-all)
+(advice-add 'lsp--on-diagnostics :before #'ipynb-glue--lsp-sift)
 (advice-add 'lsp--cur-position :around #'ipynb-glue--lsp-position)
 (advice-add 'lsp--line-character-to-point :around #'ipynb-glue--lsp-point)
 (advice-add 'lsp--get-buffer-diagnostics :around #'ipynb-glue--lsp-forward)

@@ -62,6 +62,8 @@
         (python-mode-hook '(flycheck-mode)))
     (ipynb-test-with ipynb-clients-test-cells
       (should (equal (ipynb-clients-test-check) '((2 1 1) (3 1 14))))
+      (should-not (seq-some (lambda (overlay) (overlay-get overlay 'line-prefix))
+                            (flycheck-overlays-in (point-min) (point-max))))
       (ipynb-clients-test-before 2 "import")
       (insert "a = 1\n\n")
       (ipynb-clients-test-before 3 "print")
@@ -180,6 +182,7 @@
         '((markdown "# total") "from helper import triple\ntotal = triple(1)"
           "!ls\ndisplay( total,missing )")
       (ipynb-test-wait (equal (ipynb-clients-test-flycheck) '((3 2 16))))
+      (should (length= (lsp--get-buffer-diagnostics) 1))
       (should (equal (mapcar (lambda (workspace) (length (lsp--workspace-buffers workspace)))
                              (lsp--session-workspaces lsp--session))
                      '(1)))
@@ -250,7 +253,8 @@
           :documentChanges
           (vector (ipynb-glue--lsp-object
                    :textDocument (ipynb-glue--lsp-object
-                                  :uri (concat (lsp--path-to-uri (expand-file-name "x.ipynb")) "#0"))
+                                  :uri (concat (lsp--path-to-uri (expand-file-name "x.ipynb"))
+                                               "#0"))
                    :edits []))))))))
 
 ;;; ipynb-glue-clients-test.el ends here
