@@ -27,7 +27,8 @@
 (cl-defstruct (ipynb-lsp--report (:constructor ipynb-lsp--report-create) (:copier nil))
   "A diagnostic, between two markers in the notebook."
   start end diagnostic
-  (length nil :documentation "How far apart the markers were put."))
+  (length nil :documentation "How far apart the markers were put.")
+  (origin nil :documentation "Its document, and the fingerprint of that when it came."))
 
 (defvar-local ipynb-lsp--flymake-report nil
   "The function to which Flymake wants diagnostics reported.")
@@ -72,6 +73,14 @@ Each element is ((DOCUMENT . TOKEN) DIAGNOSTICS FINGERPRINT).")
               (ipynb-lsp--report-length report) (- end start))
         report))))
 
+(defun ipynb-lsp--fingerprint (shadow document)
+  "Return a hash of the text of SHADOW's DOCUMENT: a handle, or nil."
+  (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
+    (ipynb-lsp--sync-shadows ipynb-text--notebook)
+    (if-let* ((cell (and document (ipynb-text--find-cell document))))
+        (sha1 (encode-coding-string (ipynb-text--source cell) 'utf-8-emacs-unix))
+      (buffer-hash (ipynb-lsp--shadow-buffer shadow)))))
+
 (defun ipynb-lsp--take-diagnostics (shadow document diagnostics &optional channel)
   "Make DIAGNOSTICS, in SHADOW's lines, those of its DOCUMENT: a handle, or nil.
 They replace only those that came by the same CHANNEL."
@@ -80,9 +89,13 @@ They replace only those that came by the same CHANNEL."
     (when (memq shadow ipynb-lsp--shadows)
       ;; What comes by two channels is one report.
       (let ((old (cl-loop for (key . reports) in (ipynb-lsp--shadow-reports shadow)
-                          when (equal (car key) document) append reports)))
+                          when (equal (car key) document) append reports))
+            (origin (cons document (ipynb-lsp--fingerprint shadow document))))
         (setf (alist-get (cons document channel) (ipynb-lsp--shadow-reports shadow) nil nil #'equal)
-              (seq-keep (lambda (diagnostic) (ipynb-lsp--make-report shadow diagnostic old))
+              (seq-keep (lambda (diagnostic)
+                          (when-let* ((report (ipynb-lsp--make-report shadow diagnostic old)))
+                            (setf (ipynb-lsp--report-origin report) origin)
+                            report))
                         diagnostics)))
       (ipynb-text--in-each-buffer ipynb-text--notebook #'ipynb-lsp--show-reports))))
 
@@ -164,14 +177,6 @@ They replace only those that came by the same CHANNEL."
 (function-put 'ipynb-lsp--flymake-backend 'flymake-always-safe t)
 
 ;;;; Pushed, streamed and pulled
-
-(defun ipynb-lsp--fingerprint (shadow document)
-  "Return a hash of the text of SHADOW's DOCUMENT: a handle, or nil."
-  (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
-    (ipynb-lsp--sync-shadows ipynb-text--notebook)
-    (if-let* ((cell (and document (ipynb-text--find-cell document))))
-        (sha1 (encode-coding-string (ipynb-text--source cell) 'utf-8-emacs-unix))
-      (buffer-hash (ipynb-lsp--shadow-buffer shadow)))))
 
 (defun ipynb-lsp--place-pushed (shadow key diagnostics)
   "Take the DIAGNOSTICS that came for KEY, as in SHADOW's `ipynb-lsp--pushes'."
@@ -277,6 +282,12 @@ Eglot asks about every buffer when one has changed."
 
 ;;;; Code actions
 
+(defun ipynb-lsp--report-fresh-p (shadow report)
+  "Whether SHADOW's REPORT is of the text that its document has now.
+An older one may carry a fix for lines that have moved."
+  (pcase-let ((`(,document . ,fingerprint) (ipynb-lsp--report-origin report)))
+    (equal fingerprint (ipynb-lsp--fingerprint shadow document))))
+
 (defun ipynb-lsp--current-diagnostic (shadow report)
   "Return the diagnostic of SHADOW's REPORT, on the line where that is now.
 A server that takes notebooks says nothing new of a cell that only moved."
@@ -295,7 +306,8 @@ A server that takes notebooks says nothing new of a cell that only moved."
                  (plist-put (copy-sequence (plist-get parameters :context)) :diagnostics
                             (cl-loop for report in (ipynb-lsp--shadow-live-reports shadow)
                                      when (and (<= (ipynb-lsp--report-start report) (cdr region))
-                                               (>= (ipynb-lsp--report-end report) (car region)))
+                                               (>= (ipynb-lsp--report-end report) (car region))
+                                               (ipynb-lsp--report-fresh-p shadow report))
                                      vconcat (list (ipynb-lsp--current-diagnostic shadow report)))))
     parameters))
 

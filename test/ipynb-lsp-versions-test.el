@@ -72,11 +72,15 @@
       (should (equal (ipynb-text--place) '(3 1 8)))
       (let* ((shadow (ipynb-lsp--main-shadow))
              (range (ipynb-lsp--range shadow (point) (+ (point) 2)))
-             (sent (ipynb-lsp--add-diagnostics
-                    nil :textDocument/codeAction
-                    (list :textDocument (ipynb-lsp--shadow-document shadow) :range range))))
-        (should (equal (map-nested-elt sent '(:context :diagnostics 0 :range :start :line))
-                       (1- (line-number-at-pos)))))
+             (line (lambda ()
+                     (map-nested-elt
+                      (ipynb-lsp--add-diagnostics
+                       nil :textDocument/codeAction
+                       (list :textDocument (ipynb-lsp--shadow-document shadow) :range range))
+                      '(:context :diagnostics 0 :range :start :line)))))
+        ;; The fix in a report of the merged document is for the lines as they were.
+        (should (eq (not (funcall line)) (not (ipynb-lsp--shadow-wire shadow))))
+        (should (equal (ipynb-test-wait (funcall line)) (1- (line-number-at-pos)))))
       (let ((eglot-code-action-indications '(eldoc-hint nearby)) said)
         (should (memq #'ipynb-lsp--suggest eldoc-documentation-functions))
         (ipynb-lsp--suggest (lambda (text) (setq said text)))
