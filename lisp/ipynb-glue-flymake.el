@@ -53,6 +53,18 @@
                    (ipynb-text--with-notebook notebook (buffer-chars-modified-tick)))))
     (ipynb-text--in-each-buffer notebook #'ipynb-glue--flymake-show)))
 
+(defvar-local ipynb-glue--flymake-processes nil
+  "In a shadow, the processes that its backends have started.")
+
+(defun ipynb-glue--flymake-stop ()
+  "End the checks of the current shadow, whose sentinels would fail without it."
+  (dolist (process ipynb-glue--flymake-processes)
+    (set-process-sentinel process #'ignore)
+    (let ((buffer (process-buffer process)))
+      (delete-process process)
+      (when (and (buffer-live-p buffer) (not (eq buffer (current-buffer))))
+        (kill-buffer buffer)))))
+
 (defun ipynb-glue--flymake-backend (report &rest _)
   "Have the backends of the notebook's language check its code, and REPORT."
   (if (not (ipynb-glue--shadowed-p))
@@ -63,7 +75,13 @@
         (setq-local flymake-no-changes-timeout nil)
         (unless flymake-mode (let ((flymake-start-on-flymake-mode nil)) (flymake-mode)))
         ;; By this name, `trusted-content' decides whether code may be run.
-        (let ((buffer-file-truename name)) (flymake-start))
+        (let ((buffer-file-truename name)
+              (before (process-list)))
+          (flymake-start)
+          (setq ipynb-glue--flymake-processes
+                (seq-filter #'process-live-p (append (seq-difference (process-list) before #'eq)
+                                                     ipynb-glue--flymake-processes))))
+        (add-hook 'kill-buffer-hook #'ipynb-glue--flymake-stop nil t)
         (unless (flymake-running-backends) (funcall report nil))))))
 
 ;; It runs nothing itself: Flymake judges each backend in the shadow.

@@ -157,6 +157,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 
 (defun ipynb-lsp--eglot-shadow-buffer ()
   "Return the buffer of the current notebook's shadow, made if need be."
+  (ipynb-lsp--eglot-insist)
   (ipynb-lsp--shadow-buffer (ipynb-lsp--ensure-shadow)))
 
 (defun ipynb-lsp--eglot-join ()

@@ -167,7 +167,8 @@
                      (ipynb-run-all)
                      (while (ipynb-busy-p) (accept-process-output nil 0.01))
                      (princ (ipynb-cell-output-text))
-                     (condition-case error (ipynb-eglot) (user-error (princ (cadr error))))))))
+                     (condition-case error (call-interactively #'eglot)
+                       (user-error (princ (cadr error))))))))
       (should (eql status 0))
       (should (string-match-p (rx "Off in notebooks: language servers, documentation at point."
                                   (* anychar) "42" (* anychar) "lacks eglot--connect")
