@@ -116,6 +116,12 @@
       (let ((trusted-content (list buffer-file-truename))) (flymake-start))
       (should (equal trusted '(t nil))))))
 
+(ert-deftest ipynb-glue-clients-need-no-eglot ()
+  (should (equal (ipynb-test-other-emacs
+                  '(progn (mapc #'require '(ipynb-glue-flycheck ipynb-glue-flymake ipynb-glue-lsp))
+                          (princ (if (featurep 'eglot) "with" "without"))))
+                 '(0 . "without"))))
+
 ;;;; Hooks
 
 (ert-deftest ipynb-glue-clients-hooks-start-eglot-once ()
@@ -201,10 +207,14 @@
       (let (text)
         (ipynb-glue--lsp-hover (lambda (answer) (setq text answer)))
         (ipynb-test-wait (string-search "triple(x)" (or text ""))))
+      (ipynb-clients-test-before 3 "display")
+      (lsp-format-region (point) (pos-eol))
+      (should (equal (nth 2 (ipynb-test-sources)) "!ls\ndisplay(amount, missing)"))
+      (insert "a=")
       (lsp-format-buffer)
       (should (equal (ipynb-test-sources)
                      '("# total" "from helper import triple\nmissing = 0\namount = triple(1)"
-                       "!ls\ndisplay(amount, missing)")))
+                       "!ls\na = display(amount, missing)")))
       (let ((notebook (current-buffer)))
         (find-file "helper.py")
         (search-forward "trip")
