@@ -38,7 +38,7 @@
 
 (defun ipynb-glue--lsp-file-shadow (file)
   "Return the shadow that claims FILE, or nil."
-  (ipynb-lsp--buffer-shadow (find-buffer-visiting file)))
+  (and ipynb-lsp--shadows (ipynb-lsp--buffer-shadow (find-buffer-visiting file))))
 
 (defun ipynb-glue--lsp-region (range)
   "Return (START . END) in the current buffer for a server's RANGE."

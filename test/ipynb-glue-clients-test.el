@@ -76,6 +76,14 @@
       (should (equal (mapcar #'car (ipynb-clients-test-check)) '(3)))
       (should-not (directory-files "." nil "\\.py")))))
 
+(ert-deftest ipynb-glue-clients-flycheck-checks-another-language-by-itself ()
+  (ipynb-test-with '("a = (" "%%perl\nprint 1;\nprint );")
+    (ipynb-goto-cell 2)
+    (ipynb-edit-cell)
+    (setq flycheck-checker 'perl)
+    (flycheck-mode)
+    (should (equal (seq-uniq (mapcar #'car (ipynb-clients-test-check))) '(2)))))
+
 (ert-deftest ipynb-glue-clients-flycheck-runs-no-more-than-for-a-file ()
   (let ((json (ipynb-test-json '("BEGIN { mkdir 'ran' }") :kernel "perl" :language "perl")))
     (ipynb-test-with json
@@ -139,7 +147,13 @@
       (ipynb-lsp-wait-reports '((1 1 1)))
       (ipynb-edit-cell)
       (ipynb-test-keys "C-e")
-      (should (length= started 1)))))
+      (should (length= started 1))
+      (ipynb-edit-finish)
+      ;; Without the server, pyflakes has its turn.
+      (ignore-errors (eglot-shutdown (car started)))
+      (insert " + other")
+      (flymake-start)
+      (ipynb-test-wait (equal (ipynb-clients-test-flymake) '((1 1) (1 1)))))))
 
 ;;;; lsp-mode
 
