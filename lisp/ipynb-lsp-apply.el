@@ -32,6 +32,64 @@ One that keeps the number of lines gives one for each line that it changes."
           ((or (= start end) (string-empty-p text)) (list (list start end text)))
           (t (list (ipynb-text--trim-edit start end text))))))
 
+(defun ipynb-lsp--kept-lines (old new)
+  "Return for each of the lines NEW its index among the lines OLD, or nil."
+  (let* ((codes (make-hash-table :test #'equal))
+         (code (lambda (line) (with-memoization (gethash line codes)
+                                (+ #x10000 (hash-table-count codes))))))
+    ;; With a character for each line, Emacs's own comparison does the work.
+    (with-temp-buffer
+      (insert (concat (mapcar code new)))
+      (let ((source (current-buffer)))
+        (with-temp-buffer
+          (dotimes (i (length old))
+            (insert (propertize (string (funcall code (aref old i))) 'old i)))
+          (replace-buffer-contents source)
+          (cl-loop for position from 1 below (point-max)
+                   collect (get-text-property position 'old)))))))
+
+(defun ipynb-lsp--edit-by-lines (shadow region text)
+  "Return the edit that puts TEXT in REGION of SHADOW, as those of its lines.
+What it does to the blank lines between cells is left out."
+  (let* ((start (car region))
+         (end (cdr region))
+         (from (save-excursion (goto-char start) (pos-bol)))
+         (to (save-excursion (goto-char end) (pos-bol 2)))
+         (old (vconcat (string-lines (buffer-substring-no-properties from to) nil t)))
+         (new (string-lines (concat (buffer-substring-no-properties from start) text
+                                    (buffer-substring-no-properties end to))
+                            nil t))
+         (next 0)
+         added edits)
+    (cl-loop
+     for line in (append new '(nil))
+     for kept in (append (ipynb-lsp--kept-lines old new) (list (length old)))
+     if (not kept) do (push line added)
+     else do
+     (let ((first from) (text (apply #'concat (nreverse added))) runs)
+       (cl-loop for gone across (seq-subseq old next kept)
+                for after = (+ from (length gone))
+                when (ipynb-lsp--from-shadow shadow from)
+                do (if (eql (cadar runs) from) (setf (cadar runs) after)
+                     (push (list from after "") runs))
+                do (setq from after))
+       (cond (runs (setf (nth 2 (car (last runs))) text))
+             ((or (ipynb-lsp--from-shadow shadow first) (not (string-blank-p text)))
+              (unless (string-empty-p text) (push (list first first text) runs))))
+       (setq edits (nconc runs edits) added nil next (1+ kept))
+       (when line (cl-incf from (length line)))))
+    (nreverse edits)))
+
+(defun ipynb-lsp--shadow-pieces (shadow region text)
+  "Return the edit that puts TEXT in REGION of SHADOW, the current buffer.
+It is a list of (START END TEXT).  A server may replace all from the first
+line that it changes to the last, over cells and magics that it keeps."
+  (let ((lines (cl-count ?\n (buffer-substring-no-properties (car region) (cdr region)))))
+    (if (and (> lines 1) (not (memq (cl-count ?\n text) (list 0 lines))))
+        (cl-loop for (start end new) in (ipynb-lsp--edit-by-lines shadow region text)
+                 nconc (ipynb-lsp--split-edit (cons start end) new))
+      (ipynb-lsp--split-edit region text))))
+
 (defun ipynb-lsp--place-edit (shadow edit)
   "Return the notebook's (START END TEXT) for EDIT, the same in SHADOW; or refuse."
   (pcase-let* ((`(,from ,to ,text) edit)

@@ -19,6 +19,7 @@
 (require 'ipynb-lsp-place)
 (require 'ipynb-lsp-python)
 (require 'ipynb-lsp-reformat)
+(require 'ipynb-lsp-servers)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-lsp-wire)
 (require 'ipynb-module)
@@ -48,9 +49,8 @@ Each element is ((DOCUMENT . TOKEN) DIAGNOSTICS FINGERPRINT).")
 (defun ipynb-lsp--make-report (shadow diagnostic old)
   "Return the report for DIAGNOSTIC of SHADOW, from OLD if it is there; or nil."
   (when-let* ((region (ipynb-lsp--region shadow (plist-get diagnostic :range)
-                                         ;; Pylsp passes on the byte offsets of pyflakes.
-                                         (and (equal (plist-get diagnostic :source) "pyflakes")
-                                              'utf-8)))
+                                         (ipynb-lsp--named-trait (plist-get diagnostic :source)
+                                                                 :report-columns)))
               ((not (ipynb-lsp--false-report-p shadow diagnostic region))))
     (pcase-let ((`(,start . ,end)
                  (save-excursion

@@ -31,7 +31,12 @@
     (barf-if-buffer-read-only)
     (ipynb-lsp--sync-shadows ipynb-text--notebook)
     (mapcar (apply-partially #'ipynb-lsp--place-edit shadow)
-            (ipynb-lsp--in-shadow shadow (mapcan #'ipynb-lsp--shadow-edits edits)))))
+            (ipynb-lsp--in-shadow shadow
+              (mapcan (lambda (edit)
+                        (ipynb-lsp--shadow-pieces shadow
+                                                  (eglot-range-region (plist-get edit :range))
+                                                  (plist-get edit :newText)))
+                      edits)))))
 
 (defun ipynb-lsp--apply-edits (shadow edits)
   "Make a server's EDITS of SHADOW in its notebook: all, in one step, or none."
@@ -111,9 +116,9 @@ The edits of one shadow are joined, for each would move the others' lines."
 
 (defun ipynb-lsp--renamings-in-shadows (new)
   "Return the edits that give the name at point, in other notebooks, the name NEW.
-Pylsp looks for a name only in the current document and on disk."
+Some servers look for a name only in the current document and on disk."
   (when-let* ((server (eglot-current-server))
-              ((equal (ipynb-lsp--eglot-server-name server) "pylsp"))
+              ((eq (ipynb-lsp--trait server :searches) 'document))
               (shadows (seq-filter (lambda (shadow)
                                      (and (eq (ipynb-lsp--shadow-server shadow) server)
                                           (not (eq (ipynb-lsp--shadow-buffer shadow)
@@ -176,6 +181,13 @@ Pylsp looks for a name only in the current document and on disk."
       (apply #'ipynb-lsp--call-in-shadow-or-refuse act (append bounds arguments)))))
 
 (advice-add 'eglot-code-actions :around #'ipynb-lsp--code-actions)
+
+(cl-defmethod eglot-execute :around (server action)
+  "Have SERVER carry out ACTION, from the shadow if this is a notebook."
+  (if-let* ((shadow (and ipynb-text--notebook
+                         (or (ipynb-lsp--shadow-at (point)) (ipynb-lsp--main-shadow)))))
+      (ipynb-lsp--in-shadow shadow (cl-call-next-method server action))
+    (cl-call-next-method)))
 
 (provide 'ipynb-lsp-edit)
 ;;; ipynb-lsp-edit.el ends here

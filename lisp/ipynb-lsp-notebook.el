@@ -16,20 +16,6 @@
 (require 'ipynb-module)
 (require 'ipynb-text)
 
-(defcustom ipynb-eglot-merged-servers '("pylsp")
-  "The names of servers that get one merged document, though they take notebooks.
-In a notebook, pylsp sees only one cell when it hovers, renames or finds
-references."
-  :type '(repeat string)
-  :group 'ipynb
-  :package-version '(ipynb-mode . "0.1.0"))
-
-(defcustom ipynb-eglot-magic-servers '("ruff")
-  "The names of servers that understand IPython's magics, and get them unmasked."
-  :type '(repeat string)
-  :group 'ipynb
-  :package-version '(ipynb-mode . "0.1.0"))
-
 (cl-defstruct (ipynb-lsp--wire (:constructor ipynb-lsp--wire-create) (:copier nil))
   "What a server has been told of a notebook."
   server uri file language-id
@@ -64,7 +50,7 @@ references."
   "Return the wire by which SERVER takes the notebook of SHADOW, or nil."
   (when-let* (((eq (ipynb-lsp--shadow-key shadow) 'main))
               ((not (ipynb-lsp--shadow-folder shadow)))
-              ((not (member (ipynb-lsp--eglot-server-name server) ipynb-eglot-merged-servers)))
+              ((not (ipynb-lsp--trait server :merged)))
               (file
                (buffer-file-name (ipynb-text--notebook-buffer (ipynb-lsp--shadow-notebook shadow))))
               (id (ipynb-lsp--in-shadow shadow (ipynb-lsp--eglot-language-id))))
@@ -78,7 +64,7 @@ references."
               (ipynb-lsp--wire-create
                :server server :uri (eglot-path-to-uri file) :file (file-truename file)
                :language-id id :languages languages
-               :raw (member (ipynb-lsp--eglot-server-name server) ipynb-eglot-magic-servers)))))
+               :raw (ipynb-lsp--trait server :magics)))))
      (plist-get (ipynb-lsp--eglot-capability server :notebookDocumentSync) :notebookSelector))))
 
 (cl-defmethod eglot-client-capabilities :around (_server)

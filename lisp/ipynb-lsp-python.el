@@ -28,6 +28,21 @@
     (and (string-prefix-p "python" (file-name-nondirectory program))
          (file-local-name program))))
 
+(defun ipynb-lsp--server-environment (language)
+  "Return the environment for a server of LANGUAGE, with the kernel's activated.
+That is how a server that has no setting for it finds the interpreter."
+  (let* ((python (and (equal language "python") (not (file-remote-p default-directory))
+                      (ipynb-lsp--kernel-python)))
+         (prefix (and python (expand-file-name "../.." python))))
+    (append (cond ((not prefix) nil)
+                  ((file-exists-p (expand-file-name "pyvenv.cfg" prefix))
+                   (list (concat "VIRTUAL_ENV=" prefix) "CONDA_PREFIX"))
+                  ((file-exists-p (expand-file-name "conda-meta" prefix))
+                   (list (concat "CONDA_PREFIX=" prefix) "VIRTUAL_ENV")))
+            process-environment)))
+
+(setq ipynb-lsp--environment-function #'ipynb-lsp--server-environment)
+
 (defun ipynb-lsp--with-default (settings path value)
   "Return SETTINGS, a plist, with VALUE at PATH unless something is there."
   (cond ((not path) (or settings value))
@@ -47,7 +62,9 @@
                           (append (and (memq ipynb-lsp--leader ipynb-lsp--shadows)
                                        (list ipynb-lsp--leader))
                                   (reverse ipynb-lsp--shadows)))))
-    (dolist (path (and python '((:pylsp :plugins :jedi :environment) (:python :pythonPath))) value)
+    (dolist (path (and python (delq nil (list (ipynb-lsp--trait server :python)
+                                              '(:python :pythonPath))))
+                  value)
       (setq value (ipynb-lsp--with-default value path python)))))
 
 (defun ipynb-lsp--follow-python ()

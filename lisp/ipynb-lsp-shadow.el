@@ -62,6 +62,10 @@ the name for the notebook's code."
 (defvar ipynb-lsp--rescope-function #'ignore
   "A function that brings the bounds of the current notebook's shadows up to date.")
 
+(defvar ipynb-lsp--environment-function (lambda (_language) process-environment)
+  "A function that returns the environment for the current notebook's server.
+It gets the language.")
+
 (defun ipynb-lsp--notebook-shadows ()
   "Return the shadows of the current notebook, with the main one last."
   (seq-filter (lambda (shadow) (eq (ipynb-lsp--shadow-notebook shadow) ipynb-text--notebook))
@@ -95,7 +99,8 @@ the name for the notebook's code."
          (extension (or (plist-get (cdr (ipynb-lang--entry language)) :extension) "txt"))
          (where (cdr (assoc language ipynb-eglot-on-disk)))
          (project (cdr (assoc language ipynb-eglot-project-files)))
-         (name (string-replace "/" "_" (ipynb-text--name))))
+         ;; Some servers lose a document whose URI has escapes.
+         (name (replace-regexp-in-string "[^-a-zA-Z0-9._]" "_" (ipynb-text--name))))
     (if (not where)
         (cl-loop with stem = (expand-file-name name (file-truename default-directory))
                  for number from 0
@@ -167,13 +172,15 @@ the name for the notebook's code."
                         :buffer (generate-new-buffer (format " *ipynb shadow %s*" (buffer-name)))
                         slots))
          (file (ipynb-lsp--place-shadow shadow))
-         (environment process-environment)
+         ;; Through a symbolic link, the true name would be another project.
+         (directory default-directory)
+         (environment (funcall ipynb-lsp--environment-function language))
          (path exec-path))
     (push shadow ipynb-lsp--shadows)
     (ipynb-lsp--in-shadow shadow
       (setq buffer-file-name file
             default-directory (file-name-as-directory (or (ipynb-lsp--shadow-folder shadow)
-                                                          (file-name-directory file)))))
+                                                          directory))))
     (ipynb-lsp--project shadow)
     (ipynb-lsp--in-shadow shadow
       ;; The directory's variables apply, but none that a cell spells out.

@@ -17,6 +17,7 @@
 (require 'ipynb-lsp-notebook)
 (require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
+(require 'ipynb-lsp-watch)
 (require 'ipynb-module)
 (require 'ipynb-text)
 
@@ -148,12 +149,12 @@ The positions under a cell's URI become those in its shadow."
 
 (defun ipynb-lsp--wire-search-merged (server id method)
   "If SERVER needs merged documents for its request ID of METHOD, lend them.
-Basedpyright searches a cell only if the name is in it on disk, and so
+One that searches a cell only if the name is in it on disk
 would rename some uses and not others.  In hierarchies, several servers
 do not say which cell they mean.  Return whether any were lent."
   (when-let* (((or (string-search "Hierarchy" (symbol-name method))
                    (and (memq method '(:textDocument/rename :textDocument/references))
-                        (equal (ipynb-lsp--eglot-server-name server) "basedpyright"))))
+                        (eq (ipynb-lsp--trait server :searches) 'disk))))
               (shadows (ipynb-lsp--wired-shadows server)))
     (push `(,server ,id . ,shadows) ipynb-lsp--wire-loans)
     (ipynb-lsp--wire-lend shadows t)
@@ -177,6 +178,72 @@ Each gets the server, the method and the parameters, and returns those.")
                      (eq (ipynb-lsp--wire-server (ipynb-lsp--shadow-wire shadow)) server)))
               ipynb-lsp--shadows))
 
+(defun ipynb-lsp--without-lengths (parameters)
+  "Return the PARAMETERS of a change without the lengths of its ranges.
+Eglot counts those in characters, and a server that checks them in UTF-16
+drops the document.  They are optional."
+  (plist-put (copy-sequence parameters) :contentChanges
+             (cl-map 'vector (lambda (change) (map-delete (copy-sequence change) :rangeLength))
+                     (plist-get parameters :contentChanges))))
+
+(defun ipynb-lsp--superseded-p (server location)
+  "Whether LOCATION is in the file of a notebook that SERVER has as one document."
+  (when-let* (((keywordp (car-safe location)))
+              (uri (or (plist-get location :uri) (plist-get (plist-get location :location) :uri)))
+              ((ipynb-lsp--closed-uri-p uri)))
+    (ipynb-lsp--shadow-by-uri
+     (car (split-string uri "#"))
+     (lambda (shadow)
+       (when-let* (((eq (ipynb-lsp--shadow-key shadow) 'main))
+                   ((not (ipynb-lsp--shadow-wire shadow)))
+                   ((eq (ipynb-lsp--shadow-server shadow) server))
+                   (file (buffer-file-name
+                          (ipynb-text--notebook-buffer (ipynb-lsp--shadow-notebook shadow)))))
+         (file-truename file))))))
+
+(defun ipynb-lsp--plain-action (action)
+  "Return the code ACTION with the kind that it has in a plain file.
+A server may give it another in a notebook, which is kept as a text property."
+  (let ((kind (and (keywordp (car-safe action)) (plist-get action :kind))))
+    (if (and (stringp kind) (string-prefix-p "notebook." kind))
+        (plist-put (copy-sequence action) :kind
+                   (propertize (string-remove-prefix "notebook." kind) 'ipynb-lsp--kind kind))
+      action)))
+
+(defun ipynb-lsp--kinds-to-ask (server wanted)
+  "Return the kinds of actions to ask of SERVER in a cell, for the list WANTED.
+Where it declares one for notebooks, that replaces the plain one.  If nothing
+is WANTED, all are; the value is then nil unless some are replaced."
+  (let* ((provider (ipynb-lsp--eglot-capability server :codeActionProvider))
+         (declared (and (consp provider) (append (plist-get provider :codeActionKinds) nil)))
+         (kinds (mapcar (lambda (kind)
+                          (let ((twin (concat "notebook." kind)))
+                            (if (seq-some (apply-partially #'string-prefix-p twin) declared)
+                                twin
+                              kind)))
+                        (or wanted declared))))
+    (and (or wanted (not (equal kinds declared))) (vconcat (seq-uniq kinds)))))
+
+(defun ipynb-lsp--notebook-kinds (server method parameters)
+  "Return SERVER's PARAMETERS for METHOD with the kinds of actions of a notebook."
+  (pcase method
+    (:codeAction/resolve
+     (if-let* ((kind (plist-get parameters :kind))
+               (own (get-text-property 0 'ipynb-lsp--kind kind)))
+         (plist-put (copy-sequence parameters) :kind own)
+       parameters))
+    (:textDocument/codeAction
+     (if-let* (((memq (ipynb-lsp--uri-shadow (plist-get (plist-get parameters :textDocument) :uri))
+                      (ipynb-lsp--wired-shadows server)))
+               (context (plist-get parameters :context))
+               (kinds (ipynb-lsp--kinds-to-ask server (append (plist-get context :only) nil))))
+         (plist-put (copy-sequence parameters) :context
+                    (plist-put (copy-sequence context) :only kinds))
+       parameters))
+    (_ parameters)))
+
+(add-hook 'ipynb-lsp--outgoing-functions #'ipynb-lsp--notebook-kinds)
+
 (cl-defmethod jsonrpc-connection-send :around
   ((server eglot-lsp-server) &rest message &key id method params &allow-other-keys)
   "Send MESSAGE to SERVER, rewritten if it is about a shadow.
@@ -188,6 +255,9 @@ ID, METHOD and PARAMS are its parts."
       (setf (ipynb-lsp--shadow-wire shadow) (ipynb-lsp--make-wire server shadow)))
     (cond ((and shadow (not id) (ipynb-lsp--shadow-wire shadow))
            (ipynb-lsp--wire-notify shadow method))
+          ((and shadow (eq method :textDocument/didChange))
+           (apply #'cl-call-next-method server
+                  (plist-put (copy-sequence message) :params (ipynb-lsp--without-lengths params))))
           ((and ipynb-lsp--shadows id method (consp params))
            (dolist (function ipynb-lsp--outgoing-functions)
              (setq params (funcall function server method params)))
@@ -213,6 +283,12 @@ ID, METHOD and PARAMS are its parts."
                (ipynb-lsp--wired-shadows server))
       (setq message (ipynb-lsp--shift-lines
                      message (or (and request (ipynb-lsp--place-line (cdr request))) 0))))
+    (when (and ipynb-lsp--shadows (vectorp (plist-get message :result)))
+      (setq message (plist-put message :result
+                               (cl-loop for item across (plist-get message :result)
+                                        unless (ipynb-lsp--superseded-p server item)
+                                        collect (ipynb-lsp--plain-action item) into items
+                                        finally return (vconcat items)))))
     (when loan
       (setq ipynb-lsp--wire-loans (remq loan ipynb-lsp--wire-loans))
       (ipynb-lsp--wire-lend (cddr loan) nil)

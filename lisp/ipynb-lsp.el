@@ -30,6 +30,7 @@
 ;;; Code:
 
 (require 'ipynb-lsp-internals)
+(require 'ipynb-lsp-servers)
 (require 'ipynb-lsp-shadow)
 (require 'ipynb-module)
 (require 'ipynb-text)
@@ -64,13 +65,18 @@ A URI names no host.  Eglot adds one only while it knows which server spoke."
 
 (advice-add 'eglot-uri-to-path :filter-return #'ipynb-lsp--decode-path)
 
+(defun ipynb-lsp--trait (server property)
+  "Return PROPERTY of SERVER, as in `ipynb-eglot-servers'."
+  (ipynb-lsp--named-trait (ipynb-lsp--eglot-server-name server) property))
+
 (defun ipynb-lsp--correct-encoding ()
-  "Make the current shadow count columns as its server really does.
-Pylsp counts code points, and does not say so."
-  (when (and (equal (ipynb-lsp--eglot-server-name (eglot-current-server)) "pylsp")
-             (not (eglot-server-capable :positionEncoding)))
-    (setq-local eglot-current-linepos-function #'eglot-utf-32-linepos
-                eglot-move-to-linepos-function #'eglot-move-to-utf-32-linepos)))
+  "Make the current shadow count columns as its server really does."
+  (pcase (and (not (eglot-server-capable :positionEncoding))
+              (ipynb-lsp--trait (eglot-current-server) :columns))
+    ('utf-8 (setq-local eglot-current-linepos-function #'eglot-utf-8-linepos
+                        eglot-move-to-linepos-function #'eglot-move-to-utf-8-linepos))
+    ('utf-32 (setq-local eglot-current-linepos-function #'eglot-utf-32-linepos
+                         eglot-move-to-linepos-function #'eglot-move-to-utf-32-linepos))))
 
 (defun ipynb-lsp--call-in-shadow (function &rest arguments)
   "Call FUNCTION with ARGUMENTS in the shadow that holds point, at its place.

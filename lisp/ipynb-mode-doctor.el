@@ -26,8 +26,9 @@
 (require 'ipynb-text)
 
 (defconst ipynb-mode--python-servers
-  '("pylsp" "basedpyright-langserver" "pyright-langserver" "jedi-language-server" "ruff")
-  "Language servers for Python that Eglot knows.")
+  '("rass" "pylsp" "basedpyright-langserver" "pyright-langserver" "ty" "pyrefly" "zuban"
+    "jedi-language-server" "ruff")
+  "The programs of language servers for Python.")
 
 (defun ipynb-mode--check-emacs ()
   "Return the findings about Emacs."

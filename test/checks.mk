@@ -18,7 +18,7 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
-  test-environments test-newest fuzz-library lint lint-c lint-rest
+  test-environments test-newest test-servers fuzz-library lint lint-c lint-rest
 
 test: packages-test
 	$(MAKE) -j2 $(BUILD)/npm/stamp module lisp test-c fuzz
@@ -88,6 +88,17 @@ test-scroll: module lisp
 
 test-ruff: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/ruff.el -f ipynb-ruff-run </dev/null
+
+# SERVERS is a regexp for the names of the servers to try.  Without it, all are, and
+# the table in doc/language-servers.org is written anew.
+test-servers: $(BUILD)/servers/stamp module lisp
+	SERVERS="$(SERVERS)" PATH="$(BUILD)/servers/bin:$$PATH" sh -c '$(IN_TEST) DENO_NO_UPDATE_CHECK=1 \
+	  $(BATCH) -L test -l ipynb-lsp-table -f ipynb-lsp-table-run' </dev/null
+
+$(BUILD)/servers/stamp: .ci/requirements-servers.txt $(VENV)/stamp
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install -q --disable-pip-version-check --no-deps -r $<
+	touch $@
 
 test-peers: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/peers.el -f ipynb-peers-run </dev/null
