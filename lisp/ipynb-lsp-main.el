@@ -30,9 +30,10 @@ A client wraps it, to serve the next ones as it did these.")
         (setf (ipynb-lsp--shadow-tick shadow) nil
               (ipynb-lsp--shadow-bounds shadow) nil)))
     (ipynb-lsp--sync-shadows ipynb-text--notebook)
-    (let ((shadow (ipynb-lsp--main-shadow))
-          (environment process-environment)
-          (path exec-path))
+    (let* ((shadow (ipynb-lsp--main-shadow))
+           (environment (funcall ipynb-lsp--environment-function
+                                 (ipynb-lsp--shadow-language shadow)))
+           (path exec-path))
       ;; An environment may have been activated since it was made.
       (ipynb-lsp--in-shadow shadow (setq-local process-environment environment exec-path path))
       shadow)))

@@ -34,7 +34,8 @@
 
 (ert-deftest ipynb-lsp-table-project-behind-a-link-has-one-server ()
   (ipynb-eglot-test-with '("from helper import triple" "triple(1)")
-    (let ((link (expand-file-name "../link")))
+    (let ((link (expand-file-name "../link"))
+          (eglot-server-programs '((python-mode "ty" "server"))))
       (make-symbolic-link "a b é" link)
       (ipynb-test-write "y.ipynb" (ipynb-test-json '("from helper import triple" "triple(2)")))
       (find-file (expand-file-name "y.ipynb" link))
