@@ -21,9 +21,15 @@
 (defvar-local ipynb-glue--flymake-report nil
   "The function to which Flymake wants the shadow's diagnostics reported.")
 
+(defun ipynb-glue--flymake-get (accessor diagnostic)
+  "Call ACCESSOR on DIAGNOSTIC, in a way that the compiler does not inline.
+Flymake 1.4 has moved some slots, and may be installed after this package."
+  (funcall accessor diagnostic))
+
 (defun ipynb-glue--flymake-move (shadow diagnostic)
   "Return DIAGNOSTIC of SHADOW as one of this buffer, or nil to leave it out."
-  (when-let* ((text (flymake-diagnostic-text diagnostic))
+  (when-let* ((text (string-trim-left
+                     (ipynb-glue--flymake-get #'flymake-diagnostic-text diagnostic)))
               (type (flymake-diagnostic-type diagnostic))
               (region (ipynb-glue--report-region
                        shadow (cons (flymake-diagnostic-beg diagnostic)
@@ -33,7 +39,7 @@
                          (and (string-match "\\<[A-Z]+[0-9]+\\>" text) (match-string 0 text)))
                        text (eq type :error))))
     (flymake-make-diagnostic (current-buffer) (car region) (cdr region) type text
-                             (flymake-diagnostic-data diagnostic))))
+                             (ipynb-glue--flymake-get #'flymake-diagnostic-data diagnostic))))
 
 (defun ipynb-glue--flymake-show ()
   "Report in this buffer the diagnostics that its shadow has."
