@@ -39,8 +39,7 @@
   (ipynb-versions-test-claiming '(:$streamingDiagnostics (:dynamicRegistration :json-false))
     (ipynb-eglot-test-with '("print(1)" (markdown "text") "print(aa)\nprint(2)")
       (let ((eglot-server-programs
-             '((python-mode "rass" "--" "basedpyright-langserver" "--stdio" "--" "ruff" "server")))
-            (ipynb-eglot-merged-servers '("basedpyright+ruff" "ruff+basedpyright")))
+             '((python-mode "rass" "--" "basedpyright-langserver" "--stdio" "--" "ruff" "server"))))
         (ipynb-eglot))
       (should (ipynb-lsp--shadow-can (ipynb-lsp--main-shadow) :$streamingDiagnosticsProvider))
       (ipynb-test-wait (equal (ipynb-versions-test-sources) '((3 1 pyright) (3 1 ruff))))
