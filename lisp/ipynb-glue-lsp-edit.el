@@ -62,8 +62,8 @@ Refuse them if they do not fit."
     (ipynb-text--with-notebook notebook
       (barf-if-buffer-read-only)
       (ipynb-lsp--sync-shadows notebook)
-      (let ((placed (mapcar (apply-partially #'ipynb-lsp--place-edit shadow)
-                            (ipynb-lsp--in-shadow shadow (ipynb-glue--lsp-split edits)))))
+      (let ((placed (ipynb-lsp--place-split-edits
+                     shadow (ipynb-lsp--in-shadow shadow (ipynb-glue--lsp-split edits)))))
         (lambda ()
           (ipynb-text--with-notebook notebook
             (ipynb-lsp--make-edits placed)

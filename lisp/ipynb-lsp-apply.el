@@ -98,7 +98,15 @@ line that it changes to the last, over cells and magics that it keeps."
                ;; In the shadow, a newline follows each source.
                (last (and (not end) (> to 1) (ipynb-lsp--from-shadow shadow (1- to))))
                (lines (string-suffix-p "\n" text)))
-    (cond ((and start end))
+    (cond ((and start (= from to) lines
+                (ipynb-lsp--in-shadow shadow (memq (char-before from) '(nil ?\n))))
+           ;; Whole lines go above a magic or a prompt, too.
+           (setq start (max (save-excursion (goto-char start) (pos-bol))
+                            (ipynb-text--cell-source-start (ipynb-text--cell-at start)))
+                 end start))
+          ((and start end)
+           (unless (ipynb-lsp--copied-p shadow from to)
+             (ipynb-lsp--refuse-edit "it would change a magic")))
           ((and last (not start) (= from to) lines)
            (setq start last end last text (concat "\n" (substring text 0 -1))))
           ((and last start (or lines (not (string-empty-p text))))
@@ -123,15 +131,41 @@ line that it changes to the last, over cells and magics that it keeps."
 
 (defun ipynb-lsp--seen-p (shadow start end)
   "Whether the server of SHADOW has seen the text from START to END as it is."
-  (let ((from (ipynb-lsp--to-shadow shadow start))
-        (wire (ipynb-lsp--shadow-wire shadow)))
-    ;; What is put into the middle of a mask changes it too.
-    (when (and (= start end) (not (eq (char-before start) ?\n)))
-      (setq start (1- start) from (1- from)))
-    (or (ipynb-lsp--raw-p wire)
+  (let ((from (ipynb-lsp--to-shadow shadow start)))
+    (or (ipynb-lsp--shadow-verbatim shadow)
         (equal (buffer-substring-no-properties start end)
                (ipynb-lsp--in-shadow shadow
                  (buffer-substring-no-properties from (min (point-max) (+ from (- end start)))))))))
+
+(defun ipynb-lsp--copied-p (shadow from to)
+  "Whether SHADOW's text from FROM to TO is the notebook's own, not invented."
+  (when-let* ((start (ipynb-lsp--from-shadow shadow from))
+              (end (ipynb-lsp--from-shadow shadow to)))
+    (and (eql (ipynb-lsp--to-shadow shadow start) from)
+         (or (= (- end start) (- to from))
+             (not (ipynb-text--in-source-p (ipynb-text--cell-at start) start end))))))
+
+(defun ipynb-lsp--edit-by-words (shadow edit)
+  "Return SHADOW's EDIT as a list: word by word, if it spans parts of a magic."
+  (pcase-let* ((`(,from ,to ,text) edit)
+               (old (ipynb-lsp--in-shadow shadow (buffer-substring-no-properties from to)))
+               (word "[[:alnum:]_]+")
+               (gap "[^[:alnum:]_]"))
+    (if (or (and (ipynb-lsp--copied-p shadow from to)
+                 (ipynb-lsp--seen-p shadow (ipynb-lsp--from-shadow shadow from)
+                                    (ipynb-lsp--from-shadow shadow to)))
+            (not (equal (replace-regexp-in-string word "" old)
+                        (replace-regexp-in-string word "" text))))
+        (list edit)
+      (cl-loop for before in (split-string old gap) for after in (split-string text gap)
+               for start = from then (1+ end)
+               for end = (+ start (length before))
+               unless (equal before after) collect (list start end after)))))
+
+(defun ipynb-lsp--place-split-edits (shadow edits)
+  "Return SHADOW's EDITS, each (START END TEXT), as the notebook's; or refuse."
+  (mapcar (apply-partially #'ipynb-lsp--place-edit shadow)
+          (mapcan (apply-partially #'ipynb-lsp--edit-by-words shadow) edits)))
 
 (defun ipynb-lsp--make-edits (edits)
   "Make EDITS, each (START END TEXT), in the current notebook as one step."

@@ -30,8 +30,8 @@
   (ipynb-text--with-notebook (ipynb-lsp--shadow-notebook shadow)
     (barf-if-buffer-read-only)
     (ipynb-lsp--sync-shadows ipynb-text--notebook)
-    (mapcar (apply-partially #'ipynb-lsp--place-edit shadow)
-            (ipynb-lsp--in-shadow shadow
+    (ipynb-lsp--place-split-edits
+     shadow (ipynb-lsp--in-shadow shadow
               (mapcan (lambda (edit)
                         (ipynb-lsp--shadow-pieces shadow
                                                   (eglot-range-region (plist-get edit :range))

@@ -97,8 +97,8 @@
                            ,@(pcase (and run (ipynb-text--run-status run))
                                ('ok '(:success t)) ('failed '(:success :json-false)))))))
        :text (if (and start (not (ipynb-lsp--wire-raw wire)))
-                 (ipynb-lsp--in-shadow shadow
-                   (buffer-substring-no-properties start (+ start (length source))))
+                 (ipynb-module--projection-source (ipynb-lsp--shadow-projection shadow)
+                                                  (ipynb-text--cell-source-start cell))
                (replace-regexp-in-string (rx (or "\r" (regexp ipynb-text--not-unicode-regexp)))
                                          " " source))))))
 
@@ -212,6 +212,7 @@
          (name (list :uri (ipynb-lsp--wire-uri wire))))
     (pcase method
       (:textDocument/didOpen
+       (ipynb-lsp--set-verbatim shadow (ipynb-lsp--wire-raw wire))
        (let ((cells (setf (ipynb-lsp--wire-cells wire) (ipynb-lsp--wire-read shadow))))
          (jsonrpc-notify server :notebookDocument/didOpen
                          `( :notebookDocument
@@ -224,6 +225,7 @@
          (jsonrpc-notify server :notebookDocument/didSave (list :notebookDocument name))))
       (:textDocument/didClose
        (setf (ipynb-lsp--shadow-wire shadow) nil)
+       (ipynb-lsp--set-verbatim shadow nil)
        (jsonrpc-notify server :notebookDocument/didClose
                        `( :notebookDocument ,name
                           :cellTextDocuments ,(vconcat (mapcar #'ipynb-lsp--wire-name

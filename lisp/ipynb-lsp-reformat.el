@@ -12,6 +12,7 @@
 (require 'ipynb-lsp-apply)
 (require 'ipynb-lsp-place)
 (require 'ipynb-lsp-shadow)
+(require 'ipynb-module)
 (require 'ipynb-text)
 (require 'ipynb-text-marker)
 
@@ -22,14 +23,17 @@
   "Return SHADOW's source from START to END with stand-ins, and a list of those."
   (let* ((first (plist-get (plist-get (ipynb-lsp--range shadow start start) :start) :line))
          (lines (split-string (buffer-substring-no-properties start end) "\n"))
+         ;; Then the body of a cell magic is in another language.
+         (foreign (< (cl-count ?\n (ipynb-module--plain-python (string-join lines "\n")))
+                     (1- (length lines))))
          continued hidden)
     (cons (string-join
            (seq-map-indexed
             (lambda (line i)
-              (if (not (eq (ipynb-lsp--line-kind shadow (list :line (+ first i))) 'masked))
+              (if (eq (ipynb-lsp--line-kind shadow (list :line (+ first i))) 'code)
                   line
                 (let* ((code (string-trim-left line))
-                       (comment (or continued (string-prefix-p "%%" code)))
+                       (comment (or continued foreign (string-prefix-p "%%" code)))
                        (name (format "%s_ipynb_%d_" (if comment "# " "") i)))
                   (push (list name (if comment line code) comment) hidden)
                   (setq continued (string-suffix-p "\\" line))

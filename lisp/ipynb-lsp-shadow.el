@@ -49,6 +49,7 @@ the name for the notebook's code."
   (key 'main :documentation "`main', or what tells it from the notebook's others.")
   (bounds nil :documentation "As for `ipynb-module--projection-update'.")
   (isolated nil)
+  (verbatim nil :documentation "Whether its server reads magics as they are.")
   (anchor nil :documentation "If it is isolated, a marker where it starts.")
   (folder nil :documentation "The folder that holds it on disk, or nil.")
   (tick nil :documentation "The notebook's tick when it was last projected.")
@@ -131,7 +132,8 @@ It gets the language.")
                  (`(,start ,end ,text)
                   (ipynb-module--projection-update
                    (ipynb-lsp--shadow-projection shadow) (ipynb-text--index)
-                   (equal (ipynb-lsp--shadow-language shadow) "python")
+                   (and (equal (ipynb-lsp--shadow-language shadow) "python")
+                        (if (ipynb-lsp--shadow-verbatim shadow) 'verbatim t))
                    (ipynb-lsp--shadow-bounds shadow) (ipynb-lsp--shadow-isolated shadow))))
       (setf (ipynb-lsp--shadow-tick shadow) (buffer-chars-modified-tick))
       (ipynb-lsp--in-shadow shadow
@@ -146,6 +148,12 @@ It gets the language.")
           (restore-buffer-modified-p nil)
           (when (ipynb-lsp--shadow-folder shadow)
             (ipynb-lsp--write-quietly (buffer-string) buffer-file-name)))))))
+
+(defun ipynb-lsp--set-verbatim (shadow verbatim)
+  "Make SHADOW hold magics as they are if VERBATIM, and otherwise as Python."
+  (unless (eq (not verbatim) (not (ipynb-lsp--shadow-verbatim shadow)))
+    (setf (ipynb-lsp--shadow-verbatim shadow) (and verbatim t)
+          (ipynb-lsp--shadow-tick shadow) nil)))
 
 (defun ipynb-lsp--sync-shadows (notebook)
   "Bring the shadows of NOTEBOOK up to date."

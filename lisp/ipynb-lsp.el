@@ -12,8 +12,8 @@
 ;; Offers to other families, each after "ipynb-lsp--":
 ;;
 ;;   ipynb-lsp-apply.el
-;;     make-edits place-edit refuse-edit split-edit
-;;   ipynb-lsp-diagnostics.el
+;;     make-edits place-split-edits refuse-edit split-edit
+;;   ipynb-lsp-artefact.el
 ;;     false-report-p
 ;;   ipynb-lsp-internals.el
 ;;     eglot-complaint

@@ -22,15 +22,16 @@
 ;;     file index-at index-close index-count index-damage index-edit index-find
 ;;     index-hash index-new index-nth index-regions json-get json-outline
 ;;     library-versions load map-add map-close map-compose map-new map-to-place
-;;     map-to-position pick-ports projection-close projection-from-point
-;;     projection-line-kind projection-new projection-to-buffer
-;;     projection-to-document projection-to-point projection-update random-hex
-;;     result-append result-clear result-count result-json result-live-p
-;;     result-outputs result-play result-print result-set-count result-swap
-;;     result-take-touched send-to-terminal signal-caught signals-catch store-add
-;;     store-adopt store-close store-export store-extract store-facts store-get
-;;     store-holds-p store-new store-read store-render store-revive store-same-p
-;;     store-save store-set store-write terminal-play uri-cell with-map
+;;     map-to-position pick-ports plain-python projection-close
+;;     projection-from-point projection-line-kind projection-new projection-origin
+;;     projection-source projection-to-buffer projection-to-document
+;;     projection-to-point projection-update random-hex result-append result-clear
+;;     result-count result-json result-live-p result-outputs result-play
+;;     result-print result-set-count result-swap result-take-touched
+;;     send-to-terminal signal-caught signals-catch store-add store-adopt
+;;     store-close store-export store-extract store-facts store-get store-holds-p
+;;     store-new store-read store-render store-revive store-same-p store-save
+;;     store-set store-write terminal-play uri-cell with-map
 
 ;;; Code:
 
@@ -224,6 +225,7 @@ Each is (LANGUAGE START END), where LANGUAGE is as it was typed.")
 
 (ipynb-module--define ipynb-module--projection-update (projection index ipython bounds isolated)
   "Bring PROJECTION up to date with INDEX, masking magics if IPYTHON.
+If that is `verbatim', their lines count as masked but keep their text.
 It holds all code cells or, if BOUNDS is a vector, the text between each
 two of its positions; line for line, unless it is ISOLATED.
 Return (START END TEXT): the one replacement that this made.")
@@ -244,6 +246,19 @@ They are LSP's, with COLUMN in units of ENCODING.")
 
 (ipynb-module--define ipynb-module--projection-line-kind (projection line)
   "Return what PROJECTION's LINE, from 0, is: `code', `masked' or `blank'.")
+
+(ipynb-module--define ipynb-module--projection-origin (projection position)
+  "Return what PROJECTION has made of the buffer's character at POSITION.
+That is `code', `mention' for a name in a magic, or nil if it is left out.")
+
+(ipynb-module--define ipynb-module--projection-source (projection position)
+  "Return PROJECTION's text for the source at the buffer's POSITION, or nil.")
+
+(ipynb-module--define ipynb-module--plain-python (source)
+  "Return a cell's SOURCE, in IPython's language, as Python, line for line.
+It defines and uses the same names.  A call of `__ipython__' stands for what
+a magic does, and an import of all from there for names that are not known.
+The body of a cell magic in another language is left out.")
 
 (ipynb-module--define ipynb-module--cell-uri (uri handle)
   "Return the URI of cell HANDLE in the notebook with the file URI.")

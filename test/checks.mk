@@ -20,6 +20,9 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
   test-environments test-newest test-servers fuzz-library lint lint-c lint-rest
 
+.PHONY: test-magics test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
+  test-environments test-newest fuzz-library lint lint-c lint-rest
+
 test: packages-test
 	$(MAKE) -j2 $(BUILD)/npm/stamp module lisp test-c fuzz
 	$(MAKE) -j2 test-lisp-1 test-lisp-2
@@ -47,9 +50,10 @@ test-c:
 FUZZ ?= -runs=20000 -seed=1
 SEEDS_file = fixtures test/fuzz/files
 SEEDS_grammar = tree-sitter-ipynb/test/corpus
+SEEDS_magic = test/fuzz/magics
 SEEDS_message = test/fuzz/messages
 
-fuzz: fuzz-file fuzz-grammar fuzz-message
+fuzz: fuzz-file fuzz-grammar fuzz-magic fuzz-message
 
 fuzz-library:
 	$(call library,fuzz,$(SANITIZE) -fsanitize=fuzzer-no-link)
@@ -99,6 +103,10 @@ $(BUILD)/servers/stamp: .ci/requirements-servers.txt $(VENV)/stamp
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install -q --disable-pip-version-check --no-deps -r $<
 	touch $@
+
+test-magics: $(VENV)/stamp module lisp
+	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/ipynb-lsp-magic-test.el \
+	  -f ipynb-magic-test-corpus </dev/null
 
 test-peers: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/peers.el -f ipynb-peers-run </dev/null

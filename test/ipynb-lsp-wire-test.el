@@ -83,14 +83,17 @@
             (ipynb-lsp--eglot-sync ipynb-text--notebook)
             (dolist (message (nreverse (prog1 sent (setq sent nil))))
               (setq order (ipynb-wire-test-replay message texts order)))
-            (let ((fresh (nth 2 (ipynb-module--projection-update (ipynb-module--projection-new)
-                                                                 (ipynb-text--index)
-                                                                 t nil nil))))
+            (let ((fresh (nth 2 (ipynb-module--projection-update
+                                 (ipynb-module--projection-new) (ipynb-text--index)
+                                 (if (eq ipynb-lsp-server 'ruff) 'verbatim t) nil nil))))
               (should (equal (ipynb-lsp--in-shadow (ipynb-lsp--main-shadow) (buffer-string)) fresh))
               (should (equal (mapcar (lambda (uri) (gethash uri texts)) order)
                              (if (eq ipynb-lsp-server 'merged-ruff)
                                  (list fresh)
-                               (mapcar #'ipynb-text--source
+                               (mapcar (lambda (cell)
+                                         (funcall (if (eq ipynb-lsp-server 'ruff) #'identity
+                                                    #'ipynb-module--plain-python)
+                                                  (ipynb-text--source cell)))
                                        (seq-filter #'ipynb-text--code-p (ipynb-text--cells)))))))))
         (should (jsonrpc-running-p (eglot-current-server)))))))
 

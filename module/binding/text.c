@@ -180,6 +180,8 @@ static Value update(Env env, Value *args) {
   Projection *projection = to_projection(env, args[0]);
   const Index *index = lisp_to_index(env, args[1]);
   Scope scope = {.ipython = env->is_not_nil(env, args[2]),
+                 .verbatim =
+                     env->eq(env, args[2], lisp_symbol(env, "verbatim")),
                  .all_code = !env->is_not_nil(env, args[3]),
                  .isolated = env->is_not_nil(env, args[4])};
   ptrdiff_t bounds = scope.all_code ? 0 : env->vec_size(env, args[3]);
@@ -258,6 +260,37 @@ static Value line_kind(Env env, Value *args) {
              : lisp_symbol(env, names[projection_line_kind(projection, line)]);
 }
 
+static Value origin(Env env, Value *args) {
+  static const char *const names[] = {"nil", "code", "mention"};
+  const Projection *projection = to_projection(env, args[0]);
+  size_t position = to_position(env, args[1]);
+  return lisp_failed(env)
+             ? lisp_nil(env)
+             : lisp_symbol(env, names[projection_origin(projection, position)]);
+}
+
+static Value projected_source(Env env, Value *args) {
+  const Projection *projection = to_projection(env, args[0]);
+  size_t position = to_position(env, args[1]);
+  Span text =
+      lisp_failed(env) ? NO_SPAN : projection_source(projection, position);
+  return text.data ? lisp_text(env, text, TEXT_BYTES) : lisp_nil(env);
+}
+
+static Value plain_python(Env env, Value *args) {
+  Buf source = lisp_to_text(env, args[0], TEXT_EMACS);
+  Buf clean = {0};
+  Mask mask = {0};
+  projection_clean(&clean, buf_span(&source));
+  mask_ipython(&mask, buf_span(&clean));
+  buf_free_into(&source, &mask.text);
+  buf_free_into(&clean, &mask.text);
+  Value text = lisp_take_text(env, &mask.text, TEXT_BYTES);
+  buf_free(&mask.kinds);
+  buf_free(&mask.copies);
+  return text;
+}
+
 static Value cell_uri(Env env, Value *args) {
   Buf notebook = lisp_to_text(env, args[0], TEXT_BYTES);
   uint32_t handle = (uint32_t)lisp_to_size(env, args[1], NO_HANDLE);
@@ -297,6 +330,9 @@ const Export text_exports[] = {
     {"ipynb-module--projection-to-point", 3, to_point},
     {"ipynb-module--projection-from-point", 4, from_point},
     {"ipynb-module--projection-line-kind", 2, line_kind},
+    {"ipynb-module--projection-origin", 2, origin},
+    {"ipynb-module--projection-source", 2, projected_source},
+    {"ipynb-module--plain-python", 1, plain_python},
     {"ipynb-module--cell-uri", 2, cell_uri},
     {"ipynb-module--uri-cell", 1, uri_cell},
     {NULL, 0, NULL},

@@ -1,184 +1,120 @@
 #include "text/mask.h"
 
-#include "base/utf8.h"
+#include <stdlib.h>
 
-// A magic becomes the name `_`: a statement, so that an indented one leaves no
-// block empty, and a value of unknown type.  Reports on its line are dropped.
+#include "text/magic.h"
+#include "text/mention.h"
+#include "text/prompt.h"
+#include "text/python.h"
 
-// What the lines so far have left open.
-typedef struct {
-  size_t brackets;
-  Span quote; // Empty outside a string.
-  bool continued;
-} State;
+// Of cell magics over one another, each of which has its body cleaned anew.
+enum { MOST_HEADERS = 16 };
 
-static bool is_word_byte(char byte) {
-  return (byte >= 'a' && byte <= 'z') || (byte >= 'A' && byte <= 'Z') ||
-         (byte >= '0' && byte <= '9') || byte == '_' || (byte & 0x80);
+void mask_free(Mask *self) {
+  buf_free(&self->text);
+  buf_free(&self->kinds);
+  buf_free(&self->copies);
 }
 
-static bool starts_with_any(Span text, Span bytes) {
-  return text.size && span_find(bytes, text.data[0]);
+static Span *next_code(Span *line, const Span *end) {
+  while (line < end && !skip_blanks(*line).size)
+    line++;
+  return line;
 }
 
-static Span skip(Span text, Span bytes) {
-  while (starts_with_any(text, bytes))
-    text = span_from(text, 1);
-  return text;
+// `%%time?` asks for help.
+static bool is_header(Span line) {
+  if (!span_starts_with(line, SPAN("%%")))
+    return false;
+  line = span_from(line, 2);
+  return !python_take_word(&line).size || !starts_with_any(line, "?");
 }
 
-static Span take_word(Span *rest) {
-  size_t size = 0;
-  while (size < rest->size && is_word_byte(rest->data[size]))
-    size++;
-  Span word = {rest->data, size};
-  *rest = skip(span_from(*rest, size), SPAN(" \t"));
-  return word;
+static void add_kinds(Buf *kinds, LineKind kind, size_t count) {
+  while (count--)
+    buf_add_byte(kinds, (char)kind);
 }
 
-// `words` has a space after each.
-static bool is_among(Span word, const char *words) {
-  for (const char *end; (end = strchr(words, ' ')); words = end + 1)
-    if (span_equal(word, span_between(words, end)))
-      return true;
-  return false;
+// Copies a line of Python, which is masked if it has lost a prompt.
+static void add_python(Draft *draft, Buf *kinds, const Span *line) {
+  const char *start = line == draft->line ? draft->read : draft->read + 1;
+  draft_copy(draft, *line, ORIGIN_CODE);
+  draft_finish(draft, span_end(*line));
+  add_kinds(kinds, line->data == start ? LINE_CODE : LINE_MASKED, 1);
 }
 
-static bool runs_python(Span magic) {
-  return is_among(magic, "time timeit capture prun debug ");
-}
-
-bool mask_is_python(Span source) {
-  source = skip(source, SPAN(" \t\n"));
-  if (!span_starts_with(source, SPAN("%%")))
-    return true;
-  source = span_from(source, 2);
-  return runs_python(take_word(&source));
-}
-
-// IPython takes `pip install x`, alone in a cell, for a magic.
-static bool is_automagic(Span source) {
-  source = skip(source, SPAN(" \t\n"));
-  Span line = span_take_line(&source);
-  return !skip(source, SPAN(" \t\n")).size &&
-         is_among(take_word(&line),
-                  "cat cd conda cp env history ls load load_ext matplotlib "
-                  "mkdir mv pip pwd rm run time timeit who whos ") &&
-         !starts_with_any(line, SPAN("=([,:+*")) &&
-         !(line.size > 1 && line.data[0] == '.' && is_word_byte(line.data[1]));
-}
-
-// Passes one token of `rest` that is inside a string.
-static void pass_in_string(State *self, Span *rest) {
-  size_t size = rest->data[0] == '\\' && rest->size > 1 ? 2 : 1;
-  if (span_starts_with(*rest, self->quote)) {
-    size = self->quote.size;
-    self->quote.size = 0;
-  }
-  *rest = span_from(*rest, size);
-}
-
-static bool is_magic_value(Span text) {
-  return span_starts_with(text, SPAN("!")) ||
-         (text.size > 1 && text.data[0] == '%' && is_word_byte(text.data[1]));
-}
-
-// Follows a line of Python.  Returns where a magic starts that is assigned, as
-// in `x = !ls`; `line.data` if the line asks for help, as `x?` does; or null.
-static const char *follow(State *self, Span line) {
-  bool fresh = !self->brackets && !self->quote.size && !self->continued;
-  Span rest = line;
-  while (rest.size && (self->quote.size || rest.data[0] != '#')) {
-    if (self->quote.size) {
-      pass_in_string(self, &rest);
+// Adds the lines from `line`, the first of the body of a cell, to `end`.
+static void add_body(Draft *draft, Buf *kinds, Span *line, const Span *end) {
+  Span *first = next_code(line, end);
+  bool automatic = first < end && next_code(first + 1, end) == end &&
+                   magic_is_automatic(*first);
+  for (Scan scan = {0}; line < end; line++) {
+    Span code = skip_blanks(*line);
+    Span rest = code;
+    bool escaped = python_is_between_statements(&scan) &&
+                   (magic_is_escaped(code) || (automatic && code.size));
+    Stop stop = escaped ? STOP_MAGIC : python_follow(&scan, &rest);
+    if (stop == STOP_END) {
+      add_python(draft, kinds, line);
       continue;
     }
-    char byte = rest.data[0];
-    size_t size = 1;
-    if (byte == '"' || byte == '\'') {
-      size =
-          rest.size > 2 && rest.data[1] == byte && rest.data[2] == byte ? 3 : 1;
-      self->quote = (Span){rest.data, size};
-    } else if (span_find(SPAN("([{"), byte)) {
-      self->brackets++;
-    } else if (span_find(SPAN(")]}"), byte) && self->brackets) {
-      self->brackets--;
-    }
-    rest = span_from(rest, size);
-    if (byte == '=' && !self->brackets && is_magic_value(skip(rest, SPAN(" "))))
-      return skip(rest, SPAN(" ")).data;
-    if (byte == '?' && fresh && !self->brackets &&
-        !skip(rest, SPAN("? \t")).size)
-      return line.data;
-  }
-  self->continued = !rest.size && span_ends_with(line, SPAN("\\"));
-  if (self->quote.size == 1 && !self->continued)
-    self->quote.size = 0;
-  return NULL;
-}
-
-static void add_spaces(Buf *out, Span text) {
-  for (size_t i = utf8_length(text); i > 0; i--)
-    buf_add_byte(out, ' ');
-}
-
-// The simple statement that `%time x = f()` runs, or an absent span.
-static Span timed_statement(Span magic) {
-  if (!span_starts_with(magic, SPAN("%")) || span_ends_with(magic, SPAN("\\")))
-    return NO_SPAN;
-  Span rest = span_from(magic, 1);
-  if (!runs_python(take_word(&rest)))
-    return NO_SPAN;
-  Span statement = rest;
-  Span first = take_word(&rest);
-  State state = {0};
-  if (!first.size ||
-      is_among(first, "for while if with def class try async ") ||
-      follow(&state, statement) || state.brackets || state.quote.size)
-    return NO_SPAN;
-  return statement;
-}
-
-static void add_masked(Buf *out, Span magic) {
-  Span statement = timed_statement(magic);
-  if (span_starts_with(magic, SPAN("%%"))) {
-    add_spaces(out, magic);
-  } else if (statement.data) {
-    buf_add(out, SPAN("_;"));
-    add_spaces(out, span_between(magic.data + 2, statement.data));
-    buf_add(out, statement);
-  } else {
-    buf_add_byte(out, '_');
-    add_spaces(out, span_from(magic, utf8_offset(magic, 1)));
-  }
-}
-
-void mask_ipython(Buf *out, Buf *kinds, Span source) {
-  State state = {0};
-  bool automagic = is_automagic(source);
-  bool in_magic = false;
-  for (bool more = true; more;) {
-    Span line = span_take_line(&source);
-    more = span_ends_with(line, SPAN("\n"));
-    line.size -= more;
-    Span code = skip(line, SPAN(" \t"));
-    bool fresh = !state.brackets && !state.quote.size && !state.continued;
-    const char *magic = line.data;
-    if (in_magic) {
-      add_spaces(out, line);
+    Span *start = line;
+    while (line + 1 < end && span_ends_with(*line, SPAN("\\")))
+      line++;
+    draft_pass(draft, start->data);
+    draft->indent = span_between(start->data, code.data);
+    code = span_between(code.data, rest.data);
+    if (stop == STOP_HELP) {
+      mention_last(draft, code);
+      draft_call(draft);
     } else {
-      bool escaped =
-          starts_with_any(code, SPAN("%!?")) || (automagic && code.size);
-      magic = fresh && escaped ? code.data : follow(&state, code);
-      buf_add(out, magic ? span_between(line.data, magic) : line);
-      if (magic) {
-        add_masked(out, span_between(magic, span_end(line)));
-        state = (State){0};
-      }
+      if (!escaped)
+        draft_copy(draft, code, ORIGIN_MENTION);
+      magic_write(draft, span_between(rest.data, span_end(*line)), !escaped);
     }
-    in_magic = magic && span_ends_with(line, SPAN("\\"));
-    buf_add_byte(kinds, magic ? LINE_MASKED : LINE_CODE);
-    if (more)
-      buf_add_byte(out, '\n');
+    draft_finish(draft, span_end(*line));
+    add_kinds(kinds, LINE_MASKED, (size_t)(line - start) + 1);
+    scan = (Scan){0};
   }
+}
+
+// Returns whether all of the cell was Python.
+static bool add_cell(Draft *draft, Buf *kinds, Span *line, const Span *end) {
+  for (int headers = 0; headers < MOST_HEADERS; headers++) {
+    prompt_strip(line, (size_t)(end - line));
+    Span *header = next_code(line, end);
+    if (header == end || !is_header(*header))
+      break;
+    for (; line < header; line++)
+      add_python(draft, kinds, line);
+    draft_pass(draft, header->data);
+    magic_write_header(draft, *header);
+    draft_finish(draft, span_end(*header));
+    add_kinds(kinds, LINE_MASKED, 1);
+    if (!magic_has_python_body(*line++))
+      return false;
+  }
+  add_body(draft, kinds, line, end);
+  return true;
+}
+
+Extent mask_ipython(Mask *self, Span source) {
+  size_t count = span_count(source, '\n') + 1;
+  Span *lines = calloc(count, sizeof *lines);
+  if (!lines) {
+    self->text.failed = true;
+    return (Extent){0};
+  }
+  Draft draft = {.text = &self->text,
+                 .copies = &self->copies,
+                 .line = lines,
+                 .read = source.data};
+  for (size_t i = 0; i < count; i++) {
+    lines[i] = span_take_line(&source);
+    lines[i].size -= i + 1 < count;
+  }
+  draft_begin(&draft);
+  bool python = add_cell(&draft, &self->kinds, lines, lines + count);
+  free(lines);
+  return (Extent){draft.from, draft.to, !python};
 }

@@ -1,17 +1,32 @@
-// Hiding IPython's additions to Python from a language server.
+// A cell in IPython's language as plain Python, line for line.
 #ifndef IPYNB_TEXT_MASK_H
 #define IPYNB_TEXT_MASK_H
 
-#include "base/buf.h"
+#include "text/draft.h"
 
 typedef enum { LINE_BLANK, LINE_CODE, LINE_MASKED } LineKind;
 
-// Whether `source` is Python: it has no cell magic, or one that runs Python in
-// the notebook's own namespace.
-bool mask_is_python(Span source);
+// Python for any number of sources.  All zeros is none.
+typedef struct {
+  Buf text;
+  Buf kinds;  // A LineKind for each line.
+  Buf copies; // Each a Copy, which counts from the start of its source.
+} Mask;
 
-// Writes `source`, which is UTF-8, as plain Python with as many characters on
-// each line, and adds a LineKind for each line to `kinds`.
-void mask_ipython(Buf *out, Buf *kinds, Span source);
+// The characters of a source that were read, and those that were written.
+typedef struct {
+  size_t read;
+  size_t written;
+  bool foreign; // The rest is the body of a magic, in another language.
+} Extent;
+
+void mask_free(Mask *self);
+
+static inline bool mask_failed(const Mask *self) {
+  return self->text.failed || self->kinds.failed || self->copies.failed;
+}
+
+// Adds Python that defines and uses the names that `source`, in UTF-8, does.
+Extent mask_ipython(Mask *self, Span source);
 
 #endif

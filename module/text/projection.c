@@ -5,14 +5,12 @@
 #include "base/utf8.h"
 
 void projection_free(Projection *self) {
-  buf_free(&self->text);
-  buf_free(&self->kinds);
+  mask_free(&self->mask);
   free(self->pieces);
   *self = (Projection){0};
 }
 
-// JSON-RPC carries only Unicode, and a server would take a CR for a new line.
-static void add_clean(Buf *out, Span source) {
+void projection_clean(Buf *out, Span source) {
   size_t start = out->size;
   while (source.size) {
     size_t valid = utf8_valid_prefix(source);
@@ -28,25 +26,45 @@ static void add_clean(Buf *out, Span source) {
       out->data[i] = ' ';
 }
 
-static void add_blank_lines(Projection *self, size_t until) {
+static void add_blank_lines(Mask *self, size_t until) {
   while (self->kinds.size < until && !self->kinds.failed) {
     buf_add_byte(&self->kinds, LINE_BLANK);
     buf_add_byte(&self->text, '\n');
   }
 }
 
-static void add_code(Projection *self, Span source, bool ipython) {
+static Extent add_verbatim(Mask *mask, Span source) {
+  size_t length = utf8_length(source);
+  Copy copy = {0, 0, length, ORIGIN_CODE};
+  buf_add(&mask->text, source);
+  buf_add(&mask->copies, (Span){(const char *)&copy, sizeof copy});
+  return (Extent){length, length, false};
+}
+
+// Returns false for a cell in another language that has no bearing on Python.
+static bool add_code(Mask *mask, Piece *piece, Span source, Scope scope) {
   Buf clean = {0};
-  add_clean(&clean, source);
-  if (ipython) {
-    mask_ipython(&self->text, &self->kinds, buf_span(&clean));
-  } else {
-    buf_add(&self->text, buf_span(&clean));
-    for (size_t i = span_count(source, '\n') + 1; i > 0; i--)
-      buf_add_byte(&self->kinds, LINE_CODE);
+  projection_clean(&clean, source);
+  source = buf_span(&clean);
+  size_t copies = mask->copies.size;
+  Extent extent = scope.ipython ? mask_ipython(mask, source) : (Extent){0};
+  bool wanted =
+      !extent.foreign || extent.written >= mask->kinds.size - piece->line;
+  if (!scope.ipython || scope.verbatim) {
+    mask->text.size = piece->byte;
+    mask->copies.size = copies;
+    extent = add_verbatim(mask, source);
+    size_t end = piece->line + span_count(source, '\n') + 1;
+    while (mask->kinds.size < end && !mask->kinds.failed)
+      buf_add_byte(&mask->kinds, scope.ipython ? LINE_MASKED : LINE_CODE);
   }
-  buf_add_byte(&self->text, '\n');
-  buf_free_into(&clean, &self->text);
+  buf_add_byte(&mask->text, '\n');
+  buf_free_into(&clean, &mask->text);
+  piece->length = extent.read;
+  piece->written = extent.written;
+  piece->first_copy = copies / sizeof(Copy);
+  piece->copy_count = (mask->copies.size - copies) / sizeof(Copy);
+  return wanted;
 }
 
 static bool add_piece(Projection *self, const Segment *segment, Span source,
@@ -56,26 +74,32 @@ static bool add_piece(Projection *self, const Segment *segment, Span source,
   if (!pieces)
     return false;
   self->pieces = pieces;
+  Mask *mask = &self->mask;
   Span above = span_between(segment->part.text.data, source.data);
   Piece piece = {
       .position = segment_position(segment, source.data),
-      .line = scope.isolated ? 0 : segment->line + span_count(above, '\n'),
-      .length = utf8_length(source)};
-  if (piece.line < self->kinds.size)
+      .line = scope.isolated ? 0 : segment->line + span_count(above, '\n')};
+  if (piece.line < mask->kinds.size)
     return true;
   const Piece *last = self->size ? &pieces[self->size - 1] : NULL;
-  piece.offset = (last ? last->offset + last->length + 1 : 0) + piece.line -
-                 self->kinds.size;
-  add_blank_lines(self, piece.line);
-  piece.byte = self->text.size;
-  add_code(self, source, scope.ipython);
-  pieces[self->size++] = piece;
-  return !self->text.failed && !self->kinds.failed;
+  piece.offset = (last ? last->offset + last->written + 1 : 0) + piece.line -
+                 mask->kinds.size;
+  Mask before = *mask;
+  add_blank_lines(mask, piece.line);
+  piece.byte = mask->text.size;
+  if (add_code(mask, &piece, source, scope)) {
+    pieces[self->size++] = piece;
+  } else {
+    mask->text.size = before.text.size;
+    mask->kinds.size = before.kinds.size;
+    mask->copies.size = before.copies.size;
+  }
+  return !mask_failed(mask);
 }
 
 static bool is_projected(const Part *part, bool ipython) {
   return part->whole && part->kind == CELL_CODE &&
-         (!part->has_regions || (ipython && mask_is_python(part->source)));
+         (!part->has_regions || ipython);
 }
 
 static bool add_range(Projection *self, const Index *index, Range range,
@@ -107,8 +131,8 @@ bool projection_update(Projection *self, const Index *index, Scope scope,
     projection_free(&fresh);
     return false;
   }
-  Span old = buf_span(&self->text);
-  Span new = buf_span(&fresh.text);
+  Span old = buf_span(&self->mask.text);
+  Span new = buf_span(&fresh.mask.text);
   size_t prefix;
   size_t suffix;
   utf8_common_ends(old, new, &prefix, &suffix);
@@ -132,20 +156,64 @@ static const Piece *piece_at(const Projection *self, size_t position) {
   return piece && position - piece->position <= piece->length ? piece : NULL;
 }
 
+// The last copy of `piece` that has at most `value` in the field at `field`.
+static const Copy *copy_at(const Projection *self, const Piece *piece,
+                           size_t field, size_t value) {
+  return array_search((const Copy *)self->mask.copies.data + piece->first_copy,
+                      piece->copy_count, sizeof(Copy), field, value);
+}
+
+static size_t least(size_t a, size_t b) { return a < b ? a : b; }
+
+// These two count from the start of the piece.
+static size_t to_written(const Projection *self, const Piece *piece,
+                         size_t read) {
+  const Copy *copy = copy_at(self, piece, offsetof(Copy, from), read);
+  // The end of a name that ends a magic's line belongs to the name.
+  if (copy->from == read && copy->origin == ORIGIN_CODE && read &&
+      copy[-1].from + copy[-1].length == read)
+    copy--;
+  return copy->to + least(read - copy->from, copy->length);
+}
+
+static size_t to_read(const Projection *self, const Piece *piece,
+                      size_t written) {
+  const Copy *copy = copy_at(self, piece, offsetof(Copy, to), written);
+  return copy->from + least(written - copy->to, copy->length);
+}
+
+Origin projection_origin(const Projection *self, size_t position) {
+  const Piece *piece = piece_at(self, position);
+  if (!piece)
+    return ORIGIN_NONE;
+  size_t read = position - piece->position;
+  const Copy *copy = copy_at(self, piece, offsetof(Copy, from), read);
+  return read - copy->from < copy->length ? copy->origin : ORIGIN_NONE;
+}
+
+Span projection_source(const Projection *self, size_t position) {
+  const Piece *piece = piece_at(self, position);
+  if (!piece)
+    return NO_SPAN;
+  Span rest = span_from(buf_span(&self->mask.text), piece->byte);
+  return (Span){rest.data, utf8_offset(rest, piece->written)};
+}
+
 bool projection_to_document(const Projection *self, size_t position,
                             size_t *offset) {
   const Piece *piece = piece_at(self, position);
   if (piece)
-    *offset = piece->offset + (position - piece->position);
+    *offset =
+        piece->offset + to_written(self, piece, position - piece->position);
   return piece != NULL;
 }
 
 bool projection_to_buffer(const Projection *self, size_t offset,
                           size_t *position) {
   const Piece *piece = search(self, offsetof(Piece, offset), offset);
-  if (!piece || offset - piece->offset > piece->length)
+  if (!piece || offset - piece->offset > piece->written)
     return false;
-  *position = piece->position + (offset - piece->offset);
+  *position = piece->position + to_read(self, piece, offset - piece->offset);
   return true;
 }
 
@@ -163,9 +231,10 @@ bool projection_to_point(const Projection *self, size_t position, Unit unit,
   const Piece *piece = piece_at(self, position);
   if (!piece)
     return false;
-  Span rest = span_from(buf_span(&self->text), piece->byte);
+  Span rest = span_from(buf_span(&self->mask.text), piece->byte);
   *point = (Point){piece->line, 0};
-  for (size_t at = piece->position; at < position; at++) {
+  for (size_t left = to_written(self, piece, position - piece->position);
+       left > 0; left--) {
     bool newline = rest.data[0] == '\n';
     point->column += take_units(&rest, unit);
     if (newline)
@@ -179,17 +248,18 @@ bool projection_from_point(const Projection *self, Point point, Unit unit,
   const Piece *piece = search(self, offsetof(Piece, line), point.line);
   if (!piece || projection_line_kind(self, point.line) == LINE_BLANK)
     return false;
-  Span rest = span_from(buf_span(&self->text), piece->byte);
-  *position = piece->position;
+  Span rest = span_from(buf_span(&self->mask.text), piece->byte);
+  size_t written = 0;
   for (size_t line = piece->line; line < point.line; line++)
-    *position += utf8_length(span_take_line(&rest));
+    written += utf8_length(span_take_line(&rest));
   for (size_t column = 0; column < point.column && rest.data[0] != '\n';
-       ++*position)
+       written++)
     column += take_units(&rest, unit);
+  *position = piece->position + to_read(self, piece, written);
   return true;
 }
 
 LineKind projection_line_kind(const Projection *self, size_t line) {
-  return line < self->kinds.size ? (LineKind)self->kinds.data[line]
-                                 : LINE_BLANK;
+  return line < self->mask.kinds.size ? (LineKind)self->mask.kinds.data[line]
+                                      : LINE_BLANK;
 }

@@ -1,8 +1,8 @@
 // The code of a notebook as one document for a language server.
 //
-// Line N of the document is line N of the buffer.  Code keeps its columns, and
-// every other line is empty.  An isolated document has no such lines.
-//  Positions count characters from 0.
+// Line N of the document is line N of the buffer.  Code keeps its columns, but
+// for IPython's syntax, and every other line is empty.  An isolated document
+// has no such lines.  Positions count characters from 0.
 #ifndef IPYNB_TEXT_PROJECTION_H
 #define IPYNB_TEXT_PROJECTION_H
 
@@ -22,14 +22,16 @@ typedef struct {
   size_t position; // In the buffer.
   size_t offset;   // In the document.
   size_t line;
-  size_t length;
+  size_t length;  // In the buffer.
+  size_t written; // In the document.
   size_t byte;
+  size_t first_copy;
+  size_t copy_count;
 } Piece;
 
 // All zeros is an empty document.
 typedef struct {
-  Buf text;
-  Buf kinds; // A LineKind for each line.
+  Mask mask;
   Piece *pieces;
   size_t size;
   size_t capacity;
@@ -45,6 +47,10 @@ typedef struct {
 
 void projection_free(Projection *self);
 
+// Adds Emacs text as UTF-8 without CRs, character for character.  JSON-RPC
+// carries only Unicode, and a server would take a CR for a new line.
+void projection_clean(Buf *out, Span source);
+
 // Characters of the buffer that lie in one source.
 typedef struct {
   size_t start;
@@ -54,6 +60,7 @@ typedef struct {
 // What a document holds.
 typedef struct {
   bool ipython;        // Magics are masked.
+  bool verbatim;       // Their lines count as masked, but keep their text.
   bool all_code;       // Every code cell, rather than `ranges`.
   bool isolated;       // The first range starts on the first line.
   const Range *ranges; // In order; one that is not in a source is passed over.
@@ -65,7 +72,8 @@ typedef struct {
 bool projection_update(Projection *self, const Index *index, Scope scope,
                        Change *change);
 
-// Each returns false for a place that is not in projected code.
+// Each returns false for a place that is not in projected code.  One in text
+// that only one side has stands for the end of what both have before it.
 bool projection_to_document(const Projection *self, size_t position,
                             size_t *offset);
 bool projection_to_buffer(const Projection *self, size_t offset,
@@ -75,6 +83,12 @@ bool projection_to_point(const Projection *self, size_t position, Unit unit,
 // A column past the end of its line means that end, as in LSP.
 bool projection_from_point(const Projection *self, Point point, Unit unit,
                            size_t *position);
+
+// What the document has made of the buffer's character at `position`.
+Origin projection_origin(const Projection *self, size_t position);
+
+// The text for the source that holds `position`, or an absent span.
+Span projection_source(const Projection *self, size_t position);
 
 LineKind projection_line_kind(const Projection *self, size_t line);
 

@@ -2,34 +2,6 @@
 #include "check.h"
 #include "text/projection.h"
 
-static void check_mask(const char *source, const char *wanted) {
-  Buf out = {0};
-  Buf kinds = {0};
-  mask_ipython(&out, &kinds, span_of(source));
-  CHECK_SPAN(buf_span(&out), span_of(wanted ? wanted : source));
-  CHECK(kinds.size == span_count(span_of(source), '\n') + 1);
-  buf_free(&out);
-  buf_free(&kinds);
-}
-
-TEST(mask_hides_magics_and_keeps_columns) {
-  check_mask("%pwd\n!ls\nx = !ls\ny = %env", "_   \n_  \nx = _  \ny = _   ");
-  check_mask("len?\n??len", "_   \n_    ");
-  check_mask("if x:\n  !ls \\\n  -l\nz", "if x:\n  _    \n    \nz");
-  check_mask("%%time\n%time x = 1", "      \n_;    x = 1");
-  check_mask("%time for i in x: f()", "_                    ");
-  check_mask("pip install x", "_            ");
-}
-
-TEST(mask_leaves_python_alone) {
-  check_mask("x = (1\n% 2\n!= 3)", NULL);
-  check_mask("'''\n%a\nwhy?\n'''", NULL);
-  check_mask("x = 1 \\\n% 2", NULL);
-  check_mask("x != y  # why?\nx %= 2\ns = 'a = !b'", NULL);
-  check_mask("time = 3", NULL);
-  check_mask("time.sleep(1)", NULL);
-}
-
 static void edit(Index *index, size_t at, size_t deleted, Span text) {
   bool restructured;
   CHECK(index_edit(index, at, deleted, text, &restructured));

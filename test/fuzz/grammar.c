@@ -40,7 +40,9 @@ static void check_projection(const Index *index) {
     INSIST(span_count(before, '\n') == piece->line);
     INSIST(projection_to_point(&projection, end, UNIT_UTF16, &point));
     INSIST(projection_from_point(&projection, point, UNIT_UTF16, &back));
-    INSIST(back == end);
+    INSIST(back <= end && back >= piece->position);
+    INSIST(back == end ||
+           projection_line_kind(&projection, point.line) == LINE_MASKED);
   }
   projection_free(&projection);
 }
