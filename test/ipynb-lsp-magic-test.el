@@ -132,6 +132,22 @@ A server is (MERGED PROGRAM ARGUMENT...)."
                    (should (equal (ipynb-test-sources) '("import os\n%time x = 1\n!ls $x"))))
           (ipynb-lsp--kill-shadow shadow))))))
 
+(ert-deftest ipynb-lsp-magic-that-ends-a-cell-stays-whole ()
+  (ipynb-test-with '("x = 1\n%run tools.py" "%%bash --out y\nls")
+    (let ((shadow (ipynb-lsp--make-shadow "python")))
+      (cl-flet ((edit (from to text)
+                  (ipynb-lsp--apply-edits
+                   shadow `[( :range ( :start (:line ,from :character 0)
+                                       :end (:line ,to :character 0))
+                              :newText ,text)])))
+        (unwind-protect
+            (progn (should-error (edit 2 3 "") :type 'user-error)
+                   (should-error (edit 6 6 "import os\n") :type 'user-error)
+                   (edit 3 3 "import os\n")
+                   (should (equal (ipynb-test-sources)
+                                  '("x = 1\n%run tools.py\nimport os" "%%bash --out y\nls"))))
+          (ipynb-lsp--kill-shadow shadow))))))
+
 (ert-deftest ipynb-lsp-magic-survives-formatting ()
   (let ((cells '("%%bash --out x\nif a; then\n  b\n\nfi" "%time y=1\nz=2")))
     (ipynb-magic-test-each '((t "ruff" "server") (nil "ruff" "server")) cells
