@@ -137,7 +137,8 @@ Return nil if the results are in OUT, and otherwise the file that has them."
          (timeout (when-let* ((text (cdr (assoc "--timeout" options))))
                     (ipynb-batch--read-number text "The timeout" t)))
          (ipynb-run--result-displaced-functions nil)
-         (ipynb-run--allow-stdin nil))
+         (ipynb-run--allow-stdin nil)
+         (ipynb-track-dependencies nil))
     (ipynb-file--with-file file
       (when (file-equal-p in out) (ipynb-convert--refuse-old-format file))
       (ipynb-file--check-output out)

@@ -39,6 +39,31 @@
                          (user-error "There is no cell %d; the notebook has %d"
                                      number (ipynb-cell-count)))))
 
+(defun ipynb-cell-id ()
+  "Return the id of the cell at point; nil if the notebook's format has none."
+  (ipynb-text--id (ipynb-text--this-cell)))
+
+(defun ipynb-goto-cell-id (id)
+  "Go to the start of the source of the cell with ID."
+  (ipynb-text--enter (or (seq-find (lambda (cell) (equal (ipynb-text--id cell) id))
+                                   (and id (without-restriction (ipynb-text--cells))))
+                         (user-error "No cell has the id %s" id))))
+
+(defun ipynb-set-cell-source (text)
+  "Make TEXT the source of the cell at point, as one change.
+The cell keeps its id, metadata and outputs, and point stays in it."
+  (cl-check-type text string)
+  (barf-if-buffer-read-only)
+  (let ((cell (ipynb-text--this-cell)))
+    (when (ipynb-text--locked-p cell) (user-error "This cell is not editable"))
+    (ipynb-text--check-unicode (ipynb-text--cell-number cell) text)
+    (without-restriction
+      (atomic-change-group
+        (ipynb-text--replace-text
+         (ipynb-text--cell-source-start cell) (ipynb-text--cell-source-end cell)
+         (ipynb-text--escape (string-replace "\r\n" "\n" (substring-no-properties text))))))
+    nil))
+
 (defun ipynb-next-cell (&optional count)
   "Go to the next cell, or COUNT cells on, passing over folded sections."
   (interactive "p")

@@ -22,7 +22,7 @@
   :group 'ipynb-faces)
 
 (defface ipynb-stale '((t :inherit (warning italic)))
-  "Face for the state of a cell that has been edited since it ran."
+  "Face for the state of a cell whose result is out of date."
   :group 'ipynb-faces)
 
 (defun ipynb-draw--duration (seconds)
@@ -30,6 +30,11 @@
   (cond ((< seconds 1) (format "%d ms" (* 1000 seconds)))
         ((< seconds 60) (format "%.1f s" seconds))
         (t (format-seconds "%h h %z%m min %s s" seconds))))
+
+(defun ipynb-draw--stale-mark (cell)
+  "Return what the header of CELL says if it is stale, or else nil."
+  (when-let* ((reason (ipynb-run--stale-reason cell)))
+    (propertize (if (stringp reason) (concat "stale: " reason) "stale") 'face 'ipynb-stale)))
 
 (defun ipynb-draw--cell-status (cell)
   "Return the state of the code CELL, for `ipynb-draw--status-function'."
@@ -43,8 +48,7 @@
                                               (propertize "failed" 'face 'ipynb-failed))
                                          (and run
                                               (ipynb-draw--duration (ipynb-text--run-seconds run)))
-                                         (and (ipynb-run--stale-p cell)
-                                              (propertize "stale" 'face 'ipynb-stale))))))
+                                         (ipynb-draw--stale-mark cell)))))
         (cons nil (string-join words "  "))))))
 
 (defun ipynb-draw--mode-line ()

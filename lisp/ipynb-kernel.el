@@ -28,6 +28,8 @@
 ;;     host-file host-file-or-refuse host-program short-name
 ;;   ipynb-kernel-launch.el
 ;;     spec-home spec-obstacle spec-program
+;;   ipynb-kernel-python.el
+;;     call-python
 ;;   ipynb-kernel-recipe.el
 ;;     command-text ipykernel-p lacks-ipykernel-p misleading-variables new-root
 ;;     project recipe recipe-for remedy spec-wanted-p unmade-recipe

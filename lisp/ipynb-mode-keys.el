@@ -37,6 +37,8 @@
 (autoload 'ipynb-export "ipynb-convert" nil t)
 (autoload 'ipynb-locate "ipynb-convert-map")
 (autoload 'ipynb-run-checker "ipynb-glue-checker" nil t)
+(autoload 'ipynb-run-stale "ipynb-run-plan" nil t)
+(autoload 'ipynb-run-needed "ipynb-run-plan" nil t)
 (autoload 'ipynb-connect-server "ipynb-run-server" nil t)
 (autoload 'ipynb-disconnect "ipynb-run-server" nil t)
 (autoload 'ipynb-reconnect "ipynb-run-server" nil t)
@@ -69,6 +71,7 @@
   "C-c C-x x" #'ipynb-run-all
   "C-c C-x r" #'ipynb-run-region
   "C-c C-x s" #'ipynb-run-stale
+  "C-c C-x N" #'ipynb-run-needed
   "C-c C-x X" #'ipynb-restart-and-run-all
   "C-c C-x q" #'ipynb-cancel-queue
   "C-c C-x f" #'ipynb-goto-failure
@@ -235,6 +238,7 @@
     ["Run All" ipynb-run-all]
     ["Run Region" ipynb-run-region :enable (use-region-p)]
     ["Run Stale Cells" ipynb-run-stale]
+    ["Run What This Cell Needs" ipynb-run-needed]
     ["Go to Failure" ipynb-goto-failure]
     ("Kernel"
      ["Cancel Waiting Cells" ipynb-cancel-queue]

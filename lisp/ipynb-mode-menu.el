@@ -31,6 +31,7 @@
 (require 'ipynb-output-viewer)
 (require 'ipynb-run)
 (require 'ipynb-run-commands)
+(require 'ipynb-run-plan)
 (require 'ipynb-run-earlier)
 (require 'ipynb-run-server)
 (require 'ipynb-run-session)
@@ -45,6 +46,7 @@
     ("B" "from here" ipynb-run-below)
     ("X" "all" ipynb-run-all)
     ("S" "stale" ipynb-run-stale)
+    ("*" "with its needs" ipynb-run-needed)
     ("F" "go to failure" ipynb-goto-failure)]
    ["Kernel"
     ("i" "interrupt" ipynb-interrupt)

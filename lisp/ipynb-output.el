@@ -304,6 +304,25 @@ What the browser draws ranks just above the last renderer for HTML."
                                                 (ipynb-output--number output) 0)))
              (ipynb-output--of-cell handle)))
 
+(defun ipynb-cell-outputs ()
+  "Return the outputs of the cell at point as the file would have them, in a list.
+Each is an alist with symbols for keys, in which lines of text are joined.
+Other arrays are lists, null is nil, and false is `:false'."
+  (let ((cell (ipynb-text--this-cell)))
+    (cl-flet ((join (member)
+                (when (and (proper-list-p (cdr-safe member)) member
+                           (seq-every-p #'stringp (cdr member))
+                           (not (string-suffix-p "json" (symbol-name (car member)))))
+                  (setcdr member (apply #'concat (cdr member))))))
+      (when (ipynb-text--code-p cell)
+        (cl-loop for output in (ipynb-module--json-get
+                                (ipynb-module--store-export
+                                 (ipynb-text--store) (ipynb-text--cell-handle cell) 'code "")
+                                '("outputs") 'value)
+                 when (consp output)
+                 do (mapc #'join (cons (assq 'text output) (alist-get 'data output)))
+                 and collect output)))))
+
 (defun ipynb-cell-output-text ()
   "Return the text of the outputs of the cell at point, as it shows.
 Colours are left out, and a rich output gives its plain form."

@@ -79,16 +79,6 @@ INTERACTIVE is as for `ipynb-run-cell'."
               for code = (ipynb-text--unescape (buffer-substring-no-properties from (max from to)))
               unless (string-blank-p code) collect (cons cell code)))))
 
-(defun ipynb-run-stale (&optional interactive)
-  "Run the cells that have been edited since they last ran.
-INTERACTIVE is as for `ipynb-run-cell'."
-  (interactive (list t))
-  (if-let*
-      ((cells (seq-filter #'ipynb-run--stale-p
-                          (seq-filter #'ipynb-text--code-p (ipynb-text--cells)))))
-      (ipynb-run--cells cells interactive)
-    (message "No cell is stale")))
-
 (defun ipynb-restart-and-run-all (&optional interactive)
   "Start the kernel afresh, and run every cell.
 INTERACTIVE is as for `ipynb-run-cell'."

@@ -12,7 +12,7 @@
 ;;
 ;;   ipynb-run.el
 ;;     allow-stdin cancel cells current-p ended-functions may-fail-p print
-;;     result-displaced-functions running stale-p
+;;     result-displaced-functions running stale-reason
 ;;   ipynb-run-earlier.el
 ;;     keep-earlier
 ;;   ipynb-run-session.el
@@ -27,6 +27,34 @@
 (require 'ipynb-run-record)
 (require 'ipynb-run-session)
 (require 'ipynb-text)
+
+(autoload 'ipynb-run--learn-queue "ipynb-run-stale")
+(autoload 'ipynb-run--renew-causes "ipynb-run-stale")
+
+(defcustom ipynb-track-dependencies t
+  "Whether a cell of Python is stale when what it rests on has changed.
+If nil, and in other languages, it is stale only once it is edited."
+  :type 'boolean
+  :safe #'booleanp
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.2.0"))
+
+(defcustom ipynb-cell-finished-functions nil
+  "Functions to call when a cell that was asked to run is done with.
+Each gets the cell's number, and `ok', `failed' or `cancelled'.  The
+notebook's buffer is current, with point in the cell, and its outputs are
+there.  They are not called for a cell that has been deleted."
+  :type 'hook
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.2.0"))
+
+(defvar ipynb-run--planner nil
+  "If not nil, the planner of the runs that are being queued.
+It is called with the kernel and the run when that is due, and is to call
+`ipynb-run--replace'.")
+
+(defvar-local ipynb-run--causes nil
+  "A table from the handles of the cells that rest on a change, to a text on it.")
 
 (defconst ipynb-run--redraw-interval 0.03
   "The least time in seconds between two showings of streaming output.")
@@ -60,6 +88,19 @@ That is the run that made the result, or nil.")
     (when stored (ipynb-text--store-changed (ipynb-text--run-notebook run)))
     (ipynb-text--cell-changed (ipynb-text--run-notebook run) (ipynb-text--run-handle run))))
 
+(defun ipynb-run--announce (notebook handle status)
+  "Tell programs that NOTEBOOK's cell HANDLE has ended in STATUS."
+  (ipynb-text--with-notebook notebook
+    (run-hook-wrapped 'ipynb-cell-finished-functions
+                      (lambda (function)
+                        (ipynb-text--with-notebook notebook
+                          (when-let* ((cell (ipynb-text--find-cell handle)))
+                            (save-excursion
+                              (goto-char (ipynb-text--cell-source-start cell))
+                              (with-demoted-errors "Error in `ipynb-cell-finished-functions': %S"
+                                (funcall function (ipynb-text--cell-number cell) status)))))
+                        nil))))
+
 (defun ipynb-run--print (run stream text)
   "Add to the outputs of RUN, on STREAM, some TEXT."
   (when (ipynb-run--current-p run)
@@ -90,16 +131,49 @@ That is the run that made the result, or nil.")
   (let ((run (car (ipynb-kernel--queue kernel))))
     (and run (ipynb-text--run-id run) run)))
 
+(defun ipynb-run--withdraw (kernel run)
+  "Take RUN, which has not been sent, from the queue of KERNEL."
+  (cl-callf2 delq run (ipynb-kernel--queue kernel))
+  (let ((runs (ipynb-text--notebook-runs (ipynb-text--run-notebook run))))
+    (when (eq run (gethash (ipynb-text--run-handle run) runs))
+      (puthash (ipynb-text--run-handle run) (ipynb-text--run-previous run) runs)))
+  (ipynb-run--changed run)
+  (force-mode-line-update t))
+
+(defun ipynb-run--withdraw-all (kernel predicate)
+  "Withdraw KERNEL's runs that have not been sent and meet PREDICATE; return them."
+  (let ((runs (seq-filter (lambda (run)
+                            (and (not (ipynb-text--run-id run)) (funcall predicate run)))
+                          (ipynb-kernel--queue kernel))))
+    (mapc (apply-partially #'ipynb-run--withdraw kernel) (reverse runs))
+    runs))
+
+(defun ipynb-run--announce-runs (runs &optional status)
+  "Announce the end of RUNS, in STATUS or else their own."
+  (dolist (run runs)
+    (ipynb-run--announce (ipynb-text--run-notebook run) (ipynb-text--run-handle run)
+                         (or status (ipynb-text--run-status run)))))
+
 (defun ipynb-run--cancel (kernel &optional predicate)
   "Cancel KERNEL's runs that have not been sent, or those that meet PREDICATE."
-  (dolist (run (reverse (ipynb-kernel--queue kernel)))
-    (when (and (not (ipynb-text--run-id run)) (or (not predicate) (funcall predicate run)))
-      (setf (ipynb-kernel--queue kernel) (delq run (ipynb-kernel--queue kernel)))
-      (let ((runs (ipynb-text--notebook-runs (ipynb-text--run-notebook run))))
-        (when (eq run (gethash (ipynb-text--run-handle run) runs))
-          (puthash (ipynb-text--run-handle run) (ipynb-text--run-previous run) runs)))
-      (ipynb-run--changed run)))
-  (force-mode-line-update t))
+  (let* ((first (car (ipynb-kernel--queue kernel)))
+         (runs (ipynb-run--withdraw-all kernel (or predicate #'always))))
+    (ipynb-run--announce-runs runs 'cancelled)
+    ;; Those behind a plan have no run whose end would let them go on.
+    (when (and (memq first runs) (ipynb-text--run-planner first)) (ipynb-run--advance kernel))))
+
+(defun ipynb-run--replace (kernel run choose)
+  "If RUN is still first in KERNEL's queue, put in its place what CHOOSE gives.
+That is called in the notebook, and returns cells."
+  (when (eq run (car (ipynb-kernel--queue kernel)))
+    (ipynb-run--withdraw kernel run)
+    (unwind-protect
+        (ipynb-text--with-notebook (ipynb-text--run-notebook run)
+          (let ((ipynb-run--planner nil))
+            (ipynb-run--enqueue (mapcar (lambda (cell) (cons cell (ipynb-text--source cell)))
+                                        (funcall choose))
+                                t)))
+      (ipynb-run--advance kernel))))
 
 (defun ipynb-run--wanted-p (kernel run)
   "Whether KERNEL is still to do RUN: its cell has not been deleted."
@@ -117,10 +191,16 @@ That is the run that made the result, or nil.")
          (ipynb-module--store-get (ipynb-run--store run) handle '("id") 'value))
         (format "%x-%x" (abs (sxhash-eq (ipynb-text--run-notebook run))) handle))))
 
+(defun ipynb-run--tracked-p (run)
+  "Whether the notebook of RUN has `ipynb-track-dependencies'."
+  (buffer-local-value 'ipynb-track-dependencies
+                      (ipynb-text--notebook-buffer (ipynb-text--run-notebook run))))
+
 (defun ipynb-run--send-run (kernel run)
   "Send RUN to KERNEL, in place of the cell's old outputs."
   (let ((handle (ipynb-text--run-handle run))
         (inhibit-quit t))
+    (when (ipynb-run--tracked-p run) (ipynb-run--learn-queue kernel))
     (setf (ipynb-text--run-id run)
           (ipynb-kernel--send kernel "execute_request"
                               `( :code ,(ipynb-text--run-source run) :silent :false
@@ -130,6 +210,7 @@ That is the run that made the result, or nil.")
                                  :stop_on_error :false)
                               :metadata (list :cellId (ipynb-run--cell-id run)))
           (ipynb-text--run-status run) 'running
+          (ipynb-text--run-kernel run) (sxhash-eq kernel)
           (ipynb-text--run-started run) (float-time))
     (ipynb-module--client-route (ipynb-kernel--client kernel) (ipynb-text--run-id run)
                                 (ipynb-run--store run)
@@ -145,10 +226,12 @@ That is the run that made the result, or nil.")
   "Send KERNEL its next run, if it is ready for one."
   (while-let (((ipynb-kernel--ready-p kernel))
               ((not (ipynb-run--running kernel)))
-              (run (car (ipynb-kernel--queue kernel))))
-    (if (ipynb-run--wanted-p kernel run)
-        (ipynb-run--send-run kernel run)
-      (ipynb-run--cancel kernel (lambda (other) (eq other run))))))
+              (run (car (ipynb-kernel--queue kernel)))
+              ((not (eq (ipynb-text--run-planner run) 'waiting))))
+    (cond ((not (ipynb-run--wanted-p kernel run)) (ipynb-run--withdraw kernel run))
+          ((ipynb-text--run-planner run)
+           (funcall (cl-shiftf (ipynb-text--run-planner run) 'waiting) kernel run))
+          (t (ipynb-run--send-run kernel run)))))
 
 (defun ipynb-run--may-fail-p (run)
   "Whether the cell of RUN is tagged as one that raises an exception."
@@ -162,18 +245,20 @@ That is the run that made the result, or nil.")
   (when (eq run (ipynb-run--running kernel))
     (pop (ipynb-kernel--queue kernel))
     (cl-incf (ipynb-kernel--done kernel))
-    (let ((ok (equal (alist-get 'status (ipynb-text--run-reply run)) "ok")))
+    (let* ((ok (equal (alist-get 'status (ipynb-text--run-reply run)) "ok"))
+           (cancelled (unless (or ok (ipynb-run--may-fail-p run))
+                        (ipynb-run--withdraw-all kernel (lambda (other)
+                                                          (eq (ipynb-text--run-notebook other)
+                                                              (ipynb-text--run-notebook run)))))))
       (setf (ipynb-text--run-status run) (if ok 'ok 'failed)
             (ipynb-text--run-seconds run) (- (float-time) (ipynb-text--run-started run)))
-      (unless (or ok (ipynb-run--may-fail-p run))
-        (ipynb-run--cancel kernel (lambda (other)
-                                    (eq (ipynb-text--run-notebook other)
-                                        (ipynb-text--run-notebook run))))))
-    (ipynb-run--show-outputs kernel)
-    (ipynb-run--changed run)
-    (force-mode-line-update t)
-    (unwind-protect (run-hook-with-args 'ipynb-run--ended-functions kernel run)
-      (ipynb-run--advance kernel))))
+      (ipynb-run--show-outputs kernel)
+      (ipynb-run--changed run)
+      (force-mode-line-update t)
+      (unwind-protect (progn (run-hook-with-args 'ipynb-run--ended-functions kernel run)
+                             (ipynb-run--announce-runs (list run))
+                             (ipynb-run--announce-runs cancelled 'cancelled))
+        (ipynb-run--advance kernel)))))
 
 (defun ipynb-run--await-idle (kernel run)
   "End RUN if KERNEL, which has replied, has nothing more to say."
@@ -239,8 +324,9 @@ whether this cell ran to its end.]\n")
 (add-hook 'ipynb-kernel--message-functions #'ipynb-run--hear)
 (add-hook 'ipynb-kernel--output-functions #'ipynb-run--show-outputs-paced)
 
-(defun ipynb-run--enqueue (jobs)
-  "Queue JOBS, each a code cell and the source to run for it, as a cons."
+(defun ipynb-run--enqueue (jobs &optional first)
+  "Queue JOBS, each a code cell and the source to run for it, as a cons.
+With FIRST they go before those that wait, if none is under way."
   (pcase-dolist (`(,cell . ,source) jobs)
     (ipynb-text--check-unicode (ipynb-text--cell-number cell) source))
   (let* ((notebook (ipynb-text--current))
@@ -249,18 +335,22 @@ whether this cell ran to its end.]\n")
          (kernel (and (cl-notevery #'string-blank-p (mapcar #'cdr jobs))
                       (ipynb-run--ensure-kernel)))
          (inhibit-quit t)
-         new)
+         new blank)
     (pcase-dolist (`(,cell . ,source) jobs)
       (let* ((handle (ipynb-text--cell-handle cell))
              (old (gethash handle runs)))
         (cl-callf2 assq-delete-all handle (ipynb-text--notebook-collapsed notebook))
+        (when (string-blank-p source) (push handle blank))
         (cond ((and old (eq (ipynb-text--run-status old) 'queued)
                     (not (string-blank-p source)))
-               (setf (ipynb-text--run-source old) source))
+               (setf (ipynb-text--run-source old) source)
+               (cond (first (cl-callf2 delq old (ipynb-kernel--queue kernel)) (push old new))
+                     (ipynb-run--planner (setf (ipynb-text--run-planner old) ipynb-run--planner))))
               ((not (string-blank-p source))
                (push (puthash handle
                               (ipynb-text--run-create :notebook notebook :handle handle
-                                                      :source source :previous old)
+                                                      :source source :previous old
+                                                      :planner ipynb-run--planner)
                               runs)
                      new))
               ;; As in Jupyter, a blank cell is not sent, and is left clear.
@@ -272,8 +362,12 @@ whether this cell ran to its end.]\n")
         (ipynb-text--cell-changed notebook handle)))
     (when kernel
       (unless (ipynb-kernel--queue kernel) (setf (ipynb-kernel--done kernel) 0))
-      (cl-callf nconc (ipynb-kernel--queue kernel) (nreverse new))
-      (ipynb-run--advance kernel))))
+      (if first
+          (cl-callf2 nconc (nreverse new) (ipynb-kernel--queue kernel))
+        (cl-callf nconc (ipynb-kernel--queue kernel) (nreverse new))))
+    (let ((ipynb-run--planner nil))
+      (dolist (handle (nreverse blank)) (ipynb-run--announce notebook handle 'ok))
+      (when kernel (ipynb-run--advance kernel)))))
 
 (defun ipynb-run--cells (cells &optional interactive)
   "Queue those of CELLS that are code.  INTERACTIVE allows a question."
@@ -314,7 +408,7 @@ With BACK the merge is being undone, and only the runs that it moved go."
   "Whether any cell of the notebook is running, or waiting to."
   (and (ipynb-run--pending-runs) t))
 
-(defun ipynb-run--stale-p (cell)
+(defun ipynb-run--edited-p (cell)
   "Whether the code CELL has been edited since it last ran."
   (let* ((handle (ipynb-text--cell-handle cell))
          (run (gethash handle (ipynb-text--notebook-runs ipynb-text--notebook))))
@@ -328,6 +422,36 @@ With BACK the merge is being undone, and only the runs that it moved go."
                                          (or (ipynb-module--store-get (ipynb-text--store) handle
                                                                       '("source") 'text)
                                              "")))))))))
+
+(defun ipynb-run--done-here-p (cell)
+  "Whether CELL has run as it is, to its end, on the notebook's present kernel."
+  (when-let* ((run (gethash (ipynb-text--cell-handle cell)
+                            (ipynb-text--notebook-runs ipynb-text--notebook))))
+    (and (eq (ipynb-text--run-status run) 'ok)
+         (eql (ipynb-text--run-kernel run) (sxhash-eq (ipynb-run--current-kernel)))
+         (equal (ipynb-text--run-source run) (ipynb-text--source cell)))))
+
+(defun ipynb-run--stale-reason (cell)
+  "Return t if the code CELL has been edited since it ran, or else why it is stale.
+Return nil if it is not, as far as has been worked out."
+  (or (ipynb-run--edited-p cell)
+      (when-let* ((causes (buffer-local-value 'ipynb-run--causes
+                                              (ipynb-text--notebook-buffer ipynb-text--notebook)))
+                  (handle (ipynb-text--cell-handle cell)))
+        (and (ipynb-module--result-count (ipynb-text--store) handle) (gethash handle causes)))))
+
+(defun ipynb-cell-stale-reason ()
+  "Return a text on why the result of the cell at point is stale, or nil."
+  (let ((cell (ipynb-text--this-cell)))
+    (when (ipynb-text--notebook-kernel ipynb-text--notebook)
+      (ipynb-run--renew-causes ipynb-text--notebook))
+    (pcase (and (ipynb-text--code-p cell) (ipynb-run--stale-reason cell))
+      ('t "it has been edited")
+      (reason reason))))
+
+(defun ipynb-cell-stale-p ()
+  "Whether the cell at point, or what it rests on, has changed since it ran."
+  (and (ipynb-cell-stale-reason) t))
 
 (defun ipynb-cancel-queue ()
   "Cancel the cells that are waiting to run.  The running one goes on."

@@ -83,6 +83,8 @@
   (previous nil :documentation "While it is queued, the cell's run before it.")
   (merged nil :documentation "The handles that it had before its cell was merged.")
   (id nil :documentation "The id of its request, once that is sent.")
+  (planner nil :documentation "A function that will put other runs in its place.")
+  (kernel nil :documentation "A number for the kernel that it was sent to.")
   started seconds reply idle)
 
 (defvar-local ipynb-text--notebook nil
