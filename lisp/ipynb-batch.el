@@ -16,9 +16,12 @@
 (require 'ipynb-batch-io)
 (require 'ipynb-batch-run)
 (require 'ipynb-cell-metadata)
+(require 'ipynb-compare-git)
 (require 'ipynb-convert)
 (require 'ipynb-convert-map)
+(require 'ipynb-file-merge)
 (require 'ipynb-file-offline)
+(require 'ipynb-file-save)
 (require 'ipynb-live)
 (require 'ipynb-output-summary)
 (require 'ipynb-text)
@@ -45,6 +48,14 @@ stored errors.  --json-errors prints one JSON object a line.")
      "text FILE [--or-raw]"
      "Print the sources, and a line for each output, for git's textconv.
 --or-raw prints a file that is no notebook as it is.")
+    ("merge" ipynb-batch--verb-merge 3 3 nil
+     "merge BASE OURS THEIRS"
+     "Merge the changes from BASE to THEIRS into OURS, by cell, as git's merge driver.
+A conflict leaves a valid notebook with marks in a source, and the status 1.")
+    ("set-up-git" ipynb-batch--verb-set-up-git 0 0 (("--private"))
+     "set-up-git [--private]"
+     "Make merge and text the drivers for the notebooks of this repository.
+--private leaves .gitattributes alone, and uses .git/info/attributes.")
     ("strip" ipynb-batch--verb-strip 1 nil nil
      "strip FILE..."
      "Clear the outputs and execution counts, and change nothing else."))
@@ -114,6 +125,32 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
                                       (buffer-string)))))
   0)
 
+(defun ipynb-batch--verb-merge (_options base ours theirs)
+  "Merge the changes from the file BASE to THEIRS into OURS."
+  (mapc #'ipynb-file--check-input (list base ours theirs))
+  (ipynb-file--check-output ours)
+  (pcase-let* ((`(,own . ,coding) (ipynb-file--read-for-merge ours))
+               (merger (ipynb-file--merge (car (ipynb-file--read-for-merge base)) own
+                                          (car (ipynb-file--read-for-merge theirs))))
+               (json (ipynb-file--merger-json merger))
+               (conflicts (ipynb-file--merger-conflicts merger)))
+    (unless (equal json own)
+      (ipynb-file--write-safely
+       (file-truename ours)
+       (lambda (copy)
+         (let ((coding-system-for-write (merge-coding-systems coding 'utf-8-unix)))
+           (write-region (decode-coding-string json 'utf-8-unix t) nil copy nil 'silent)))
+       ;; Git's own copies are in its history.
+       (and (string-suffix-p ".ipynb" ours) "merge")))
+    (dolist (note (reverse (ipynb-file--merger-notes merger)))
+      (ipynb-batch--complain "ipynb-batch: %s" note))
+    (min conflicts 1)))
+
+(defun ipynb-batch--verb-set-up-git (options)
+  "Set up the repository of the current folder, with OPTIONS."
+  (ipynb-set-up-git (assoc "--private" options))
+  0)
+
 (defun ipynb-batch--verb-strip (_options &rest files)
   "Clear the outputs and counts in FILES."
   (ipynb-batch--worst-status
@@ -135,8 +172,8 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
                        (format "%s\n%s\n\n" (nth 5 verb)
                                (replace-regexp-in-string "^" "  " (nth 6 verb))))
                      verbs)
-          "Exit status: 0 if all is well, 1 for findings or a failed cell, 2 for misuse,\n"
-          "128 and the signal's number for a run that was stopped.\n"))
+          "Exit status: 0 if all is well, 1 for findings, conflicts or a failed cell, 2 for\n"
+          "misuse, 128 and the signal's number for a run that was stopped.\n"))
 
 (defun ipynb-batch--call-verb (verb words)
   "Call VERB, from `ipynb-batch--verbs', on its WORDS; return its status."

@@ -17,7 +17,8 @@
 (require 'ipynb-text)
 
 (defconst ipynb-compare--history-reasons
-  '(("save" . "before a save") ("upload" . "as it was saved") ("revert" . "before a revert")
+  '(("save" . "before a save") ("upload" . "as it was saved") ("merge" . "before a merge")
+    ("revert" . "before a revert")
     ("convert" . "before a conversion") ("strip" . "before strip") ("run" . "before run")
     ("restore" . "before a restore") ("close" . "unsaved when closed")
     ("outputs" . "outputs that runs displaced"))

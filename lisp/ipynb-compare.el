@@ -8,6 +8,11 @@
 ;; that has only moved, and outputs that have changed, take a line each.
 ;;
 ;; Offers nothing private to other families.
+;;
+;; Offers to other families, each after "ipynb-compare--":
+;;
+;;   ipynb-compare-git.el
+;;     offer-stages
 
 ;;; Code:
 

@@ -10,22 +10,32 @@
 ;;
 ;; Offers to other families, each after "ipynb-file--":
 ;;
-;;   ipynb-file.el           major-mode old-format parse-buffer refusal
-;;                           store-in-hand swap-text
-;;   ipynb-file-adopt.el     announce-store cell-wish put-cells set-cells
-;;                           take-store wish
-;;   ipynb-file-archive.el   folder-versions history-folders keep-buffer
-;;                           keep-unsaved keep-version version-facts versions
-;;                           write-private
-;;   ipynb-file-location.el  go-to-json-line json-positions visit
-;;   ipynb-file-offline.el   call-as-notebook check-input check-output
-;;                           insert-json with-file write-whole
-;;   ipynb-file-park.el      buffer-notebook copy-result json-mode open
-;;                           own-parking park-setup parked parking
-;;   ipynb-file-revert.el    revert-setup
-;;   ipynb-file-save.el      save-setup write-cells write-safely
-;;   ipynb-file-search.el    hit search-hits
-;;   ipynb-file-write.el     json-bytes write-setup
+;;   ipynb-file.el
+;;     major-mode old-format parse-buffer refusal store-in-hand swap-text
+;;   ipynb-file-adopt.el
+;;     announce-store cell-wish put-cells set-cells take-store wish
+;;   ipynb-file-archive.el
+;;     folder-versions history-folders keep-buffer keep-unsaved keep-version
+;;     version-facts versions write-private
+;;   ipynb-file-disk.el
+;;     disk-setup
+;;   ipynb-file-location.el
+;;     go-to-json-line json-positions visit
+;;   ipynb-file-merge.el
+;;     merge merger read-for-merge show-merger
+;;   ipynb-file-offline.el
+;;     call-as-notebook check-input check-output insert-json with-file write-whole
+;;   ipynb-file-park.el
+;;     buffer-notebook copy-result json-mode open own-parking park-setup parked
+;;     parking
+;;   ipynb-file-revert.el
+;;     revert-setup
+;;   ipynb-file-save.el
+;;     save-setup write-cells write-safely
+;;   ipynb-file-search.el
+;;     hit search-hits
+;;   ipynb-file-write.el
+;;     json-bytes write-setup
 
 ;;; Code:
 
@@ -59,7 +69,8 @@
             ((looking-at-p "[^\0]\\{0,2\\}\0\0")
              "it is binary, or in UTF-32; save it as UTF-8")
             ((re-search-forward "^\\(?:<<<<<<<\\|>>>>>>>\\) " nil t)
-             (format "it has merge conflict marks at line %d" (line-number-at-pos)))
+             (format "it has merge conflict marks at line %d; M-x ipynb-merge-stages merges by cell"
+                     (line-number-at-pos)))
             ((and (nth 2 failure)
                   (re-search-forward "[\200-\377]" (pos-eol (nth 2 failure)) t))
              (format "it is not UTF-8 at line %d, and %s at line %d"

@@ -10,11 +10,18 @@
 ;;
 ;; Offers to other families, each after "ipynb-glue--":
 ;;
-;;   ipynb-glue.el          companions-setup
-;;   ipynb-glue-format.el   format-setup
-;;   ipynb-glue-hits.el     hits-setup
-;;   ipynb-glue-startup.el  location-setup
-;;   ipynb-glue-text.el     text-setup
+;;   ipynb-glue.el
+;;     companions-setup
+;;   ipynb-glue-format.el
+;;     format-setup
+;;   ipynb-glue-hits.el
+;;     hits-setup
+;;   ipynb-glue-smerge.el
+;;     smerge-setup
+;;   ipynb-glue-startup.el
+;;     location-setup
+;;   ipynb-glue-text.el
+;;     text-setup
 
 ;;; Code:
 

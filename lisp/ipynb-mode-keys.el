@@ -17,6 +17,7 @@
 (require 'ipynb-draw-select)
 (require 'ipynb-live-inspect)
 (require 'ipynb-media-attachment)
+(require 'ipynb-file-disk)
 (require 'ipynb-module-build)
 (require 'ipynb-output-viewer)
 (require 'ipynb-run)
@@ -32,6 +33,8 @@
 (autoload 'ipynb-goto-location "ipynb-file-location" nil t)
 (autoload 'ipynb-compare-file "ipynb-compare" nil t)
 (autoload 'ipynb-compare-revision "ipynb-compare" nil t)
+(autoload 'ipynb-merge-stages "ipynb-compare-git" nil t)
+(autoload 'ipynb-set-up-git "ipynb-compare-git" nil t)
 (autoload 'ipynb-history "ipynb-compare-history" nil t)
 (autoload 'ipynb-convert "ipynb-convert" nil t)
 (autoload 'ipynb-export "ipynb-convert" nil t)
@@ -134,6 +137,9 @@
   "C-c C-x !" #'ipynb-run-checker
   "C-c C-x v" #'ipynb-compare-revision
   "C-c C-x V" #'ipynb-compare-file
+  "C-c C-x ^ d" #'ipynb-merge-from-disk
+  "C-c C-x ^ m" #'ipynb-merge-stages
+  "C-c C-x ^ s" #'ipynb-set-up-git
   "C-c C-x H" #'ipynb-history
   "C-c C-x z" #'ipynb-restore-output
   "C-c C-x n" #'ipynb-new
@@ -297,6 +303,9 @@
      ["Run a Checker..." ipynb-run-checker]
      ["Compare with Last Revision" ipynb-compare-revision]
      ["Compare with File..." ipynb-compare-file]
+     ["Merge the File's Changes" ipynb-merge-from-disk]
+     ["Merge Git's Versions" ipynb-merge-stages]
+     ["Set Up Git" ipynb-set-up-git]
      ["Copy Location" ipynb-copy-location]
      ["Go to Location..." ipynb-goto-location])
     ["Go to Cell..." ipynb-pick-cell]

@@ -79,15 +79,21 @@ renumber, and cells with different ids do not pair by their place alone."
                                       (ipynb-text--same-source-key draft)))))
       (pair-by #'ipynb-text--draft-id)
       (pair-by #'ipynb-text--same-source-key)
-      (pair (lambda (draft next)
-              (cl-loop with best = nil and most = 0.5
-                       for j from (- next ipynb-text--match-candidates) to
-                       (+ next ipynb-text--match-candidates)
-                       for likeness = (if (free-p j draft)
-                                          (ipynb-text--likeness (words draft) (words (aref old j)))
-                                        0)
-                       when (> likeness most) do (setq best j most likeness)
-                       finally return best)))
+      (let* ((free (cl-loop for j below (length old) unless (aref taken j) collect j))
+             (few (length< free (* 2 ipynb-text--match-candidates))))
+        ;; Among a few, the most alike go first, and may have moved any way.
+        (dolist (least (if few '(0.85 0.7 0.5) '(0.5)))
+          (pair (lambda (draft next)
+                  (cl-loop with best = nil and most = least
+                           for j in (if few free
+                                      (number-sequence (- next ipynb-text--match-candidates)
+                                                       (+ next ipynb-text--match-candidates)))
+                           for likeness = (if (free-p j draft)
+                                              (ipynb-text--likeness (words draft)
+                                                                    (words (aref old j)))
+                                            0)
+                           when (> likeness most) do (setq best j most likeness)
+                           finally return best)))))
       (pair (lambda (draft next)
               (and (free-p next draft)
                    (not (and same-first (ipynb-text--draft-id draft)

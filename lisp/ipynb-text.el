@@ -11,29 +11,30 @@
 ;;
 ;; Offers to other families, each after "ipynb-text--":
 ;;
-;;   ipynb-text.el          cell cell-at cell-buffer-hook cell-changed
-;;                          cell-changed-functions cells cells-replaced-hook
-;;                          check-unicode code-p collapsed-p common-ends current
-;;                          definitions-function escape file-bytes find-cell
-;;                          free id in-each-buffer in-source-p index json
-;;                          loaded-hook mark-modified marker marker-regexp
-;;                          metadata metadata-changed-hook name
-;;                          not-unicode-regexp notebook notebook-shown-p
-;;                          nth-cell one-line own-buffer-p pending-run
-;;                          read-json-file replace-text rewrite-text run
-;;                          running-p source store store-changed
-;;                          store-changed-hook string-or-nil tags this-cell
-;;                          trim-edit unescape whole-text with-notebook
-;;   ipynb-text-confine.el  clamp confined edge edit-as-file file-end parts
-;;                          past-source within-file
-;;   ipynb-text-marker.el   cell-text filter-substring locked-p
-;;                          looks-like-json-p marker-copied marker-refusal
-;;                          marker-setup markers mend owner owners protect-cell
-;;                          restructured-hook restructuring strip-markers
-;;   ipynb-text-match.el    draft in-order match-drafts sketch
-;;   ipynb-text-place.el    enter entered-hook format-location go-to-spot
-;;                          hidden-p line-position location-regexp matched-spot
-;;                          place position return-to spot spot-position
+;;   ?.el
+;;     marker
+;;   ipynb-text.el
+;;     cell cell-at cell-buffer-hook cell-changed cell-changed-functions cells
+;;     cells-replaced-hook check-unicode code-p collapsed-p common-ends current
+;;     definitions-function escape file-bytes find-cell free id in-each-buffer
+;;     in-source-p index json loaded-hook mark-modified marker-regexp metadata
+;;     metadata-changed-hook name not-unicode-regexp notebook notebook-shown-p
+;;     nth-cell one-line own-buffer-p pending-run read-json-file replace-text
+;;     rewrite-text run running-p source store store-changed store-changed-hook
+;;     string-or-nil tags this-cell trim-edit unescape whole-text with-notebook
+;;   ipynb-text-confine.el
+;;     clamp confined edge edit-as-file file-end parts past-source within-file
+;;   ipynb-text-marker.el
+;;     cell-text filter-substring locked-p looks-like-json-p marker-copied
+;;     marker-refusal marker-setup markers mend owner owners protect-cell
+;;     restructured-hook restructuring strip-markers
+;;   ipynb-text-match.el
+;;     draft in-order match-drafts same-source-key sketch
+;;   ipynb-text-merge.el
+;;     conflict merge
+;;   ipynb-text-place.el
+;;     enter entered-hook format-location go-to-spot hidden-p line-position
+;;     location-regexp matched-spot place position return-to spot spot-position
 
 ;;; Code:
 

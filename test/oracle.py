@@ -156,5 +156,31 @@ def overheard(path):
     print(json.dumps(event == zmq.EVENT_HANDSHAKE_SUCCEEDED))
 
 
+def validate_all(*paths):
+    """Fail unless each notebook is valid."""
+    for path in paths:
+        validate(path)
+
+
+def nbdime_differences(*names):
+    """Print those of the merges NAME.merged that nbdime does cleanly, but otherwise."""
+    from nbdime.merging.notebooks import merge_notebooks
+
+    compared, different = 0, []
+    for name in names:
+        *versions, ours = (
+            nbformat.read(f"{name}.{part}", 4) for part in ("base", "ours", "theirs", "merged")
+        )
+        try:
+            theirs, decisions = merge_notebooks(*versions)
+        except TypeError:  # It trips over similar cells that both sides have added.
+            continue
+        if not any(decision.conflict for decision in decisions):
+            compared += 1
+            if theirs != ours:
+                different.append(name)
+    print(json.dumps([compared, different]))
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

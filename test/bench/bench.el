@@ -133,6 +133,19 @@ They are seconds, unless UNIT is given."
                                                                  "py:percent" "-o" "peer.py"
                                                                  "many.ipynb")))))))
 
+(defun ipynb-bench-merging ()
+  "Measure a merge, as git runs it."
+  (cl-assert (zerop (call-process "python" nil nil nil (getenv "PEERS") "sides")))
+  (cl-flet ((timed (program &rest arguments)
+              (lambda ()
+                (copy-file "many.ours" "merged" t)
+                (ipynb-bench-time
+                  (cl-assert (zerop (apply #'call-process program nil nil nil arguments)))))))
+    (ipynb-bench-pair "merge many" "nbdime" 0.25 3
+                      (timed (locate-file "ipynb-batch" load-path)
+                             "merge" "many.ipynb" "merged" "many.theirs")
+                      (timed "nbmerge" "many.ipynb" "merged" "many.theirs" "--out" "merged"))))
+
 (defun ipynb-bench-saving ()
   "Measure saving."
   (ipynb-bench-with "big"
@@ -356,7 +369,7 @@ p.scatter('x', 'y', source=points())\nbokeh.plotting.show(p)")))
            (ipynb-bench-with "small" (ipynb-bench-save))
            (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median"
                             "beside" "median")
-           (dolist (name '(memory opening saving keystrokes size kernels charts scaling))
+           (dolist (name '(memory opening saving keystrokes size kernels charts merging scaling))
              (when (string-match-p (or (getenv "ROWS") "") (symbol-name name))
                (funcall (intern (format "ipynb-bench-%s" name)))))
            (kill-emacs 0))

@@ -77,6 +77,17 @@ def generate(folder):
             os.rename(f"{folder}/part", f"{folder}/{name}.ipynb")
 
 
+def sides():
+    """Write many.ours and many.theirs: each edits, deletes and adds one cell in fifty."""
+    for name, first in (("ours", 4), ("theirs", 29)):
+        side = nbformat.read("many.ipynb", 4)
+        for number in reversed(range(first, len(side.cells) - 10, 50)):
+            side.cells.insert(number + 9, v4.new_code_cell(f"{name}({number})"))
+            del side.cells[number + 6]
+            side.cells[number].source += f"\n# {name}"
+        nbformat.write(side, f"many.{name}")
+
+
 def report(action, count):
     for _ in range(int(count)):
         start = time.perf_counter()
