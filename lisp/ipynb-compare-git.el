@@ -113,7 +113,8 @@ A line goes to .gitattributes, or with PRIVATE to a file that is not shared."
   (interactive "P")
   (cl-flet ((place (&rest question)
               (expand-file-name
-               (concat (and (string-prefix-p "--show" (car question)) (file-remote-p default-directory))
+               (concat (and (string-prefix-p "--show" (car question))
+                            (file-remote-p default-directory))
                        (decode-coding-string
                         (string-trim-right (or (apply #'ipynb-compare--git "rev-parse" question)
                                                (user-error "%s is in no git repository"
@@ -121,7 +122,8 @@ A line goes to .gitattributes, or with PRIVATE to a file that is not shared."
                                            "\n")
                         (or file-name-coding-system default-file-name-coding-system))))))
     (let* ((default-directory (file-name-as-directory (place "--show-toplevel")))
-           (file (if private (place "--git-path" "info/attributes") (expand-file-name ".gitattributes")))
+           (file (if private (place "--git-path" "info/attributes")
+                   (expand-file-name ".gitattributes")))
            (command (ipynb-compare--batch-command)))
       (pcase-dolist (`(,key ,value)
                      ;; Should the script be gone, git must not take our side for the merge.

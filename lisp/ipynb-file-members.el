@@ -52,12 +52,14 @@
 (defun ipynb-file--merge-tags (&rest versions)
   "Return the JSON of the merge of three VERSIONS of a list of tags, or nil."
   (pcase-let ((`(,base ,ours ,theirs)
-               (mapcar (lambda (json) (and json (ipynb-module--json-get json nil 'value))) versions)))
+               (mapcar (lambda (json) (and json (ipynb-module--json-get json nil 'value)))
+                       versions)))
     (when (seq-every-p (lambda (tags) (and (proper-list-p tags) (seq-every-p #'stringp tags)))
                        (list base ours theirs))
       (ipynb-text--json (vconcat (seq-remove (lambda (tag)
                                                (and (member tag base)
-                                                    (not (and (member tag ours) (member tag theirs)))))
+                                                    (not (and (member tag ours)
+                                                              (member tag theirs)))))
                                              (seq-union ours theirs)))))))
 
 (defun ipynb-file--merge-json (base ours theirs clash &optional path)

@@ -160,7 +160,8 @@ BASE is what they come from."
                                    (ipynb-text--draft-source ours)
                                    (ipynb-text--draft-source theirs)))
                (type (ipynb-text--draft-type
-                      (if (and base (eq (ipynb-text--draft-type base) (ipynb-text--draft-type ours)))
+                      (if (and base
+                               (eq (ipynb-text--draft-type base) (ipynb-text--draft-type ours)))
                           theirs
                         ours)))
                (holder (ipynb-file--result-holder base ours theirs source))
@@ -229,7 +230,8 @@ ROWS has those, and MERGER is told of conflicts."
                      (car (sort (delq nil (list ours theirs)) :key #'string-to-number :reverse t))
                    (ipynb-file--clash merger "the notebook"
                                       (and (not (equal (nth 1 path) "kernelspec"))
-                                           (ipynb-file--reran-p rows 1) (ipynb-file--reran-p rows 2))
+                                           (ipynb-file--reran-p rows 1)
+                                           (ipynb-file--reran-p rows 2))
                                       'ours path ours theirs))))
         (frames (mapcar (lambda (store)
                           (and store (ipynb-file--members

@@ -35,12 +35,13 @@
   "If this file was to be a notebook, but has git's marks, offer to merge it."
   (when (and (not ipynb-text--notebook) (string-suffix-p ".ipynb" (or buffer-file-name "") t)
              (eq major-mode 'fundamental-mode) (not find-file-literally)
-             (or (ipynb-glue--has-marks-p) (save-excursion (goto-char 1) (looking-at-p "<<<<<<< "))))
+             (or (ipynb-glue--has-marks-p)
+                 (save-excursion (goto-char 1) (looking-at-p "<<<<<<< "))))
     (ipynb-compare--offer-stages)))
 
 (defun ipynb-glue--smerge-setup ()
   "Have the current notebook's conflicts shown, now and after each revert."
-  ;; A command may see only its own cell, and take the last conflict there for the last of all.
+  ;; A command may see only its own cell, and take its last conflict for the last of all.
   (setq-local smerge-auto-leave nil)
   (add-hook 'ipynb-text--loaded-hook #'ipynb-glue--start-smerge nil t)
   (add-hook 'after-save-hook #'ipynb-glue--leave-smerge nil t)

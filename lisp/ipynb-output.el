@@ -188,9 +188,11 @@ Its colours are legible in WINDOW."
 (defun ipynb-output--clip-lines (text lines)
   "Return TEXT with only LINES lines at each end, unless LINES is 0.
 In a terminal a picture has lines too, and none of those may go."
-  (let* ((all (and (> lines 0) (not (text-property-not-all 0 (length text) 'ipynb-media--picture nil text))
-                   (string-lines text nil t)))
-         (omitted (- (length all) (* 2 lines))))
+  (let*
+      ((all (and (> lines 0)
+                 (not (text-property-not-all 0 (length text) 'ipynb-media--picture nil text))
+                 (string-lines text nil t)))
+       (omitted (- (length all) (* 2 lines))))
     (if (<= omitted 1)
         text
       (apply #'concat `(,@(take lines all) ,(ipynb-output--omission omitted "line")
@@ -240,7 +242,8 @@ In a terminal a picture has lines too, and none of those may go."
                         (html (ipynb-output-data output type)))
                     (or (string-match-p "<script\\|<iframe" html)
                         ;; A script in the next output may fill it.
-                        (and (string-match-p "[ \t\n]id *=" html) (not (string-search "<tr" html)))))
+                        (and (string-match-p "[ \t\n]id *=" html)
+                             (not (string-search "<tr" html)))))
                 (string-match-p "/vnd\\.\\|javascript" type)))
             (ipynb-output--get output 'keys "data")))
 

@@ -81,7 +81,8 @@ Each is a string \"ID SOURCE\" or \"ID SOURCE => OUTPUT\", or a description."
   (cl-flet ((merge (&rest cells)
               (pcase-let ((`(,json ,conflicts)
                            (apply #'ipynb-merge-test-merge
-                                  (mapcar (lambda (cell) (ipynb-merge-test-json (list cell))) cells))))
+                                  (mapcar (lambda (cell) (ipynb-merge-test-json (list cell)))
+                                          cells))))
                 (cons conflicts (ipynb-module--json-get json '("cells") 'value))))
             (picture (text data)
               `(markdown ,text (attachments (i.png (image/png . ,data))))))
@@ -124,9 +125,11 @@ Each is a string \"ID SOURCE\" or \"ID SOURCE => OUTPUT\", or a description."
   (let ((serial (cl-incf ipynb-merge-test-serial))) (format "v%d = f%d(w%d)" serial serial serial)))
 
 (defun ipynb-merge-test-new-cell ()
-  "Return (ID LINES RUN) for a new cell.  RUN is nil, or tells one run from another."
+  "Return (ID LINES RUN) for a new cell.
+RUN is nil, or tells one run from another."
   (list (format "id%d" (cl-incf ipynb-merge-test-serial))
-        (cl-loop repeat (+ 3 (random 4)) collect (ipynb-merge-test-line)) (nth (random 2) '(nil 0))))
+        (cl-loop repeat (+ 3 (random 4)) collect (ipynb-merge-test-line))
+        (nth (random 2) '(nil 0))))
 
 (defun ipynb-merge-test-change (cells kinds)
   "Return CELLS after some random changes of KINDS."
@@ -134,11 +137,13 @@ Each is a string \"ID SOURCE\" or \"ID SOURCE => OUTPUT\", or a description."
     (pcase-let* ((i (random (length cells)))
                  (`(,id ,lines ,run) (nth i cells))
                  (k (random (length lines))))
-      (cl-flet ((splice (list at drop &rest new) (append (take at list) new (nthcdr (+ at drop) list))))
+      (cl-flet ((splice (list at drop &rest new)
+                  (append (take at list) new (nthcdr (+ at drop) list))))
         (setq cells
               (pcase (seq-random-elt kinds)
-                ('edit (splice cells i 1 (list id (splice lines k (random 2) (ipynb-merge-test-line))
-                                               run)))
+                ('edit (splice cells i 1
+                               (list id (splice lines k (random 2) (ipynb-merge-test-line))
+                                     run)))
                 ('add (splice cells (random (1+ (length cells))) 0 (ipynb-merge-test-new-cell)))
                 ('delete (splice cells i 1))
                 ('move (splice (splice cells i 1) (random (length cells)) 0 (nth i cells)))
@@ -162,8 +167,9 @@ Each is a string \"ID SOURCE\" or \"ID SOURCE => OUTPUT\", or a description."
                      (base (cl-loop repeat 6 collect (ipynb-merge-test-new-cell)))
                      (sides (cl-loop repeat 2 collect (ipynb-merge-test-change
                                                        base '(edit edit add delete move run))))
-                     (`(,old ,ours ,theirs) (mapcar (lambda (cells) (ipynb-merge-test-file cells minor))
-                                                    (cons base sides)))
+                     (`(,old ,ours ,theirs)
+                      (mapcar (lambda (cells) (ipynb-merge-test-file cells minor))
+                              (cons base sides)))
                      (`(,json ,conflicts) (ipynb-merge-test-merge old ours theirs))
                      (merged (ipynb-merge-test-cells json))
                      (lines (split-string (string-join merged "\n") "\n\\| => .*" t)))
@@ -194,7 +200,8 @@ Each is a string \"ID SOURCE\" or \"ID SOURCE => OUTPUT\", or a description."
       (let* ((base (cl-loop repeat 8 collect (ipynb-merge-test-new-cell)))
              (versions (mapcar (lambda (cells) (ipynb-merge-test-file cells 5 t))
                                (cons base (cl-loop repeat 2 collect (ipynb-merge-test-change
-                                                                     base '(edit edit add delete)))))))
+                                                                     base
+                                                                     '(edit edit add delete)))))))
         (cl-loop for part in '(merged base ours theirs)
                  for json in (cons (car (apply #'ipynb-merge-test-merge versions)) versions)
                  do (ipynb-test-write (format "%d.%s" round part) json))))
@@ -231,7 +238,8 @@ Each is a string \"ID SOURCE\" or \"ID SOURCE => OUTPUT\", or a description."
       (ipynb-test-git verb "-q" "other")
       (should (equal (sort (ipynb-merge-test-cells (ipynb-test-bytes "x.ipynb")))
                      '("A => 2" "b" "c")))
-      (should (string-search "\n+# %% [code]\n" (ipynb-test-git "diff" "other~1" "--" "x.ipynb"))))))
+      (should (string-search "\n+# %% [code]\n"
+                             (ipynb-test-git "diff" "other~1" "--" "x.ipynb"))))))
 
 (ert-deftest ipynb-file-merge-keeps-line-ends-and-refuses-what-is-no-notebook ()
   (ipynb-test-in-folder
