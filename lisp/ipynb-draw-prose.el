@@ -35,8 +35,9 @@
                                            :handle (ipynb-text--cell-handle cell))))
     (with-temp-buffer
       (insert text)
-      ;; Whatever defeats the reader is still shown, as it was typed.
-      (ignore-errors (save-match-data (ipynb-media--read-markdown scene (not hidden)))))))
+      ;; A conflict, and whatever defeats the reader, is shown as it was typed.
+      (unless (and (string-match-p "^<<<<<<< " text) (string-search "\n>>>>>>> " text))
+        (ignore-errors (save-match-data (ipynb-media--read-markdown scene (not hidden))))))))
 
 (defun ipynb-draw--replacement (span)
   "Return the properties of an overlay that shows what replaces SPAN."

@@ -23,6 +23,38 @@
       (let ((case-fold-search nil))
         (and (search-forward "\n<<<<<<< " nil t) (search-forward "\n>>>>>>> " nil t))))))
 
+(defun ipynb-glue--colour-conflicts (start end)
+  "Give the conflicts in the cells from START to END the faces of `smerge-mode'.
+Its keywords for font-lock do not reach cells."
+  (dolist (cell (ipynb-text--cells start end))
+    (remove-overlays (ipynb-text--cell-start cell) (ipynb-text--cell-end cell)
+                     'ipynb-glue--conflict t)
+    (save-excursion
+      (goto-char (ipynb-text--cell-source-start cell))
+      (let (side)
+        (while (and (bound-and-true-p smerge-mode) (< (point) (ipynb-text--cell-source-end cell)))
+          (let* ((next (cond ((looking-at-p "<<<<<<< ") 'smerge-upper)
+                             ((not side) nil)
+                             ((looking-at-p "||||||| ") 'smerge-base)
+                             ((looking-at-p "=======$") 'smerge-lower)
+                             ((looking-at-p ">>>>>>> ") nil)
+                             (t side)))
+                 (face (if (eq (cl-shiftf side next) next) side 'smerge-markers)))
+            (when face
+              (let ((overlay (make-overlay (point) (pos-bol 2))))
+                (overlay-put overlay 'ipynb-glue--conflict t)
+                (overlay-put overlay 'evaporate t)
+                (overlay-put overlay 'face face))))
+          (forward-line))))))
+
+(defun ipynb-glue--follow-smerge ()
+  "Colour the conflicts of this notebook for as long as `smerge-mode' is on."
+  (if (bound-and-true-p smerge-mode)
+      (add-hook 'jit-lock-functions #'ipynb-glue--colour-conflicts 90 t)
+    (remove-hook 'jit-lock-functions #'ipynb-glue--colour-conflicts t)
+    (without-restriction (remove-overlays nil nil 'ipynb-glue--conflict t)))
+  (font-lock-flush))
+
 (defun ipynb-glue--start-smerge ()
   "Turn on `smerge-mode' if the current notebook has a conflict."
   (when (and (not (bound-and-true-p smerge-mode)) (ipynb-glue--has-marks-p)) (smerge-mode)))
@@ -44,6 +76,7 @@
   ;; A command may see only its own cell, and take its last conflict for the last of all.
   (setq-local smerge-auto-leave nil)
   (add-hook 'ipynb-text--loaded-hook #'ipynb-glue--start-smerge nil t)
+  (add-hook 'smerge-mode-hook #'ipynb-glue--follow-smerge nil t)
   (add-hook 'after-save-hook #'ipynb-glue--leave-smerge nil t)
   (ipynb-glue--start-smerge))
 

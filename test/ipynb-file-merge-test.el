@@ -269,6 +269,17 @@ RUN is nil, or tells one run from another."
       (should (length= (ipynb-test-answering t (find-file "x.ipynb")) 1))
       (should (equal (ipynb-test-bytes) marked)))
     (should smerge-mode)
+    (ipynb-glue--colour-conflicts 1 (point-max))
+    (should (equal (save-excursion
+                     (ipynb-goto-cell 2)
+                     (cl-loop repeat 7
+                              collect (seq-some (lambda (overlay)
+                                                  (and (overlay-get overlay 'ipynb-glue--conflict)
+                                                       (overlay-get overlay 'face)))
+                                                (overlays-at (point)))
+                              do (forward-line)))
+                   '(nil smerge-markers smerge-upper smerge-markers smerge-lower smerge-markers
+                         nil)))
     (ipynb-test-keys "C-c ^ l C-c ^ n C-c ^ a C-c ^ n C-c ^ u")
     (should (equal (ipynb-test-sources) '("x = 2" "p\ny = 1\ny = 2\nq" "")))
     (ipynb-test-validate)))
