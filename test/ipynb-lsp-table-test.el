@@ -11,7 +11,7 @@
 (require 'ipynb-lsp-table)
 
 (ert-deftest ipynb-lsp-table-is-as-the-manual-says ()
-  (dolist (server '("zuban" "ruff" "rass 2"))
+  (dolist (server '("zuban" "ruff" "rass 1" "rass 2"))
     (ert-info (server :prefix "Server: ")
       (should (equal (ipynb-lsp-table-compare server) (ipynb-lsp-table-documented server))))))
 
@@ -67,5 +67,40 @@
                          "print('3')")))
         (ipynb-test-keys "C-/")
         (should (equal (ipynb-test-sources) before))))))
+
+(ert-deftest ipynb-lsp-table-jedi-takes-any-name-of-a-file ()
+  (let ((eglot-server-programs '((python-mode "jedi-language-server")))
+        (eglot-connect-timeout 120))
+    (ipynb-test-in-folder
+      (ipynb-test-visit '("size = 1" "print(size)\n)") "n #1 é.ipynb")
+      (let ((server (ipynb-eglot)))
+        (unwind-protect
+            (progn (ipynb-lsp-wait-reports '((2 2 1)))
+                   (should (equal (ipynb-lsp-table-definition "(si") '((t "size = 1" 0)))))
+          (ignore-errors (eglot-shutdown server)))))))
+
+(ert-deftest ipynb-lsp-table-whole-document-edits-reach-only-code ()
+  (random "lines")
+  (dotimes (_ 60)
+    (ipynb-test-with '("a1\na2\n\na3" (markdown "a1\n\nb1") "b1" "" "c1\n\n\nc2\nc3" (raw "c1") "d1")
+      (let* ((shadow (ipynb-lsp--ensure-shadow))
+             (old (split-string (ipynb-lsp--in-shadow shadow (buffer-string)) "\n"))
+             (new (mapcan (lambda (line)
+                            (pcase (random 8)
+                              (0 nil)
+                              (1 (list (concat "new" line) line))
+                              (2 (list (if (string-empty-p line) line (upcase line))))
+                              (_ (list line))))
+                          (butlast old))))
+        (unless (length= new (1- (length old)))
+          (ert-info ((prin1-to-string new))
+            (ipynb-lsp--apply-edits
+             shadow `[( :range ( :start (:line 0 :character 0)
+                                 :end (:line ,(1- (length old)) :character 0))
+                        :newText ,(concat (string-join new "\n") "\n"))])
+            (should (equal (ipynb-lsp-table-lines) (remove "" new)))
+            (should (equal (seq-map-indexed (lambda (source i) (and (memq i '(1 5)) source))
+                                            (ipynb-test-sources))
+                           '(nil "a1\n\nb1" nil nil nil "c1" nil)))))))))
 
 ;;; ipynb-lsp-table-test.el ends here
