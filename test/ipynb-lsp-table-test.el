@@ -82,7 +82,8 @@
 (ert-deftest ipynb-lsp-table-whole-document-edits-reach-only-code ()
   (random "lines")
   (dotimes (_ 60)
-    (ipynb-test-with '("a1\na2\n\na3" (markdown "a1\n\nb1") "b1" "" "c1\n\n\nc2\nc3" (raw "c1") "d1")
+    (ipynb-test-with '("a1\na2\n\na3" (markdown "a1\n\nb1") "b1" "" "c1\n\n\nc2\nc3"
+                       (raw "c1") "d1")
       (let* ((shadow (ipynb-lsp--ensure-shadow))
              (old (split-string (ipynb-lsp--in-shadow shadow (buffer-string)) "\n"))
              (new (mapcan (lambda (line)
