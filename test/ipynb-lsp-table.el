@@ -393,7 +393,8 @@ The second means that it does nothing in a plain file, nor in a notebook."
        (dolist (row (apply #'cl-mapcar #'list (cons "" (mapcar #'car ipynb-lsp-table-rows))
                            results))
          (insert "|" (mapconcat (lambda (cell) (if (stringp cell) cell "no")) row "|") "|\n")))
-     (org-table-insert-hline)
+     (forward-line)
+     (insert "|-\n")
      (org-table-align)
      (write-region nil nil (ipynb-test-file "doc/language-servers.org")))))
 
