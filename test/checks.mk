@@ -18,10 +18,7 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
-  test-environments test-newest test-servers fuzz-library lint lint-c lint-rest
-
-.PHONY: test-magics test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
-  test-environments test-newest fuzz-library lint lint-c lint-rest
+  test-environments test-magics test-newest test-servers fuzz-library lint lint-c lint-rest
 
 test: packages-test
 	$(MAKE) -j2 $(BUILD)/npm/stamp module lisp test-c fuzz
