@@ -15,7 +15,7 @@
 (require 'ipynb-batch-check)
 (require 'ipynb-batch-io)
 (require 'ipynb-batch-run)
-(require 'ipynb-cell-metadata)
+(require 'ipynb-batch-strip)
 (require 'ipynb-compare-git)
 (require 'ipynb-convert)
 (require 'ipynb-convert-map)
@@ -56,9 +56,14 @@ A conflict leaves a valid notebook with marks in a source, and the status 1.")
      "set-up-git [--private]"
      "Make merge and text the drivers for the notebooks of this repository.
 --private leaves .gitattributes alone, and uses .git/info/attributes.")
-    ("strip" ipynb-batch--verb-strip 1 nil nil
-     "strip FILE..."
-     "Clear the outputs and execution counts, and change nothing else."))
+    ("strip" ipynb-batch--verb-strip 1 nil
+     (("--nbstripout") ("--keep-id") ("--keep-output") ("--extra-keys" . t)
+      ("--keep-metadata-keys" . t))
+     "strip FILE... [--nbstripout [OPTION...]]"
+     "Clear the outputs and execution counts, and change nothing else.
+--nbstripout does what that program does: it also drops times and widget state,
+numbers the ids, and spares outputs marked keep_output or init_cell.  It takes
+--keep-id, --keep-output, --extra-keys KEYS and --keep-metadata-keys KEYS."))
   "The verbs, each as (NAME FUNCTION LEAST MOST OPTIONS USAGE HELP).
 FUNCTION gets an alist of the options and from LEAST to MOST arguments,
 and returns the exit status.  An option is (NAME . TAKES-VALUE).")
@@ -151,17 +156,9 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
   (ipynb-set-up-git (assoc "--private" options))
   0)
 
-(defun ipynb-batch--verb-strip (_options &rest files)
-  "Clear the outputs and counts in FILES."
-  (ipynb-batch--worst-status
-   (lambda (file)
-     (ipynb-file--with-file file
-       (ipynb-convert--refuse-old-format file)
-       (ipynb-clear-all-outputs)
-       (when (> (ipynb-text--notebook-revision ipynb-text--notebook) 0)
-         (ipynb-file--write-whole file nil "strip"))
-       0))
-   files))
+(defun ipynb-batch--verb-strip (options &rest files)
+  "Clear the outputs and counts in FILES, with OPTIONS."
+  (ipynb-batch--worst-status (ipynb-batch--stripper options) files))
 
 ;;;; The command line
 

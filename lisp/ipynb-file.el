@@ -10,32 +10,24 @@
 ;;
 ;; Offers to other families, each after "ipynb-file--":
 ;;
-;;   ipynb-file.el
-;;     major-mode old-format parse-buffer refusal store-in-hand swap-text
-;;   ipynb-file-adopt.el
-;;     announce-store cell-wish put-cells set-cells take-store wish
-;;   ipynb-file-archive.el
-;;     folder-versions history-folders keep-buffer keep-unsaved keep-version
-;;     version-facts versions write-private
-;;   ipynb-file-disk.el
-;;     disk-setup
-;;   ipynb-file-location.el
-;;     go-to-json-line json-positions visit
-;;   ipynb-file-merge.el
-;;     merge merger read-for-merge show-merger
-;;   ipynb-file-offline.el
-;;     call-as-notebook check-input check-output insert-json with-file write-whole
-;;   ipynb-file-park.el
-;;     buffer-notebook copy-result json-mode open own-parking park-setup parked
-;;     parking
-;;   ipynb-file-revert.el
-;;     revert-setup
-;;   ipynb-file-save.el
-;;     save-setup write-cells write-safely
-;;   ipynb-file-search.el
-;;     hit search-hits
-;;   ipynb-file-write.el
-;;     json-bytes write-setup
+;;   ipynb-file.el  major-mode old-format parse-buffer refusal store-in-hand
+;;       swap-text
+;;   ipynb-file-adopt.el  announce-store cell-wish put-cells set-cells
+;;       take-store wish
+;;   ipynb-file-archive.el  folder-versions history-folders keep-buffer
+;;       keep-unsaved keep-version version-facts versions write-private
+;;   ipynb-file-disk.el  disk-setup
+;;   ipynb-file-location.el  go-to-json-line json-positions visit
+;;   ipynb-file-members.el  members object
+;;   ipynb-file-merge.el  merge merger read-for-merge show-merger
+;;   ipynb-file-offline.el  call-as-notebook check-input check-output
+;;       insert-json with-file write-whole
+;;   ipynb-file-park.el  buffer-notebook copy-result json-mode open own-parking
+;;       park-setup parked parking
+;;   ipynb-file-revert.el  revert-setup
+;;   ipynb-file-save.el  save-setup write-cells write-safely
+;;   ipynb-file-search.el  hit search-hits
+;;   ipynb-file-write.el  json-bytes write-setup
 
 ;;; Code:
 
