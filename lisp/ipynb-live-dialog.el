@@ -12,10 +12,26 @@
 (require 'ipynb-cell)
 (require 'ipynb-kernel)
 (require 'ipynb-kernel-host)
+(require 'ipynb-kernel-python)
 (require 'ipynb-live-inspect)
 (require 'ipynb-run)
 (require 'ipynb-text)
 (require 'ipynb-text-marker)
+
+(autoload 'ipynb-live--console-take-question "ipynb-live-console")
+
+(defcustom ipynb-pdb-prompt-regexp (rx bos (* "(") (or "ipdb>" (seq "Pdb" (* "+") ")")))
+  "Matches the prompts with which a cell's questions move to the console.
+If nil, a debugger in a cell asks in the minibuffer."
+  :type '(choice regexp (const :tag "None" nil))
+  :group 'ipynb
+  :package-version '(ipynb-mode . "0.2.0"))
+
+(defvar-local ipynb-live--next-input-function #'ipynb-live--set-next-input
+  "What takes the place of `ipynb-live--set-next-input' for this notebook.")
+
+(defvar ipynb-live--breakpoint-kernels (make-hash-table :test #'eq :weakness 'key)
+  "The kernels that `ipynb-live--mend-breakpoint' has seen.")
 
 (defvar ipynb-input-history nil
   "The history of answers to a kernel's questions, but never passwords.")
@@ -30,25 +46,41 @@
     ;; In batch, the end of the standard input stands for the user.
     ((quit end-of-file) nil)))
 
+(defun ipynb-live--question-prompt (message)
+  "Return the prompt of the request for input in MESSAGE, or nil."
+  (ipynb-text--string-or-nil (alist-get 'prompt (ipynb-kernel--message-content message))))
+
+(defun ipynb-live--debugger-question-p (message)
+  "Whether the request for input in MESSAGE is a debugger's."
+  (let ((prompt (ipynb-live--question-prompt message))
+        (case-fold-search nil))
+    (and prompt ipynb-pdb-prompt-regexp (string-match-p ipynb-pdb-prompt-regexp prompt))))
+
+(defun ipynb-live--reply (kernel run message value &optional echo)
+  "Give KERNEL the VALUE that it asked for during RUN, in MESSAGE.
+As in Jupyter, the exchange stays in the output, with ECHO in place of VALUE."
+  (ipynb-run--print run 'stdout (concat (ipynb-live--question-prompt message) (or echo value) "\n"))
+  (ipynb-kernel--send kernel "input_reply" (list :value value)
+                      :channel 'stdin :parent (ipynb-kernel--message-header message)))
+
 (defun ipynb-live--answer (kernel run message)
   "Ask the user what KERNEL, during RUN, asks in MESSAGE."
-  (cond
-   ((not (eq run (ipynb-run--running kernel))))
-   ((active-minibuffer-window)
-    (ipynb-kernel--later kernel 'input 0.1 #'ipynb-live--answer run message))
-   (t
-    (let-alist (ipynb-kernel--message-content message)
-      (let* ((prompt (or (ipynb-text--string-or-nil .prompt) "Input: "))
-             (password (eq .password t))
-             (value (ipynb-live--read-input prompt password)))
+  (let ((password (eq (alist-get 'password (ipynb-kernel--message-content message)) t)))
+    (cond
+     ((not (eq run (ipynb-run--running kernel))))
+     ((active-minibuffer-window)
+      (ipynb-kernel--later kernel 'input 0.1 #'ipynb-live--answer run message))
+     ((and (not password)
+           (or (featurep 'ipynb-live-console) (ipynb-live--debugger-question-p message))
+           (ipynb-live--console-take-question kernel run message)))
+     (t
+      (let ((value (ipynb-live--read-input (or (ipynb-live--question-prompt message) "Input: ")
+                                           password)))
         (when (eq run (ipynb-run--running kernel))
-          (if (not value)
-              (progn (ipynb-run--cancel kernel) (ipynb-kernel--interrupt kernel))
-            ;; As in Jupyter, the exchange stays in the cell's output.
-            (ipynb-run--print run 'stdout (concat (ipynb-text--string-or-nil .prompt)
-                                                  (if password "········" value) "\n"))
-            (ipynb-kernel--send kernel "input_reply" (list :value value)
-                                :channel 'stdin :parent (ipynb-kernel--message-header message))))
+          (if value
+              (ipynb-live--reply kernel run message value (and password "········"))
+            (ipynb-run--cancel kernel)
+            (ipynb-kernel--interrupt kernel)))
         (when (and password value) (clear-string value)))))))
 
 (defun ipynb-live--hear-input-request (kernel message)
@@ -60,6 +92,15 @@
     (ipynb-kernel--later kernel 'input 0.02 #'ipynb-live--answer run message)))
 
 (add-hook 'ipynb-kernel--message-functions #'ipynb-live--hear-input-request)
+
+(defun ipynb-live--mend-breakpoint (kernel _run)
+  "See that breakpoint() starts pdb in KERNEL, if that is IPython's."
+  (when (and ipynb-run--allow-stdin
+             (equal (alist-get 'implementation (ipynb-kernel--info kernel)) "ipython")
+             (not (cl-shiftf (gethash kernel ipynb-live--breakpoint-kernels) t)))
+    (ipynb-kernel--call-python kernel "ipynb-live-breakpoint.py" "mend" [] #'ignore)))
+
+(add-hook 'ipynb-run--sending-functions #'ipynb-live--mend-breakpoint)
 
 ;;;; Payloads
 
@@ -88,7 +129,8 @@
         (pcase .source
           ("page" (ipynb-live--show-inspection nil (ipynb-live--bundle-text .data)))
           ((and "set_next_input" (guard (stringp .text)))
-           (ipynb-live--set-next-input run .text (eq .replace t)))
+           (ipynb-text--with-notebook (ipynb-text--run-notebook run)
+             (funcall ipynb-live--next-input-function run .text (eq .replace t))))
           ((and "edit_magic" (guard (stringp .filename)))
            (with-current-buffer
                (find-file-noselect (ipynb-text--with-notebook (ipynb-text--run-notebook run)

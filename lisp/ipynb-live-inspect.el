@@ -211,29 +211,33 @@ With the prefix argument DETAIL, ask for more, such as the source."
                            :echo (and text (string-search "\n" text))))))))))
       t)))
 
+(defun ipynb-live--complete (kernel code)
+  "Return KERNEL's completions of CODE, which ends at point, for a completer."
+  (let ((deadline (+ (float-time) ipynb-reply-timeout))
+        (start (- (point) (length code)))
+        reply)
+    (ipynb-live--ask kernel "complete_request" (list :code code :cursor_pos (length code))
+                     (lambda (content) (setq reply content)))
+    (while (and (not reply) (not (input-pending-p)) (ipynb-kernel--live-p kernel)
+                (< (float-time) deadline))
+      (accept-process-output nil 0.005))
+    (let-alist reply
+      (when (and (consp .matches) (natnump .cursor_start) (<= .cursor_start (length code)))
+        (let ((types (and (listp .metadata) .metadata._jupyter_types_experimental)))
+          (list (+ start .cursor_start) (+ start (length code))
+                (seq-filter #'stringp .matches)
+                :exclusive 'no
+                :annotation-function
+                (lambda (match)
+                  (when-let* ((entry (cl-find match types :test #'equal
+                                              :key (lambda (e) (alist-get 'text e)))))
+                    (format " %s" (alist-get 'type entry))))))))))
+
 (defun ipynb-live--kernel-completion-at-point ()
   "Complete the code at point from the kernel, if that is free."
   (when-let* ((kernel (ipynb-live--free-kernel))
               (code (ipynb-live--code-before-point)))
-    (let ((deadline (+ (float-time) ipynb-reply-timeout))
-          (start (- (point) (length code)))
-          reply)
-      (ipynb-live--ask kernel "complete_request" (list :code code :cursor_pos (length code))
-                       (lambda (content) (setq reply content)))
-      (while (and (not reply) (not (input-pending-p)) (ipynb-kernel--live-p kernel)
-                  (< (float-time) deadline))
-        (accept-process-output nil 0.005))
-      (let-alist reply
-        (when (and (consp .matches) (natnump .cursor_start) (<= .cursor_start (length code)))
-          (let ((types (and (listp .metadata) .metadata._jupyter_types_experimental)))
-            (list (+ start .cursor_start) (+ start (length code))
-                  (seq-filter #'stringp .matches)
-                  :exclusive 'no
-                  :annotation-function
-                  (lambda (match)
-                    (when-let* ((entry (cl-find match types :test #'equal
-                                                :key (lambda (e) (alist-get 'text e)))))
-                      (format " %s" (alist-get 'type entry)))))))))))
+    (ipynb-live--complete kernel code)))
 
 (defun ipynb-live--kernel-completion-first ()
   "Complete from the kernel in a string or a magic, where only it can know."

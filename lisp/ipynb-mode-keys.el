@@ -47,6 +47,7 @@
 (autoload 'ipynb-reconnect "ipynb-run-server" nil t)
 (autoload 'ipynb-doctor "ipynb-mode-doctor" nil t)
 (autoload 'ipynb-variables "ipynb-live-variables" nil t)
+(autoload 'ipynb-console "ipynb-live-console" nil t)
 (autoload 'ipynb-save-widgets "ipynb-live-stored" nil t)
 (autoload 'ipynb-widget-log "ipynb-live-log" nil t)
 (autoload 'ipynb-widget-log-clear "ipynb-live-log" nil t)
@@ -88,6 +89,7 @@
   "C-c TAB" #'ipynb-inspect
   "C-c C-x TAB" #'ipynb-inspect-cell
   "C-c C-v" #'ipynb-variables
+  "C-c C-x C-z" #'ipynb-console
   "C-c C-x B" #'ipynb-build-module
   "C-c C-x d" #'ipynb-doctor
   "C-c C-z" #'ipynb-interrupt
@@ -258,6 +260,7 @@
      ["Reconnect to the Server" ipynb-reconnect]
      ["Leave the Server" ipynb-disconnect]
      ["Share..." ipynb-share-kernel])
+    ["Console" ipynb-console]
     ["Inspect" ipynb-inspect]
     ["Variables" ipynb-variables]
     "--"

@@ -21,6 +21,7 @@
 (require 'ipynb-draw-sideways)
 (require 'ipynb-file-location)
 (require 'ipynb-glue-checker)
+(require 'ipynb-live-console)
 (require 'ipynb-live-inspect)
 (require 'ipynb-live-log)
 (require 'ipynb-live-stored)
@@ -55,6 +56,7 @@
     ("R" "restart, run all" ipynb-restart-and-run-all)
     ("K" "choose" ipynb-set-kernel)
     ("u" "server" ipynb-connect-server)
+    ("C" "console" ipynb-console)
     ("I" "inspect" ipynb-inspect)
     ("V" "variables" ipynb-variables)]
    ["Outputs"

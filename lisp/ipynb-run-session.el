@@ -6,6 +6,9 @@
 
 ;; The link between a notebook and its kernel: choosing one, starting it on
 ;; demand, sharing it, and letting it go with the buffer.
+;;
+;; A guest is a notebook, such as a console's, that has whichever kernel its
+;; host has.  It does not keep that kernel alive.
 
 ;;; Code:
 
@@ -42,6 +45,32 @@
 (defvar-local ipynb-run--language-unasked nil
   "Whether the metadata's language_info is a mere name, until a kernel tells more.")
 
+(defvar ipynb-run--guests nil
+  "An alist of guests and their hosts.")
+
+(defun ipynb-run--host (notebook)
+  "Return the notebook whose guest NOTEBOOK is, or nil."
+  (alist-get notebook ipynb-run--guests))
+
+(defun ipynb-run--with-guests (notebook)
+  "Return a list of NOTEBOOK and its guests."
+  (cons notebook (cl-loop for (guest . host) in ipynb-run--guests
+                          when (eq host notebook) collect guest)))
+
+(defun ipynb-run--set-host (guest host)
+  "Make the notebook GUEST a guest of HOST, or of none if that is nil."
+  (let ((kernel (ipynb-text--notebook-kernel guest)))
+    (when (ipynb-kernel--live-p kernel)
+      (ipynb-module--client-forget (ipynb-kernel--client kernel)
+                                   (ipynb-text--notebook-store guest))))
+  (setf (alist-get guest ipynb-run--guests nil t) host
+        (ipynb-text--notebook-kernel guest) (and host (ipynb-text--notebook-kernel host))))
+
+(defun ipynb-run--give-kernel (notebook kernel)
+  "Note that NOTEBOOK and its guests have KERNEL, which may be nil."
+  (dolist (user (ipynb-run--with-guests notebook))
+    (setf (ipynb-text--notebook-kernel user) kernel)))
+
 (defun ipynb-run--current-kernel ()
   "Return the current notebook's kernel if it is alive, or else nil."
   (let ((kernel (ipynb-text--notebook-kernel (ipynb-text--current))))
@@ -55,21 +84,23 @@
   "Take NOTEBOOK from those of KERNEL, and stop that unless another has it."
   (if (remq notebook (ipynb-kernel--notebooks kernel))
       (when (ipynb-kernel--live-p kernel)
-        (ipynb-module--client-forget (ipynb-kernel--client kernel)
-                                     (ipynb-text--notebook-store notebook)))
+        (dolist (user (ipynb-run--with-guests notebook))
+          (ipynb-module--client-forget (ipynb-kernel--client kernel)
+                                       (ipynb-text--notebook-store user))))
     (ipynb-kernel--stop kernel))
   (cl-callf2 remq notebook (ipynb-kernel--notebooks kernel)))
 
 (defun ipynb-run--leave-kernel (notebook)
   "Part NOTEBOOK from its kernel, if it has one."
-  (when-let* ((kernel (cl-shiftf (ipynb-text--notebook-kernel notebook) nil)))
+  (when-let* ((kernel (ipynb-text--notebook-kernel notebook)))
+    (ipynb-run--give-kernel notebook nil)
     (ipynb-run--let-go notebook kernel)))
 
 (defun ipynb-run--use-kernel (notebook kernel)
   "Make KERNEL the one of NOTEBOOK, and return it."
   (unless (eq kernel (ipynb-text--notebook-kernel notebook))
     (ipynb-run--leave-kernel notebook)
-    (setf (ipynb-text--notebook-kernel notebook) kernel)
+    (ipynb-run--give-kernel notebook kernel)
     (cl-pushnew notebook (ipynb-kernel--notebooks kernel))
     (add-hook 'kill-buffer-query-functions #'ipynb-run--may-kill-buffer-p)
     (add-hook 'kill-emacs-query-functions #'ipynb-run--may-kill-emacs-p))
@@ -88,7 +119,8 @@
   (condition-case nil
       (yes-or-no-p (format "The kernel of %s is busy; %s? "
                            (mapconcat (lambda (notebook)
-                                        (buffer-name (ipynb-text--notebook-buffer notebook)))
+                                        (string-trim-left
+                                         (buffer-name (ipynb-text--notebook-buffer notebook))))
                                       notebooks ", ")
                            question))
     ;; In batch, the end of the standard input shows that there is no user.
@@ -300,6 +332,9 @@ kernel of its own kind that is starting, or nil if it does not apply.")
 (defun ipynb-run--ensure-kernel ()
   "Return the current notebook's kernel, starting one if need be."
   (or (ipynb-run--current-kernel)
+      (when-let* ((host (ipynb-run--host ipynb-text--notebook)))
+        (or (ipynb-text--with-notebook host (ipynb-run--ensure-kernel))
+            (user-error "No kernel can start while the notebook is closed or shows its JSON")))
       (ipynb-run--in-own-buffer
         (ipynb-run--use-kernel ipynb-text--notebook
                                (run-hook-with-args-until-success 'ipynb-run--starters)))))

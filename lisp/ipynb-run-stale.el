@@ -17,6 +17,7 @@
 (require 'ipynb-module)
 (require 'ipynb-run)
 (require 'ipynb-run-ledger)
+(require 'ipynb-run-session)
 (require 'ipynb-text)
 
 (defvar-local ipynb-run--causes-age nil
@@ -35,11 +36,18 @@ WRITER is the entry of the nearest cell above that wrote NAME, or nil."
   (let* ((maker (and version (ipynb-run--version-maker version)))
          (latest (and maker (gethash (ipynb-run--entry-key maker)
                                      (ipynb-run--ledger-entries ledger))))
-         (changer (or writer latest)))
+         (now (gethash name (ipynb-run--ledger-names ledger)))
+         ;; No input of a console runs twice, so a later one takes its place.
+         (changer (cond (writer)
+                        ((and now maker (eq (car (ipynb-run--entry-key maker)) 'console))
+                         (ipynb-run--version-maker now))
+                        (t latest))))
     (cl-flet ((label (other)
-                (if (eq (car (ipynb-run--entry-key other)) (car (ipynb-run--entry-key entry)))
-                    (ipynb-run--label (cdr (ipynb-run--entry-key other)))
-                  "another notebook")))
+                (pcase (ipynb-run--entry-key other)
+                  (`(,(pred (eq (car (ipynb-run--entry-key entry)))) . ,handle)
+                   (ipynb-run--label handle))
+                  (`(console . ,_) "the console")
+                  (_ "another notebook"))))
       (cond ((or (not changer) (ipynb-run--made-by-p name version changer)) nil)
             ((> (ipynb-run--entry-serial changer) (ipynb-run--entry-serial entry))
              (format "%s changed in %s" name (label changer)))
@@ -119,8 +127,10 @@ EDITED-P tells whether a cell has been edited since its entry."
   "Enter in the ledger of KERNEL that RUN has ended."
   (when-let* ((ledger (gethash kernel ipynb-run--ledgers))
               ((ipynb-run--facts ledger (ipynb-text--run-source run))))
-    (ipynb-run--play ledger (ipynb-run--entry-key-of (ipynb-text--run-notebook run)
-                                                     (ipynb-text--run-handle run))
+    (ipynb-run--play ledger (if (ipynb-run--host (ipynb-text--run-notebook run))
+                                (cons 'console (ipynb-text--run-id run))
+                              (ipynb-run--entry-key-of (ipynb-text--run-notebook run)
+                                                       (ipynb-text--run-handle run)))
                      (ipynb-text--run-source run) (eq (ipynb-text--run-status run) 'failed))
     (unless ipynb-run--stale-timer
       (setq ipynb-run--stale-timer (run-with-idle-timer 0.3 t #'ipynb-run--renew-all-causes)))

@@ -10,14 +10,12 @@
 ;;
 ;; Offers to other families, each after "ipynb-run--":
 ;;
-;;   ipynb-run.el
-;;     allow-stdin cancel cells current-p ended-functions may-fail-p print
-;;     result-displaced-functions running stale-reason
-;;   ipynb-run-earlier.el
-;;     keep-earlier
-;;   ipynb-run-session.el
-;;     choose-spec current-kernel ensure-kernel kernel-chosen-hook kernel-or-refuse
-;;     leave-kernel may-prompt read-spec-name record-spec
+;;   ipynb-run.el  allow-stdin cancel cells current-p ended-functions may-fail-p
+;;       print result-displaced-functions running sending-functions stale-reason
+;;   ipynb-run-earlier.el  keep-earlier
+;;   ipynb-run-session.el  choose-spec current-kernel ensure-kernel host
+;;       kernel-chosen-hook kernel-or-refuse leave-kernel may-leave-kernel-p
+;;       may-prompt read-spec-name record-spec set-host specs-of-language
 
 ;;; Code:
 
@@ -61,6 +59,9 @@ It is called with the kernel and the run when that is due, and is to call
 
 (defvar ipynb-run--allow-stdin t
   "Whether there is a user whom a cell may ask for input.")
+
+(defvar ipynb-run--sending-functions nil
+  "Functions to call with a kernel and a run that is about to be sent to it.")
 
 (defvar ipynb-run--ended-functions nil
   "Functions to call with a kernel and a run that has ended on it.")
@@ -110,7 +111,7 @@ That is the run that made the result, or nil.")
 (defun ipynb-run--show-outputs (kernel)
   "Show the outputs that KERNEL has changed.  Return whether there were any."
   (let (any)
-    (dolist (notebook (ipynb-kernel--notebooks kernel) any)
+    (dolist (notebook (mapcan #'ipynb-run--with-guests (ipynb-kernel--notebooks kernel)) any)
       (when-let* ((handles (ipynb-module--result-take-touched
                             (ipynb-text--notebook-store notebook))))
         (setq any t)
@@ -201,6 +202,7 @@ That is called in the notebook, and returns cells."
   (let ((handle (ipynb-text--run-handle run))
         (inhibit-quit t))
     (when (ipynb-run--tracked-p run) (ipynb-run--learn-queue kernel))
+    (run-hook-with-args 'ipynb-run--sending-functions kernel run)
     (setf (ipynb-text--run-id run)
           (ipynb-kernel--send kernel "execute_request"
                               `( :code ,(ipynb-text--run-source run) :silent :false

@@ -174,7 +174,7 @@ for i, out in enumerate([sys.stdout, sys.stdout, sys.stderr, sys.stdout]):
   (ipynb-test-with '("import getpass\nprint(input('Name? '), len(getpass.getpass('Key? ')))"
                      "def f():\n    x = 41\n    import pdb; pdb.set_trace()\nf()" "input()" "4")
     (should (equal (ipynb-run-test-replying '("é" "s3cret" "p x + 1" "c" nil)
-                     (ipynb-test-run-all))
+                     (let ((ipynb-pdb-prompt-regexp nil)) (ipynb-test-run-all)))
                    '((plain "Name? ") (hidden "Key? ") (plain "ipdb> ") (plain "ipdb> ")
                      (plain "Input: "))))
     (should (equal (ipynb-test-output 1) "Name? é\nKey? ········\né 6\n"))

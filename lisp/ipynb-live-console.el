@@ -1,0 +1,447 @@
+;;; ipynb-live-console.el --- A console on a kernel  -*- lexical-binding: t -*-
+
+;; SPDX-License-Identifier: GPL-3.0-or-later
+
+;;; Commentary:
+
+;; The console's mode, its life and its commands.  Comint wants a process, and gets
+;; a pipe on which nothing is ever sent.
+
+;;; Code:
+
+(require 'comint)
+(require 'ipynb-cell)
+(require 'ipynb-kernel)
+(require 'ipynb-lang)
+(require 'ipynb-lang-workshop)
+(require 'ipynb-live)
+(require 'ipynb-live-console-buffer)
+(require 'ipynb-live-console-input)
+(require 'ipynb-live-console-place)
+(require 'ipynb-live-dialog)
+(require 'ipynb-live-inspect)
+(require 'ipynb-media)
+(require 'ipynb-module)
+(require 'ipynb-output-traceback)
+(require 'ipynb-output-viewer)
+(require 'ipynb-run)
+(require 'ipynb-run-session)
+(require 'ipynb-text)
+
+(autoload 'ipynb-connect-server "ipynb-run-server" nil t)
+
+(defvar-local ipynb-live--console-frame nil
+  "The frame that `next-error' visited last, as (ENTRY . NUMBER).")
+
+;;;; Typing
+
+(defun ipynb-live--console-entry-at-point ()
+  "Return the entry at point, or at the prompt the last one; or refuse."
+  (ipynb-live--console-check)
+  (or (seq-find (lambda (entry)
+                  (when-let* ((start (overlay-start (ipynb-live--entry-label entry))))
+                    (<= start (point))))
+                ipynb-live--console-entries)
+      (user-error "There is no input here")))
+
+(defun ipynb-live--console-old-input ()
+  "Return the code of the entry at point."
+  (ipynb-text--run-source (ipynb-live--entry-run (ipynb-live--console-entry-at-point))))
+
+(defun ipynb-console-return (&optional interactive)
+  "Send the input if it is complete, or else go on with it in a new line.
+On an earlier input, copy that to the prompt; on a link or a widget, use it.
+INTERACTIVE allows asking for a kernel if the notebook's is missing."
+  (interactive (list t) ipynb-console-mode)
+  (ipynb-live--console-check)
+  (cond ((>= (point) ipynb-live--console-start)
+         (ipynb-live--console-ensure-kernel interactive)
+         (goto-char (point-max))
+         (insert "\n")
+         ;; An indentation that is put before this newline must move its marker.
+         (cl-callf nconc ipynb-live--console-returns (list (copy-marker (1- (point)) t)))
+         (when (and (not ipynb-live--console-question) (ipynb-live--console-debugged))
+           (message "The line waits for the debugger"))
+         (ipynb-live--console-judge))
+        ((get-text-property (point) 'ipynb-media--action)
+         (funcall (plist-get (get-text-property (point) 'ipynb-media--action) :do)))
+        (t (let ((code (ipynb-live--console-old-input)))
+             (goto-char (point-max))
+             (insert code)))))
+
+(defun ipynb-console-send (&optional interactive)
+  "Send the input as it is, complete or not.
+INTERACTIVE is as for `ipynb-console-return'."
+  (interactive (list t) ipynb-console-mode)
+  (ipynb-live--console-ensure-kernel interactive)
+  (goto-char (point-max))
+  (insert "\n")
+  (setq ipynb-live--console-returns (list (copy-marker (1- (point)) t)))
+  (ipynb-live--console-take (if ipynb-live--console-question #'ipynb-live--console-answer
+                              #'ipynb-live--console-submit)))
+
+(defun ipynb-live--console-before-point ()
+  "Return the input before point, or nil if point is not in the input."
+  (and (>= (point) (ipynb-live--console-mark))
+       (ipynb-live--sendable (buffer-substring-no-properties (ipynb-live--console-mark) (point)))))
+
+(defun ipynb-console-newline ()
+  "Go on with the input in a new line, without sending it."
+  (interactive nil ipynb-console-mode)
+  (ipynb-live--console-check)
+  (let ((code (or (ipynb-live--console-before-point) (user-error "Point is not in the input"))))
+    (insert "\n" (or (alist-get 'indent (ipynb-live--console-guess code)) ""))))
+
+(defun ipynb-console-indent-or-complete ()
+  "Complete the code at point, or indent if only blanks are before it."
+  (interactive nil ipynb-console-mode)
+  (ipynb-live--console-check)
+  (if (string-match-p "^[ \t]*\\'" (or (ipynb-live--console-before-point)
+                                       (user-error "Point is not in the input")))
+      (insert "    ")
+    (completion-at-point)))
+
+(defun ipynb-live--console-completion-at-point ()
+  "Complete the input at point from the kernel, if that is free."
+  (when-let* ((code (ipynb-live--console-before-point))
+              (kernel (ipynb-text--with-notebook ipynb-live--console-notebook
+                        (ipynb-live--free-kernel))))
+    (ipynb-live--complete kernel code)))
+
+(defun ipynb-console-inspect (&optional detail)
+  "Show what the kernel knows of the name at point, or of the call around it.
+With the prefix argument DETAIL, ask for more, such as the source."
+  (interactive "P" ipynb-console-mode)
+  (let* ((notebook (ipynb-live--console-check))
+         (name (or (let ((ipynb-text--notebook notebook)) (ipynb-live--name-at-point))
+                   (ipynb-text--string-or-nil (ipynb-live--console-before-point))
+                   (user-error "There is no name here"))))
+    (ipynb-text--with-notebook notebook (ipynb-live--inspect-name name detail))))
+
+(defun ipynb-console-end-input (&optional count)
+  "Delete COUNT characters; at an empty question, say that the input has ended."
+  (interactive "p" ipynb-console-mode)
+  (if (and ipynb-live--console-question (= (point) (point-max) (ipynb-live--console-mark)))
+      (ipynb-live--console-answer "\4" "")
+    (delete-char (or count 1))))
+
+;;;; The notebook and the kernel
+
+(defmacro ipynb-live--console-in-owner (&rest body)
+  "Run BODY in the notebook whose kernel this console uses, or refuse."
+  (declare (indent 0) (debug t))
+  `(let ((owner (ipynb-live--console-owner)))
+     (unless (ipynb-text--notebook-shown-p owner)
+       (user-error "The notebook of this console is closed, or shows its JSON"))
+     (ipynb-text--with-notebook owner ,@body)))
+
+(defun ipynb-live--console-host-buffer ()
+  "Return the buffer of this console's notebook, or refuse."
+  (unless (ipynb-run--host (ipynb-live--console-check)) (user-error "This console has no notebook"))
+  (ipynb-live--console-in-owner (current-buffer)))
+
+(defun ipynb-console-visit-notebook ()
+  "Go to the notebook of this console."
+  (interactive nil ipynb-console-mode)
+  (pop-to-buffer (ipynb-live--console-host-buffer)))
+
+(defun ipynb-console-make-cell ()
+  "Make a cell of the input at point, below the notebook's present cell.
+At an empty prompt that is the last input.  The cell is not run."
+  (interactive nil ipynb-console-mode)
+  (let* ((buffer (ipynb-live--console-host-buffer))
+         (draft (and (>= (point) ipynb-live--console-start)
+                     (buffer-substring-no-properties (ipynb-live--console-mark) (point-max))))
+         (code (if (string-blank-p (or draft "")) (ipynb-live--console-old-input) draft)))
+    (with-selected-window (or (get-buffer-window buffer t) (selected-window))
+      (with-current-buffer buffer
+        (undo-boundary)
+        (ipynb-insert-cell-below)
+        (save-excursion (insert (ipynb-text--escape code)))
+        (undo-boundary)
+        (message "Made cell %d of %s" (ipynb-cell-index) (ipynb-text--name))))))
+
+(defun ipynb-console-show-output ()
+  "Show the whole output of the input at point, or of the last one."
+  (interactive nil ipynb-console-mode)
+  (let ((run (ipynb-live--entry-run (ipynb-live--console-entry-at-point))))
+    (or (ipynb-text--with-notebook (ipynb-text--run-notebook run)
+          (when-let* ((cell (ipynb-text--find-cell (ipynb-text--run-handle run))))
+            (save-excursion (goto-char (ipynb-text--cell-source-start cell)) (ipynb-show-output))
+            t))
+        (user-error "That cell is gone"))))
+
+(defun ipynb-console-interrupt ()
+  "Interrupt the kernel if it is at work, or else drop the input."
+  (interactive nil ipynb-console-mode)
+  (let ((kernel (ipynb-live--console-kernel)))
+    (setq ipynb-live--console-returns nil)
+    (if (and (ipynb-kernel--live-p kernel)
+             (or (ipynb-kernel--queue kernel) (not (eq (ipynb-kernel--state kernel) 'idle))))
+        (progn (when (cl-shiftf ipynb-live--console-question nil)
+                 (ipynb-live--console-set-prompt ipynb-live--console-prompt))
+               (ipynb-text--with-notebook ipynb-live--console-notebook (ipynb-interrupt)))
+      (kill-region (ipynb-live--console-mark) (goto-char (point-max))))))
+
+(defun ipynb-console-restart (&optional interactive)
+  "Start this console's kernel afresh, for its notebook too.
+INTERACTIVE is as for `ipynb-console-return'."
+  (interactive (list t) ipynb-console-mode)
+  (ipynb-live--console-in-owner (ipynb-restart interactive)))
+
+(defun ipynb-console-shutdown ()
+  "Shut down this console's kernel.  The next input starts another."
+  (interactive nil ipynb-console-mode)
+  (ipynb-live--console-in-owner (ipynb-shutdown)))
+
+(defun ipynb-console-connect-server (&rest arguments)
+  "Run this console, and its notebook, on a Jupyter server from now on.
+ARGUMENTS are those of `ipynb-connect-server'; without any, it asks."
+  (interactive nil ipynb-console-mode)
+  (ipynb-live--console-in-owner
+    (if arguments (apply #'ipynb-connect-server arguments)
+      (call-interactively #'ipynb-connect-server))))
+
+(defun ipynb-live--console-next-error (count reset)
+  "Visit the frame COUNT on, or with RESET the first, of the latest traceback."
+  (let* ((entry (or (seq-find (lambda (entry)
+                                (eq (ipynb-text--run-status (ipynb-live--entry-run entry)) 'failed))
+                              ipynb-live--console-entries)
+                    (user-error "No input has failed")))
+         (frames (ipynb-output--frames (ipynb-live--entry-text entry)))
+         (number (if (and (not reset) (eq entry (car ipynb-live--console-frame)))
+                     (+ (cdr ipynb-live--console-frame) count)
+                   (max 1 count))))
+    (unless (<= 1 number (length frames)) (user-error "There are no more frames"))
+    (setq ipynb-live--console-frame (cons entry number))
+    (apply #'ipynb-live--console-visit (current-buffer) (nthcdr 2 (nth (1- number) frames)))))
+
+;;;; The mode
+
+(defvar-keymap ipynb-console-mode-map
+  :doc "The keys of a console."
+  "RET" #'ipynb-console-return
+  "<remap> <comint-send-input>" #'ipynb-console-return
+  "M-RET" #'ipynb-console-send
+  "S-<return>" #'ipynb-console-send
+  "C-j" #'ipynb-console-newline
+  "TAB" #'ipynb-console-indent-or-complete
+  "C-d" #'ipynb-console-end-input
+  "<remap> <comint-delchar-or-maybe-eof>" #'ipynb-console-end-input
+  "<remap> <comint-send-eof>" #'ipynb-console-end-input
+  "C-c TAB" #'ipynb-console-inspect
+  "C-c C-b" #'ipynb-console-make-cell
+  "C-c C-o" #'ipynb-console-show-output
+  "C-c C-c" #'ipynb-console-interrupt
+  "C-c C-z" #'ipynb-console-interrupt
+  "<remap> <comint-quit-subjob>" #'ipynb-console-interrupt
+  "C-c C-r" #'ipynb-console-restart
+  "C-c C-q" #'ipynb-console-shutdown
+  "C-c C-x u" #'ipynb-console-connect-server
+  "C-c C-x C-z" #'ipynb-console-visit-notebook
+  "<menu-bar> <signals>" #'undefined)
+
+(easy-menu-define ipynb-live--console-menu ipynb-console-mode-map
+  "The menu of a console."
+  '("Console"
+    ["Send If Complete" ipynb-console-return]
+    ["Send As It Is" ipynb-console-send]
+    ["New Line" ipynb-console-newline]
+    ["Complete" ipynb-console-indent-or-complete]
+    ["Inspect" ipynb-console-inspect]
+    ["End the Input" ipynb-console-end-input :enable ipynb-live--console-question]
+    ["Show Whole Output" ipynb-console-show-output]
+    "--"
+    ["Make a Cell of the Input" ipynb-console-make-cell]
+    ["Go to the Notebook" ipynb-console-visit-notebook]
+    "--"
+    ["Interrupt" ipynb-console-interrupt]
+    ["Restart" ipynb-console-restart]
+    ["Shut Down" ipynb-console-shutdown]
+    ["Connect to a Server..." ipynb-console-connect-server]))
+
+(defun ipynb-live--console-mode-line ()
+  "Return the state of this console's kernel, for the mode line."
+  (if-let* ((kernel (and ipynb-live--console-notebook (ipynb-live--console-kernel))))
+      (format "[%s: %s]" (string-replace "%" "%%" (format "%s" (ipynb-kernel--name kernel)))
+              (if ipynb-live--console-question "asking" (ipynb-kernel--state kernel)))
+    "[no kernel]"))
+
+(define-derived-mode ipynb-console-mode comint-mode "Console"
+  "Major mode for a console on a Jupyter kernel; see `ipynb-console'.
+
+\\{ipynb-console-mode-map}"
+  :interactive nil
+  :group 'ipynb
+  (setq-local comint-input-sender #'ipynb-live--console-sender
+              comint-get-old-input #'ipynb-live--console-old-input
+              comint-input-autoexpand nil
+              comint-input-ignoredups t
+              comint-process-echoes nil
+              comint-use-prompt-regexp nil
+              comint-highlight-input nil
+              comint-output-filter-functions
+              (seq-intersection comint-output-filter-functions '(comint-truncate-buffer))
+              completion-at-point-functions (list #'ipynb-live--console-completion-at-point t)
+              font-lock-defaults '(nil t nil nil
+                                       (font-lock-fontify-region-function
+                                        . ipynb-live--console-fontify)
+                                       (font-lock-unfontify-region-function . ignore))
+              line-prefix (propertize "   ...: " 'face 'shadow)
+              indent-tabs-mode nil
+              next-error-function #'ipynb-live--console-next-error
+              mode-line-process '(:eval (ipynb-live--console-mode-line))))
+
+;;;; Beginning and ending
+
+(defun ipynb-live--console-may-close-p ()
+  "Whether this console may be killed, as far as a kernel of its own goes."
+  (or (ipynb-run--host ipynb-live--console-notebook)
+      (ipynb-run--may-leave-kernel-p ipynb-live--console-notebook)))
+
+(defun ipynb-live--console-close ()
+  "Release all that this console has, and leave no kernel waiting for it."
+  (when-let* ((notebook ipynb-live--console-notebook))
+    (setq ipynb-live--consoles (remq (current-buffer) ipynb-live--consoles)
+          ipynb-live--console-notebook nil
+          ipynb-live--console-judging nil)
+    (ipynb-live--mark-line nil)
+    (when-let* ((kernel (ipynb-text--notebook-kernel notebook)))
+      (ipynb-run--cancel kernel (lambda (run) (eq (ipynb-text--run-notebook run) notebook))))
+    (pcase ipynb-live--console-question
+      (`(,kernel ,entry ,message)
+       (ipynb-live--reply kernel (ipynb-live--entry-run entry) message "\4" "")))
+    (if (ipynb-run--host notebook) (ipynb-run--set-host notebook nil)
+      (ipynb-run--leave-kernel notebook))
+    (kill-buffer (ipynb-text--notebook-buffer notebook))
+    (ipynb-text--free notebook)))
+
+(defun ipynb-live--console-finished (console _number status)
+  "Show in CONSOLE if the STATUS of its input at point is that it was cancelled."
+  (when-let* (((eq status 'cancelled))
+              (handle (ipynb-text--cell-handle (ipynb-text--this-cell))))
+    (with-current-buffer console
+      (dolist (entry (and ipynb-live--console-notebook ipynb-live--console-entries))
+        (when (and (eq handle (ipynb-text--run-handle (ipynb-live--entry-run entry)))
+                   (ipynb-live--entry-own-p entry))
+          (setf (ipynb-live--entry-cancelled entry) t)
+          (ipynb-live--entry-draw entry))))))
+
+(defun ipynb-live--console-suggest (console _run text _replace)
+  "Add TEXT, which a kernel suggests, to the input of CONSOLE."
+  (with-current-buffer console
+    (goto-char (point-max))
+    (insert (if (> (point) (ipynb-live--console-mark)) "\n" "") text)))
+
+(defun ipynb-live--console-create (name language &optional kernel)
+  "Return a console called NAME, for LANGUAGE and the kernelspec KERNEL.
+It has the folder and the environment of the current buffer, and no kernel yet."
+  (let ((store (ipynb-module--store-new ""))
+        (settings (seq-filter (lambda (setting)
+                                (memq (car-safe setting) '(process-environment exec-path)))
+                              (buffer-local-variables)))
+        (syntax (with-current-buffer (ipynb-lang--workshop language) (syntax-table)))
+        (console (generate-new-buffer (format "*console: %s*" name))))
+    (ipynb-module--store-set store nil '("metadata" "kernelspec")
+                             (ipynb-text--json `(:language ,language
+                                                           ,@(and kernel (list :name kernel))))
+                             nil)
+    (with-current-buffer console
+      (delay-mode-hooks (ipynb-console-mode))
+      (set-syntax-table syntax)
+      (setq ipynb-live--console-notebook
+            (with-current-buffer (generate-new-buffer (concat " " (buffer-name)))
+              (pcase-dolist (`(,variable . ,value) settings)
+                (set (make-local-variable variable) value))
+              (setq-local ipynb-cell-finished-functions
+                          (list (apply-partially #'ipynb-live--console-finished console))
+                          ipynb-live--next-input-function
+                          (apply-partially #'ipynb-live--console-suggest console))
+              (setq ipynb-text--notebook (ipynb-text--notebook-create :store store :link nil))))
+      (make-pipe-process :name "ipynb-console" :buffer console :noquery t :sentinel #'ignore)
+      (set-marker (ipynb-live--console-mark) (point))
+      (ipynb-live--console-set-prompt ipynb-live--console-prompt t)
+      (push console ipynb-live--consoles)
+      (add-hook 'kill-buffer-query-functions #'ipynb-live--console-may-close-p nil t)
+      (add-hook 'kill-buffer-hook #'ipynb-live--console-close nil t)
+      (add-hook 'change-major-mode-hook #'ipynb-live--console-close nil t)
+      (ipynb-media--tint-frames)
+      (run-mode-hooks))
+    console))
+
+(defun ipynb-live--console-of (notebook)
+  "Return the console of NOTEBOOK, which is made if need be.
+One that a closed notebook of the same name and folder has left is taken over."
+  (or (seq-find (lambda (console)
+                  (eq notebook (with-current-buffer console (ipynb-live--console-owner))))
+                ipynb-live--consoles)
+      (ipynb-text--with-notebook notebook
+        (let* ((folder default-directory)
+               (old (get-buffer (format "*console: %s*" (buffer-name))))
+               (console (if (and (memq old ipynb-live--consoles)
+                                 (with-current-buffer old
+                                   (and (equal folder default-directory)
+                                        (not (buffer-live-p (ipynb-text--notebook-buffer
+                                                             (ipynb-live--console-owner)))))))
+                            old
+                          (ipynb-live--console-create (buffer-name)
+                                                      (ipynb-lang--notebook-language)))))
+          (with-current-buffer console
+            (ipynb-run--set-host ipynb-live--console-notebook notebook)
+            (ipynb-live--console-recall))
+          console))))
+
+(defun ipynb-live--console-show (console)
+  "Select a window on CONSOLE, with point in its input."
+  (pop-to-buffer console '((display-buffer-reuse-window display-buffer-pop-up-window)
+                           (reusable-frames . visible)))
+  (when (< (point) (ipynb-live--console-mark)) (goto-char (point-max))))
+
+(defun ipynb-live--console-add-cell (run)
+  "Return a new entry of this console, for the RUN of a notebook's cell."
+  (let ((start (marker-position ipynb-live--console-start))
+        (heading (ipynb-media--note "[Debugging %s]"
+                                    (ipynb-text--with-notebook (ipynb-text--run-notebook run)
+                                      (if-let* ((cell (ipynb-text--find-cell
+                                                       (ipynb-text--run-handle run))))
+                                          (format "cell %d" (ipynb-text--cell-number cell))
+                                        "a deleted cell")))))
+    (ipynb-live--console-writing
+      (goto-char start)
+      (insert (ipynb-live--console-as-output heading))
+      (set-marker ipynb-live--console-start (point))
+      (ipynb-live--console-add-entry run start (point) (point)))
+    (car ipynb-live--console-entries)))
+
+(defun ipynb-live--console-take-question (kernel run message)
+  "Ask in a console what KERNEL asks in MESSAGE during RUN, if it belongs there.
+Return whether it does."
+  (when-let* ((console (or (seq-find (lambda (console)
+                                       (with-current-buffer console
+                                         (ipynb-live--console-entry-of run)))
+                                     ipynb-live--consoles)
+                           (and (ipynb-live--debugger-question-p message)
+                                (ipynb-text--notebook-shown-p (ipynb-text--run-notebook run))
+                                (ipynb-live--console-of (ipynb-text--run-notebook run))))))
+    (with-current-buffer console
+      (let ((entry (or (ipynb-live--console-entry-of run) (ipynb-live--console-add-cell run))))
+        (if (ipynb-live--entry-talks entry)
+            (display-buffer console '(nil (reusable-frames . visible)))
+          (ipynb-live--console-show console))
+        (ipynb-live--console-ask kernel entry message)))
+    t))
+
+;;;###autoload
+(defun ipynb-console (&optional interactive)
+  "Go to the console on this notebook's kernel, which is started if need be.
+What is run there leaves the notebook unchanged.  Return its buffer.
+INTERACTIVE allows asking for a kernel if the notebook's is missing."
+  (interactive (list t))
+  (unless ipynb-live--console-notebook
+    (let ((ipynb-run--may-prompt interactive)) (ipynb-run--ensure-kernel)))
+  (ipynb-live--console-show (if ipynb-live--console-notebook (current-buffer)
+                              (ipynb-live--console-of ipynb-text--notebook)))
+  (current-buffer))
+
+(provide 'ipynb-live-console)
+;;; ipynb-live-console.el ends here
