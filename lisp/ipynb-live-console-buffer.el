@@ -37,11 +37,11 @@
   "A run that a console shows: of an input, or of a cell that is being debugged."
   run
   (label nil :documentation "An overlay on its prompt or heading, which goes when that does.")
+  (margin nil :documentation "An overlay on its input.")
   (start nil :documentation "A marker where its outputs start.")
   (end nil :documentation "A marker where they end.")
   (text "" :documentation "What was last put there.")
   (origin nil :documentation "For code from a source file, a marker where that starts.")
-  (cancelled nil)
   (talks nil :documentation "Whether it has asked here: t, or `debugger' if as one."))
 
 (defvar ipynb-live--consoles nil
@@ -55,6 +55,9 @@
 
 (defvar-local ipynb-live--console-start nil
   "A marker at the start of this console's prompt.")
+
+(defvar-local ipynb-live--console-margin nil
+  "The overlay that puts the input's further lines below its first.")
 
 (defvar-local ipynb-live--console-question nil
   "What this console's prompt is asking, as (KERNEL ENTRY MESSAGE); nil for code.")
@@ -93,9 +96,14 @@
   "Return a copy of TEXT that comint takes for output."
   (propertize text 'field 'output 'inhibit-line-move-field-capture t 'rear-nonsticky t
               'front-sticky '(field inhibit-line-move-field-capture read-only)
-              'read-only t 'line-prefix "" 'fontified t))
+              'read-only t 'fontified t))
 
 ;;;; The prompt
+
+(defun ipynb-live--console-set-margin (overlay width)
+  "Make OVERLAY show that its lines go on from a prompt of WIDTH; return it."
+  (overlay-put overlay 'line-prefix (propertize (string-pad "...: " width nil t) 'face 'shadow))
+  overlay)
 
 (defun ipynb-live--console-set-prompt (text &optional new)
   "Make TEXT the prompt before the input.  If NEW, the old one is left as it is."
@@ -109,6 +117,10 @@
         (when (<= old (window-point window) start) (set-window-point window (point))))
       (set-marker (ipynb-live--console-mark) (point))
       (set-marker (with-memoization ipynb-live--console-start (make-marker)) start)
+      (move-overlay (with-memoization ipynb-live--console-margin
+                      (ipynb-live--console-set-margin (make-overlay 1 1 nil nil t)
+                                                      (length ipynb-live--console-prompt)))
+                    (point) (point-max))
       (delete-region old start)))
   (when (<= ipynb-live--console-start (point) (ipynb-live--console-mark))
     (goto-char (ipynb-live--console-mark))))
@@ -136,9 +148,10 @@
 (defun ipynb-live--console-add-entry (run start end position &optional origin)
   "Return a new entry for RUN, labelled from START to END.
 Its outputs go at POSITION, and ORIGIN is where its code is from."
-  (let ((label (make-overlay start end nil t)))
-    (overlay-put label 'evaporate t)
-    (car (push (ipynb-live--entry-create :run run :label label :origin origin
+  (let ((label (make-overlay start end nil t))
+        (margin (make-overlay end position nil t)))
+    (dolist (overlay (list label margin)) (overlay-put overlay 'evaporate t))
+    (car (push (ipynb-live--entry-create :run run :label label :margin margin :origin origin
                                          :start (copy-marker position) :end (copy-marker position))
                ipynb-live--console-entries))))
 
@@ -146,9 +159,16 @@ Its outputs go at POSITION, and ORIGIN is where its code is from."
   "Whether ENTRY is an input of this console, and not a cell of the notebook."
   (eq (ipynb-text--run-notebook (ipynb-live--entry-run entry)) ipynb-live--console-notebook))
 
+(defun ipynb-live--entry-cancelled-p (entry)
+  "Whether the run of ENTRY has been taken from the queue without being sent."
+  (let ((run (ipynb-live--entry-run entry)))
+    (not (or (ipynb-text--run-id run)
+             (gethash (ipynb-text--run-handle run)
+                      (ipynb-text--notebook-runs (ipynb-text--run-notebook run)))))))
+
 (defun ipynb-live--entry-pending-p (entry)
   "Whether the run of ENTRY is under way, or is still to be."
-  (and (not (ipynb-live--entry-cancelled entry))
+  (and (not (ipynb-live--entry-cancelled-p entry))
        (memq (ipynb-text--run-status (ipynb-live--entry-run entry)) '(queued running))))
 
 (defun ipynb-live--console-sources ()
@@ -235,9 +255,11 @@ Its outputs go at POSITION, and ORIGIN is where its code is from."
                                  ((ipynb-module--result-count
                                    (ipynb-text--notebook-store ipynb-live--console-notebook)
                                    (ipynb-text--run-handle run)))
-                                 (t " ")))))
+                                 (t " "))))
+      (ipynb-live--console-set-margin (ipynb-live--entry-margin entry)
+                                      (length (overlay-get label 'display))))
     (when-let* (((marker-buffer (ipynb-live--entry-end entry)))
-                (text (if (ipynb-live--entry-cancelled entry)
+                (text (if (ipynb-live--entry-cancelled-p entry)
                           (ipynb-media--note "[Not run]")
                         (ipynb-live--entry-render entry))))
       (ipynb-live--entry-put entry (concat text "\n"))
@@ -259,11 +281,11 @@ Its outputs go at POSITION, and ORIGIN is where its code is from."
                (not (overlay-buffer (ipynb-live--entry-label entry)))
                (not (ipynb-live--entry-pending-p entry)))
       (when (ipynb-live--entry-own-p entry)
-        (let ((store (ipynb-text--notebook-store ipynb-live--console-notebook))
-              (handle (ipynb-text--run-handle (ipynb-live--entry-run entry))))
-          (let ((count (ipynb-module--result-count store handle)))
-            (ipynb-module--result-clear store handle)
-            (ipynb-module--result-set-count store handle count))))
+        (let* ((store (ipynb-text--notebook-store ipynb-live--console-notebook))
+               (handle (ipynb-text--run-handle (ipynb-live--entry-run entry)))
+               (count (ipynb-module--result-count store handle)))
+          (ipynb-module--result-clear store handle)
+          (ipynb-module--result-set-count store handle count)))
       (setf (ipynb-live--entry-text entry) "")
       (set-marker (ipynb-live--entry-start entry) nil)
       (set-marker (ipynb-live--entry-end entry) nil))))

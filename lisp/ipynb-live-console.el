@@ -287,7 +287,6 @@ ARGUMENTS are those of `ipynb-connect-server'; without any, it asks."
                                        (font-lock-fontify-region-function
                                         . ipynb-live--console-fontify)
                                        (font-lock-unfontify-region-function . ignore))
-              line-prefix (propertize "   ...: " 'face 'shadow)
               indent-tabs-mode nil
               next-error-function #'ipynb-live--console-next-error
               mode-line-process '(:eval (ipynb-live--console-mode-line))))
@@ -316,17 +315,6 @@ ARGUMENTS are those of `ipynb-connect-server'; without any, it asks."
     (kill-buffer (ipynb-text--notebook-buffer notebook))
     (ipynb-text--free notebook)))
 
-(defun ipynb-live--console-finished (console _number status)
-  "Show in CONSOLE if the STATUS of its input at point is that it was cancelled."
-  (when-let* (((eq status 'cancelled))
-              (handle (ipynb-text--cell-handle (ipynb-text--this-cell))))
-    (with-current-buffer console
-      (dolist (entry (and ipynb-live--console-notebook ipynb-live--console-entries))
-        (when (and (eq handle (ipynb-text--run-handle (ipynb-live--entry-run entry)))
-                   (ipynb-live--entry-own-p entry))
-          (setf (ipynb-live--entry-cancelled entry) t)
-          (ipynb-live--entry-draw entry))))))
-
 (defun ipynb-live--console-suggest (console _run text _replace)
   "Add TEXT, which a kernel suggests, to the input of CONSOLE."
   (with-current-buffer console
@@ -353,8 +341,7 @@ It has the folder and the environment of the current buffer, and no kernel yet."
             (with-current-buffer (generate-new-buffer (concat " " (buffer-name)))
               (pcase-dolist (`(,variable . ,value) settings)
                 (set (make-local-variable variable) value))
-              (setq-local ipynb-cell-finished-functions
-                          (list (apply-partially #'ipynb-live--console-finished console))
+              (setq-local ipynb-cell-finished-functions nil
                           ipynb-live--next-input-function
                           (apply-partially #'ipynb-live--console-suggest console))
               (setq ipynb-text--notebook (ipynb-text--notebook-create :store store :link nil))))
