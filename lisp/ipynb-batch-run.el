@@ -11,7 +11,7 @@
 ;;; Code:
 
 (require 'ipynb-batch-io)
-(require 'ipynb-convert)
+(require 'ipynb-convert-adopt)
 (require 'ipynb-file-offline)
 (require 'ipynb-file-park)
 (require 'ipynb-file-save)

@@ -18,6 +18,7 @@
 (require 'ipynb-batch-strip)
 (require 'ipynb-compare-git)
 (require 'ipynb-convert)
+(require 'ipynb-convert-adopt)
 (require 'ipynb-convert-map)
 (require 'ipynb-file-merge)
 (require 'ipynb-file-offline)
@@ -27,11 +28,12 @@
 (require 'ipynb-text)
 
 (defconst ipynb-batch--verbs
-  '(("convert" ipynb-batch--verb-convert 2 2 (("--source-map") ("--percent"))
-     "convert IN OUT [--source-map] [--percent]"
-     "Convert between .ipynb, .qmd, R spin (.R) and percent scripts (.py, .jl, ...).
+  '(("convert" ipynb-batch--verb-convert 2 2 (("--source-map") ("--percent") ("--format" . t))
+     "convert IN OUT [--source-map] [--format NAME]"
+     "Convert between .ipynb, .md, .qmd, .Rmd, .org and scripts (.py, .R, .jl, ...).
 An existing notebook keeps the outputs and ids of its unchanged cells.
---source-map also writes a map for locate.  --percent writes .R with # %% marks.")
+--source-map also writes a map for locate.  --format is myst for .md, or percent,
+light or hydrogen for a script.  --percent is short for that, for .R.")
     ("locate" ipynb-batch--verb-locate 3 3 nil
      "locate FILE LINE COLUMN"
      "Print where a place in a generated FILE, or in a notebook's JSON, comes from.")
@@ -83,7 +85,8 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
 
 (defun ipynb-batch--verb-convert (options in out)
   "Convert IN to OUT, with OPTIONS."
-  (ipynb-convert in out (assoc "--source-map" options) (assoc "--percent" options))
+  (ipynb-convert in out (assoc "--source-map" options)
+                 (or (cdr (assoc "--format" options)) (and (assoc "--percent" options) t)))
   0)
 
 (defun ipynb-batch--verb-locate (_options file line column)

@@ -25,12 +25,21 @@ COMMENT is the language's sign."
               ((not (string-prefix-p "\\" token)) (setq quote token)))))
     (and (length= quote 3) quote)))
 
+(defvar ipynb-convert--magic-regexps nil
+  "The regexps for magics so far, by their language and its comment sign.")
+
 (defun ipynb-convert--magic-regexp (script)
   "Return a regexp for a magic in SCRIPT, commented or not."
-  (let ((signs `(* ,(ipynb-convert--script-comment script) (? " "))))
+  (let ((key (list (ipynb-convert--script-language script) (ipynb-convert--script-comment script))))
+    (with-memoization (alist-get key ipynb-convert--magic-regexps nil nil #'equal)
+      (apply #'ipynb-convert--make-magic-regexp key))))
+
+(defun ipynb-convert--make-magic-regexp (language comment)
+  "Return a regexp for a magic in LANGUAGE, behind any number of the sign COMMENT."
+  (let ((signs `(* ,comment (? " "))))
     (rx-to-string
      `(seq bos
-           ,(pcase (ipynb-convert--script-language script)
+           ,(pcase language
               ("octave" 'unmatchable)
               ("rust" `(seq ,signs ":" alpha))
               ("c#" `(seq ,signs "#!" alpha))
@@ -68,12 +77,26 @@ EDIT gets the comment sign, and the line less its indentation."
             lines)))
 
 (defun ipynb-convert--comment-magics (script lines)
-  "Return LINES of SCRIPT's code with the magics made comments."
-  (ipynb-convert--edit-magics script #'ipynb-convert--comment lines))
+  "Return LINES of SCRIPT's code with the magics made comments, if it has them so."
+  (if (ipynb-convert--script-live-magics script) lines
+    (ipynb-convert--edit-magics script #'ipynb-convert--comment lines)))
 
 (defun ipynb-convert--uncomment-magics (script lines)
   "Undo `ipynb-convert--comment-magics' for SCRIPT in LINES."
-  (ipynb-convert--edit-magics script #'ipynb-convert--uncomment lines))
+  (if (ipynb-convert--script-live-magics script) lines
+    (ipynb-convert--edit-magics script #'ipynb-convert--uncomment lines)))
+
+(defun ipynb-convert--bare-magic-p (script lines)
+  "Whether LINES of SCRIPT's code have a magic that is no comment."
+  (catch 'found
+    (ipynb-convert--edit-magics
+     script (lambda (comment line)
+              (if (or (string-prefix-p comment line)
+                      (not (string-match-p (ipynb-convert--magic-regexp script) line)))
+                  line
+                (throw 'found t)))
+     lines)
+    nil))
 
 (defun ipynb-convert--escape-marks (comment regexp lines)
   "Return LINES with the sign COMMENT before each that matches REGEXP."

@@ -1,4 +1,4 @@
-;;; ipynb-convert-map.el --- Sidecar maps from generated text to its original  -*- lexical-binding: t -*-
+;;; ipynb-convert-map.el --- Maps from generated text to its original  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -11,6 +11,7 @@
 ;;; Code:
 
 (require 'project)
+(require 'ipynb-convert-coding)
 (require 'ipynb-file-offline)
 (require 'ipynb-module)
 (require 'ipynb-text)
@@ -142,31 +143,6 @@ Of several maps, it is the newest."
               (setq newest sidecar
                     found (cons root map)))))))))
 
-(defun ipynb-convert--insert-text (file)
-  "Fill the current, empty buffer with the script FILE, or refuse with the reason.
-It is in UTF-8, unless it has a byte-order mark or names its encoding."
-  (ipynb-file--check-input file)
-  (cl-flet ((read-as (coding)
-              (erase-buffer)
-              (let ((coding-system-for-read coding)) (insert-file-contents file))
-              (setq buffer-file-coding-system last-coding-system-used)
-              (goto-char (point-min))
-              (not (re-search-forward "[\0\200-\377]" nil t))))
-    (or (read-as 'utf-8-auto)
-        (let* ((line (line-number-at-pos))
-               (named (with-temp-buffer
-                        (set-buffer-multibyte nil)
-                        (insert-file-contents-literally file)
-                        (or (car (find-auto-coding file (buffer-size)))
-                            (and (re-search-forward "^#.*?coding[:=] *\\([-[:alnum:]]+\\)"
-                                                    (pos-eol 2) t)
-                                 (intern-soft (downcase (match-string 1))))))))
-          (or (and named (coding-system-p named) (read-as named))
-              (user-error "%s:%d:1: this is not UTF-8, and no other encoding is named" file line))))
-    (when (eq (coding-system-base buffer-file-coding-system) 'utf-8-auto)
-      (setq buffer-file-coding-system
-            (coding-system-change-text-conversion buffer-file-coding-system 'utf-8)))))
-
 (defun ipynb-convert--locate-in-cells (cells position)
   "Return (TYPE . PLACE) for POSITION in this buffer, by a map's CELLS; or nil."
   (ipynb-module--with-map (map)
@@ -174,7 +150,7 @@ It is in UTF-8, unless it has a byte-order mark or names its encoding."
       (let-alist cell
         (pcase-let ((`(,start ,end) (mapcar (lambda (byte) (filepos-to-bufferpos byte 'exact))
                                             .qmd_byte_range)))
-          (when (and start end (<= start position end)
+          (when (and start end (<= start position end) (or (< start end) (equal .content ""))
                      (not (ipynb-module--map-add map start
                                                  (buffer-substring-no-properties start end)
                                                  (1+ .cell_index) 1 .content)))

@@ -16,6 +16,7 @@
 
 (require 'ipynb-convert-magic)
 (require 'ipynb-convert-script)
+(require 'ipynb-convert-yaml)
 (require 'ipynb-lang)
 (require 'ipynb-module)
 (require 'ipynb-text)
@@ -34,8 +35,12 @@
 (defconst ipynb-convert--unwritten-keys
   '("autoscroll" "collapsed" "scrolled" "trusted" "execution" "ExecuteTime" "lines_to_next_cell"
     "lines_to_end_of_cell_marker" "cell_marker" "active" "cell_type" "language" "magic_args"
-    "verbatim")
+    "verbatim" "endofcell" "region_name")
   "The keys of metadata that are about display, or mean more in a mark.")
+
+(defun ipynb-convert--written-metadata (metadata)
+  "Return the pairs of a cell's METADATA that belong in text."
+  (seq-remove (lambda (pair) (member (car pair) ipynb-convert--unwritten-keys)) metadata))
 
 (defun ipynb-convert--escaped-mark-regexp (script)
   "Return a regexp for a mark in SCRIPT behind any number of comment signs."
@@ -46,10 +51,17 @@
 
 (defun ipynb-convert--percent-mark (script line)
   "If LINE of SCRIPT starts a cell, return its options as a string."
-  (and (string-match (rx bos (* blank) (literal (ipynb-convert--script-comment script)) (* blank)
-                         (regexp ipynb-convert--mark-tail))
-                     line)
-       (string-trim (substring line (match-end 0)))))
+  (let ((sign (concat "\\`[ \t]*" (regexp-quote (ipynb-convert--script-comment script)))))
+    (cond ((not (string-match-p sign line)) nil)
+          ((string-match (concat sign "[ \t]*\\(?:" ipynb-convert--mark-tail "\\)") line)
+           (string-trim (substring line (match-end 0))))
+          ;; Other editors have more marks than jupytext.
+          ((not (ipynb-convert--script-headless script)) nil)
+          ((string-match (concat sign " *<\\(markdown\\|md\\|raw\\)\\(?:cell\\)?> *\\'") line)
+           (match-string 1 line))
+          ;; After a space, or in small letters, this would be a commented cell magic.
+          ((string-match (concat sign "%%+\\(\\[.*\\|[[:upper:]][[:lower:]].*\\)") line)
+           (string-trim (match-string 1 line))))))
 
 (defun ipynb-convert--read-pairs (text)
   "Return the alist for TEXT, a series of KEY=JSON; or nil if it is not one."
@@ -76,12 +88,19 @@
                               (ipynb-module--json-get rest nil 'keys)))
                   (and rest (ipynb-convert--read-pairs rest))))
          (title (if pairs (substring text 0 start) text)))
-    (when (string-match "\\[\\(markdown\\|md\\|raw\\)\\]" title)
+    (when (string-match (rx (or (seq "[" (group-n 1 (or "markdown" "md" "raw")) "]")
+                                (seq bos (group-n 1 (or "markdown" "md" "raw")) (* " ") eos)))
+                        title)
       (push (cons "cell_type" (if (equal (match-string 1 title) "raw") "\"raw\"" "\"markdown\""))
             pairs)
       (setq title (replace-match "" t t title)))
-    (if (string-blank-p title) pairs
+    (if (member (string-trim title) '("" "codecell")) pairs
       `(("title" . ,(ipynb-convert--json-text (string-trim title))) ,@pairs))))
+
+(defun ipynb-convert--options-type (options)
+  "Return the type of a cell whose mark has OPTIONS."
+  (pcase (cdr (assoc "cell_type" options))
+    ("\"markdown\"" 'markdown) ("\"raw\"" 'raw) (_ 'code)))
 
 (defun ipynb-convert--percent-body (script lines type verbatim)
   "Return those of LINES of SCRIPT that come before the next mark.
@@ -117,8 +136,19 @@ They are of a cell of TYPE, which may be VERBATIM."
       (when (and (cdr lines) (equal (cdar lines) "")) (pop lines))
       (if (and (cdr lines) (equal (cdr end) "")) (butlast lines) lines))))
 
-(defun ipynb-convert--percent-draft (script type options lines)
-  "Return the draft of TYPE, with OPTIONS, for the LINES of a cell in SCRIPT."
+(defun ipynb-convert--uncomment-prose (script lines)
+  "Return LINES of prose in SCRIPT without their comment signs.
+PyCharm once wrote none, and then a sign is that of a heading."
+  (let ((comment (ipynb-convert--script-comment script)))
+    (if (and (ipynb-convert--script-headless script)
+             (cl-loop for (_ . text) in lines
+                      thereis (not (or (string-blank-p text) (string-prefix-p comment text)))))
+        (ipynb-convert--trim-lines lines)
+      (ipynb-convert--uncomment-lines comment lines))))
+
+(defun ipynb-convert--percent-draft (script type options lines &optional marks)
+  "Return the draft of TYPE, with OPTIONS, for the LINES of a cell in SCRIPT.
+MARKS matches the lines that a verbatim cell escapes, if not those with %%."
   (cl-flet ((option (key) (let ((value (ipynb-convert--json-value (cdr (assoc key options)))))
                             (and (atom value) value))))
     (let* ((comment (ipynb-convert--script-comment script))
@@ -130,21 +160,20 @@ They are of a cell of TYPE, which may be VERBATIM."
         (setq lines
               (ipynb-convert--edit-lines
                (apply-partially #'ipynb-convert--unescape-marks comment
-                                (ipynb-convert--escaped-mark-regexp script))
+                                (or marks (ipynb-convert--escaped-mark-regexp script)))
                lines)))
       (ipynb-convert--lines-draft
        (if (and active (eq type 'code) (not (member "ipynb" active))) 'raw type)
        (cond ((not (eq type 'code))
               (or (ipynb-convert--unquote-lines lines)
-                  (ipynb-convert--uncomment-lines comment lines)))
+                  (ipynb-convert--uncomment-prose script lines)))
              (foreign `((nil . ,(string-trim-right
                                  (format "%%%%%s %s" language (or (option "magic_args") "")) " "))
                         ,@(ipynb-convert--uncomment-lines comment lines)))
              ((member active '(("") ("ipynb"))) (ipynb-convert--uncomment-lines comment lines))
              (t (ipynb-convert--edit-lines (apply-partially #'ipynb-convert--uncomment-magics
                                                             script) lines)))
-       (seq-remove (lambda (option) (member (car option) ipynb-convert--unwritten-keys))
-                   options)))))
+       (ipynb-convert--written-metadata options)))))
 
 (defun ipynb-convert--read-percent (script lines)
   "Return the drafts in LINES of the percent SCRIPT."
@@ -153,8 +182,7 @@ They are of a cell of TYPE, which may be VERBATIM."
    while lines
    collect (let* ((mark (ipynb-convert--percent-mark script (cdar lines)))
                   (options (and mark (pop lines) (ipynb-convert--read-options mark)))
-                  (type (pcase (cdr (assoc "cell_type" options))
-                          ("\"markdown\"" 'markdown) ("\"raw\"" 'raw) (_ 'code)))
+                  (type (ipynb-convert--options-type options))
                   (verbatim (assoc "verbatim" options))
                   (body (ipynb-convert--percent-body script lines type verbatim)))
              (setq lines (nthcdr (length body) lines))
@@ -167,52 +195,67 @@ They are of a cell of TYPE, which may be VERBATIM."
 
 ;;;; Writing
 
-(defun ipynb-convert--percent-head (script draft &rest options)
-  "Return a list of the mark for DRAFT in SCRIPT, with further OPTIONS."
+(defun ipynb-convert--metadata-words (draft &optional titled)
+  "Return KEY=JSON for each key of DRAFT's metadata that a mark can hold.
+If TITLED, the first word is its title, or nil where that must have its key."
   (let* ((title (ipynb-text--string-or-nil (ipynb-convert--draft-value draft "title")))
-         (bare (and title (string-match-p "\\`[[:alnum:]]+\\(?:[ ,:-]+[[:alnum:]]+\\)*\\'" title))))
-    (list (string-join
-           (remq nil `(,(ipynb-convert--script-comment script) "%%" ,(and bare title)
-                       ,(pcase (ipynb-text--draft-type draft) ('markdown "[markdown]")
-                               ('raw "[raw]"))
-                       ,@(cl-loop for (key . json) in (ipynb-text--draft-metadata draft)
-                                  when (and (string-match-p "\\`[[:alnum:]_.-]+\\'" key)
-                                            (not (member key ipynb-convert--unwritten-keys))
-                                            (not (and bare (equal key "title"))))
-                                  collect (concat key "=" json))
-                       ,@options))
-           " "))))
+         (bare (and titled title (not (member title '("markdown" "md" "raw" "codecell")))
+                    (string-match-p "\\`[[:alnum:]]+\\(?:[ ,:-]+[[:alnum:]]+\\)*\\'" title))))
+    `(,@(and titled (list (and bare title)))
+      ,@(cl-loop for (key . json) in (ipynb-convert--written-metadata
+                                      (ipynb-text--draft-metadata draft))
+                 when (and (string-match-p "\\`[[:alnum:]_.-]+\\'" key)
+                           (not (and bare (equal key "title"))))
+                 collect (concat key "=" json)))))
 
-(defun ipynb-convert--write-percent (script draft _previous)
-  "Return the text of DRAFT in the percent SCRIPT: the plainest that survives."
+(defun ipynb-convert--mark-line (script sign draft options)
+  "Return the mark with SIGN for DRAFT in SCRIPT, with further OPTIONS."
+  (let ((words (ipynb-convert--metadata-words draft t)))
+    (string-join (remq nil `(,(ipynb-convert--script-comment script) ,sign ,(car words)
+                             ,(pcase (ipynb-text--draft-type draft)
+                                ('markdown "[markdown]") ('raw "[raw]"))
+                             ,@(cdr words) ,@options))
+                 " ")))
+
+(defun ipynb-convert--foreign-magic (draft)
+  "If a cell magic gives DRAFT another language, return (LANGUAGE . OPTION).
+OPTION holds the magic's arguments, or is nil."
+  (let ((source (ipynb-text--draft-source draft)))
+    (when (and (eq (ipynb-text--draft-type draft) 'code)
+               (string-match "\\`%%\\([[:alnum:]]+\\)\\(?: \\(.+\\)\\)?\n" source)
+               (member (match-string 1 source) ipynb-convert--foreign-magics))
+      (cons (match-string 1 source)
+            (when-let* ((arguments (match-string 2 source)))
+              (concat "magic_args=" (ipynb-convert--quoted arguments)))))))
+
+(defun ipynb-convert--write-marked (script draft marks frame survives)
+  "Return the plainest text of DRAFT in SCRIPT that passes the function SURVIVES.
+FRAME makes a text of a body and a list of options.  MARKS matches the
+lines that would end a cell, and those that are escaped already."
   (let* ((comment (ipynb-convert--script-comment script))
          (lines (ipynb-convert--draft-text-lines draft))
          (commented (mapcar (apply-partially #'ipynb-convert--comment comment) lines))
          (code (eq (ipynb-text--draft-type draft) 'code))
          (plain (if code (ipynb-convert--comment-magics script lines) commented))
-         (magic (and code (string-match "\\`%%\\([[:alnum:]]+\\)\\(?: \\(.+\\)\\)?\\'" (car lines))
-                     (member (match-string 1 (car lines)) ipynb-convert--foreign-magics)
-                     (let ((name (match-string 1 (car lines)))
-                           (arguments (match-string 2 (car lines))))
-                       (list (and arguments
-                                  (concat "magic_args=" (ipynb-convert--json-text arguments)))
-                             (format "language=\"%s\"" name))))))
+         (magic (and (not (ipynb-convert--script-live-magics script))
+                     (ipynb-convert--foreign-magic draft))))
     (cl-flet ((attempt (body &rest options)
-                (let ((text (list (apply #'ipynb-convert--percent-head script draft options) body)))
-                  (and body
-                       (ipynb-convert--survives-p
-                        draft text (apply-partially #'ipynb-convert--read-percent script)
-                        (list (concat comment " %%") "x"))
-                       text)))
-              (escape (body)
-                (ipynb-convert--escape-marks comment (ipynb-convert--escaped-mark-regexp script)
-                                             body)))
-      (or (and magic (apply #'attempt (cdr commented) magic))
+                (let ((text (funcall frame body options))) (and (funcall survives text) text)))
+              (escape (body) (ipynb-convert--escape-marks comment marks body)))
+      (or (and magic (attempt (cdr commented) (cdr magic) (format "language=\"%s\"" (car magic))))
           (attempt plain)
           (attempt (escape plain) "verbatim=true")
-          (list (ipynb-convert--percent-head script draft (and code "active=\"ipynb\"")
-                                             "verbatim=true")
-                (escape commented))))))
+          (funcall frame (escape commented)
+                   (list (and code "active=\"ipynb\"") "verbatim=true"))))))
+
+(defun ipynb-convert--write-percent (script draft _previous)
+  "Return the text of DRAFT in the percent SCRIPT."
+  (ipynb-convert--write-marked
+   script draft (ipynb-convert--escaped-mark-regexp script)
+   (lambda (body options) (list (list (ipynb-convert--mark-line script "%%" draft options)) body))
+   (lambda (text)
+     (ipynb-convert--survives-p draft text (apply-partially #'ipynb-convert--read-percent script)
+                                (list (concat (ipynb-convert--script-comment script) " %%") "x")))))
 
 (provide 'ipynb-convert-percent)
 ;;; ipynb-convert-percent.el ends here

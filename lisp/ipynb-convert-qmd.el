@@ -12,6 +12,9 @@
 
 ;;; Code:
 
+(require 'ipynb-convert-header)
+(require 'ipynb-convert-markdown)
+(require 'ipynb-convert-percent)
 (require 'ipynb-convert-script)
 (require 'ipynb-lang)
 (require 'ipynb-text-match)
@@ -24,30 +27,22 @@
 (defconst ipynb-convert--qmd-tags-regexp "\\`[^ ]+| tags: \\(\\[.*\\]\\) # cell metadata\\'"
   "Matches an option that stands for a cell's tags, and is not its source.")
 
-(defun ipynb-convert--qmd-language (lines)
-  "Return the language of the first chunk in LINES that a kernel would run."
-  (cl-loop for (_ . text) in lines
-           when (and (string-match ipynb-convert--qmd-chunk-regexp text)
-                     (not (member (match-string 3 text) '("mermaid" "dot" "ojs"))))
-           return (match-string 3 text)))
+(defun ipynb-convert--qmd-language (_script lines)
+  "Return the language of the first chunk in LINES that a kernel would run.
+One that is usually a guest, as Bash is, counts only if there is no other."
+  (let ((names (cl-loop for (_ . text) in lines
+                        when (and (string-match ipynb-convert--qmd-chunk-regexp text)
+                                  (not (member (match-string 3 text) '("mermaid" "dot" "ojs"))))
+                        collect (match-string 3 text))))
+    (car (or (seq-difference names ipynb-convert--foreign-magics) names))))
 
 (defun ipynb-convert--qmd-escape (line escape)
   "Return LINE, from a region, with one more level of ESCAPE, or else one less."
-  (cond ((string-match "\\`\\(\\\\*\\)<!-- *#end" line)
-         (if escape (concat "\\" line) (string-remove-prefix "\\" line)))
-        ((string-match (if escape "\\`\\([ \t]*````* *\\)\\({+[[:alpha:]].*}\\)\\([ \t]*\\)\\'"
-                         "\\`\\([ \t]*````* *\\){\\({+[[:alpha:]].*}\\)}\\([ \t]*\\)\\'")
-                       line)
-         (replace-match (if escape "\\1{\\2}\\3" "\\1\\2\\3") t nil line))
-        (t line)))
-
-(defun ipynb-convert--qmd-block (lines regexp what)
-  "Return LINES after the first, up to one that matches REGEXP.  They are a WHAT."
-  (cl-loop for line in (cdr lines)
-           if (string-match-p regexp (cdr line)) return body
-           else collect line into body
-           finally (signal 'ipynb-syntax-error (list (format "this %s is never closed" what)
-                                                     (caar lines)))))
+  (if (string-match (if escape "\\`\\([ \t]*````* *\\)\\({+[[:alpha:]].*}\\)\\([ \t]*\\)\\'"
+                      "\\`\\([ \t]*````* *\\){\\({+[[:alpha:]].*}\\)}\\([ \t]*\\)\\'")
+                    line)
+      (replace-match (if escape "\\1{\\2}\\3" "\\1\\2\\3") t nil line)
+    (ipynb-convert--escape-end line escape)))
 
 (defun ipynb-convert--qmd-chunk (script lines)
   "If LINES of SCRIPT start with a code cell, return (DRAFT . SIZE)."
@@ -56,8 +51,8 @@
               (parts (mapcar (lambda (group) (or (match-string group text) "")) '(1 2 3 4)))
               ((equal (ipynb-lang--name (nth 2 parts)) (ipynb-convert--script-language script))))
     (pcase-let* ((`(,indent ,fence ,_ ,options) parts)
-                 (body (ipynb-convert--qmd-block lines (concat "\\`" indent fence "`*[ \t]*\\'")
-                                                 "code block"))
+                 (body (ipynb-convert--block lines (concat "\\`" indent fence "`*[ \t]*\\'")
+                                             "code block"))
                  (tags (and body (string-match ipynb-convert--qmd-tags-regexp (cdar body))
                             (match-string 1 (cdar body))))
                  (tags (and (ipynb-convert--json-value tags) tags)))
@@ -70,17 +65,6 @@
                    `(("chunk_options" . ,(ipynb-convert--json-text (string-trim options)))))))
             (+ (length body) 2)))))
 
-(defun ipynb-convert--qmd-region (lines)
-  "If LINES start with a cell between comments, return (DRAFT . SIZE)."
-  (when (string-match "\\`<!-- #\\(region\\|raw\\) --> *\\'" (cdar lines))
-    (let* ((name (match-string 1 (cdar lines)))
-           (body (ipynb-convert--qmd-block lines (format "\\`<!-- #end%s --> *\\'" name) "cell")))
-      (cons (ipynb-convert--lines-draft
-             (if (equal name "raw") 'raw 'markdown)
-             (mapcar (lambda (line) (cons (car line) (ipynb-convert--qmd-escape (cdr line) nil)))
-                     body))
-            (+ (length body) 2)))))
-
 (defun ipynb-convert--read-qmd (script lines)
   "Return the drafts in LINES of the Quarto SCRIPT."
   (let (drafts prose fence)
@@ -91,7 +75,9 @@
     (while (or lines prose)
       (let ((cell (and lines (not fence)
                        (or (ipynb-convert--qmd-chunk script lines)
-                           (ipynb-convert--qmd-region lines)))))
+                           (and (string-match-p "\\`<!-- #\\(?:region\\|raw\\) --> *\\'"
+                                                (cdar lines))
+                                (ipynb-convert--read-region lines #'ipynb-convert--qmd-escape))))))
         (if (and lines (not cell))
             (setq fence (ipynb-lang--fence-after fence (cdar lines))
                   prose (cons (pop lines) prose))
@@ -109,10 +95,7 @@
         (language (ipynb-convert--script-language script)))
     (cond
      ((eq type 'code)
-      (let ((fence (make-string (cl-loop for line in (cons "``" lines)
-                                         when (string-match "\\`[ \t]*\\(`+\\)" line)
-                                         maximize (1+ (length (match-string 1 line))))
-                                ?`))
+      (let ((fence (ipynb-convert--fence lines))
             (tags (ipynb-convert--draft-tags draft)))
         `((,(format "%s{%s}" fence
                     (string-trim (concat language " " (ipynb-convert--chunk-options draft))))
@@ -129,10 +112,7 @@
                                       (apply-partially #'ipynb-convert--read-qmd script)
                                       (list (format "```{%s}" language) "```")))
       (list nil lines))
-     (t (let ((name (if (eq type 'raw) "raw" "region")))
-          `((,(format "<!-- #%s -->" name))
-            ,(mapcar (lambda (line) (ipynb-convert--qmd-escape line t)) lines)
-            (,(format "<!-- #end%s -->" name))))))))
+     (t (ipynb-convert--write-region draft #'ipynb-convert--qmd-escape nil)))))
 
 (provide 'ipynb-convert-qmd)
 ;;; ipynb-convert-qmd.el ends here

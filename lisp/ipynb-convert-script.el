@@ -5,7 +5,7 @@
 ;;; Commentary:
 
 ;; What the formats of plain text share: the form in which cells are read
-;; and written, and the YAML header that names the kernel.
+;; and written.
 ;;
 ;; A reader gets lines, each as (POSITION . TEXT), and gives drafts.  A
 ;; writer gives one draft's text as (HEAD BODY TAIL), three lists of lines;
@@ -13,6 +13,7 @@
 
 ;;; Code:
 
+(require 'ipynb-convert-yaml)
 (require 'ipynb-lang)
 (require 'ipynb-module)
 (require 'ipynb-module-build)
@@ -23,11 +24,23 @@
   "The drafts of a notebook, and what says how they run."
   drafts language
   (comment "#" :documentation "What starts a comment in its text.")
-  (kernel nil :documentation "The strings of its kernelspec, as an alist.")
-  (executable nil :documentation "What follows \"#!\" on its first line."))
+  (metadata nil :documentation "The notebook's metadata that its text holds, as a tree.")
+  (format nil :documentation "The format in which its text was read.")
+  (headless nil :documentation "Whether its text has no header for Jupyter.")
+  (live-magics nil :documentation "Whether its magics stand in its text as they are."))
 
-(defconst ipynb-convert--kernel-keys '("display_name" "language" "name")
-  "The keys of a kernelspec that a header holds.")
+(defun ipynb-convert--setting (script &rest path)
+  "Return what SCRIPT has at PATH among the settings of jupytext."
+  (apply #'ipynb-convert--tree-get (ipynb-convert--script-metadata script) "jupytext" path))
+
+(defun ipynb-convert--set-setting (script key value)
+  "Give SCRIPT the VALUE for KEY among the settings of jupytext."
+  (cl-callf ipynb-convert--tree-with (ipynb-convert--script-metadata script) (list "jupytext" key)
+    value))
+
+(defun ipynb-convert--filter (script key)
+  "Return the entries of the filter of metadata that SCRIPT has at KEY."
+  (split-string (or (ipynb-text--string-or-nil (ipynb-convert--setting script key)) "") "," t " "))
 
 (defun ipynb-convert--lines-draft (type lines &optional metadata)
   "Return a draft of TYPE with the LINES of a reader, and METADATA."
@@ -50,16 +63,31 @@
   "Return JSON, as the module lays it out for people, on one line."
   (replace-regexp-in-string "\n *" "" (replace-regexp-in-string ",\n" ", \n" (or json "null"))))
 
-(defun ipynb-convert--notebook-script ()
-  "Return the script of the current notebook."
-  (ipynb-convert--script-create
-   :drafts (mapcar #'ipynb-convert--cell-draft (ipynb-text--cells))
-   :language (ipynb-lang--notebook-language)
-   :executable (ipynb-text--string-or-nil (ipynb-text--metadata nil "jupytext" "executable"))
-   :kernel (cl-loop for key in ipynb-convert--kernel-keys
-                    for value = (ipynb-text--string-or-nil (ipynb-text--metadata nil "kernelspec"
-                                                                                 key))
-                    when value collect (cons key value))))
+(defun ipynb-convert--notebook-tree (path)
+  "Return what the metadata of the current notebook has at PATH, as a tree."
+  (when-let* ((json (ipynb-module--store-get (ipynb-text--store) nil (cons "metadata" path)
+                                             'pretty)))
+    (ipynb-convert--text-tree json)))
+
+(defun ipynb-convert--notebook-script (&optional plain)
+  "Return the script of the current notebook.
+It has the metadata that jupytext would write; if PLAIN, only the kernel."
+  (let ((script (ipynb-convert--script-create
+                 :drafts (mapcar #'ipynb-convert--cell-draft (ipynb-text--cells))
+                 :language (ipynb-lang--notebook-language))))
+    (cl-flet ((carry (name)
+                (let ((path (split-string name "\\.")))
+                  (cl-callf ipynb-convert--tree-with (ipynb-convert--script-metadata script) path
+                    (ipynb-convert--notebook-tree path)))))
+      (carry "kernelspec")
+      (unless plain
+        (mapc #'carry '("jupytext" "kernel_info" "orphan" "tocdepth"))
+        (dolist (name (ipynb-convert--filter script "notebook_metadata_filter"))
+          (cond ((equal name "all")
+                 (mapc #'carry (remove "widgets" (ipynb-module--store-get
+                                                  (ipynb-text--store) nil '("metadata") 'keys))))
+                ((not (string-prefix-p "-" name)) (carry (string-remove-prefix "+" name)))))))
+    script))
 
 (defun ipynb-convert--draft-text-lines (draft)
   "Return the lines of DRAFT's source, of which there is at least one."
@@ -120,6 +148,21 @@
   (nreverse (seq-drop-while #'ipynb-convert--blank-line-p
                             (reverse (seq-drop-while #'ipynb-convert--blank-line-p lines)))))
 
+(defun ipynb-convert--block (lines regexp what)
+  "Return LINES after the first, up to one that matches REGEXP.  They are a WHAT."
+  (cl-loop for line in (cdr lines)
+           if (string-match-p regexp (cdr line)) return body
+           else collect line into body
+           finally (signal 'ipynb-syntax-error (list (format "this %s is never closed" what)
+                                                     (caar lines)))))
+
+(defun ipynb-convert--fence (lines)
+  "Return a fence of backquotes that none of the strings LINES could close."
+  (make-string (cl-loop for line in (cons "``" lines)
+                        when (string-match "\\`[ \t]*\\(`+\\)" line)
+                        maximize (1+ (length (match-string 1 line))))
+               ?`))
+
 (defun ipynb-convert--survives-p (draft text read follower)
   "Whether the function READ gets DRAFT back from a writer's TEXT.
 It must do so at the end of a file, and before the code cell FOLLOWER,
@@ -132,88 +175,6 @@ which is a list of lines."
                        (eq (ipynb-text--draft-type (car drafts)) (ipynb-text--draft-type draft))
                        (equal (ipynb-text--draft-source (car drafts))
                               (ipynb-text--draft-source draft)))))
-
-;;;; The header
-
-(define-error 'ipynb-syntax-error "A text cannot be read as cells" 'ipynb-error)
-
-(defun ipynb-convert--yaml-string (text)
-  "Return TEXT as a YAML scalar."
-  (if (and (string-match-p "\\`[A-Za-z][A-Za-z0-9_ ().+-]*\\'" text)
-           (not (string-match-p
-                 (rx (or (seq bos (or "y" "n" "yes" "no" "on" "off" "true" "false" "null"))
-                         " ")
-                     eos)
-                 (downcase text))))
-      text
-    (ipynb-convert--json-text text)))
-
-(defun ipynb-convert--read-yaml-string (text)
-  "Return the string that TEXT, a YAML scalar on one line, stands for."
-  (setq text (string-trim text))
-  (cond ((string-prefix-p "\"" text)
-         (or (ipynb-text--string-or-nil (ipynb-convert--json-value text)) text))
-        ((string-match "\\`'\\(.*\\)'\\'" text) (string-replace "''" "'" (match-string 1 text)))
-        (t (replace-regexp-in-string " +#.*" "" text))))
-
-(defun ipynb-convert--script-kernelspec (script)
-  "Return SCRIPT's kernel, if any, with all of `ipynb-convert--kernel-keys'."
-  (when-let* ((kernel (ipynb-convert--script-kernel script))
-              (name (cdr (assoc "name" kernel))))
-    (cl-loop for key in ipynb-convert--kernel-keys
-             for default in (list name (ipynb-convert--script-language script) name)
-             collect (cons key (or (cdr (assoc key kernel)) default)))))
-
-(defun ipynb-convert--header-lines (script otherwise)
-  "Return the lines of the header of SCRIPT.
-OTHERWISE is what it holds if SCRIPT names no kernel."
-  `("---"
-    ,@(if-let* ((kernelspec (ipynb-convert--script-kernelspec script)))
-          `("jupyter:" "  kernelspec:"
-            ,@(cl-loop for (key . value) in kernelspec
-                       collect (format "    %s: %s" key (ipynb-convert--yaml-string value))))
-        otherwise)
-    "---"))
-
-(defun ipynb-convert--yaml-block (lines comment)
-  "Return the YAML block that LINES start with, behind the sign COMMENT; or nil."
-  (cl-flet
-      ((rule-p (line)
-         (equal (string-trim-right (ipynb-convert--uncomment comment (cdr line))) "---")))
-    (when-let* (((cdr lines))
-                ((string-prefix-p comment (cdar lines)))
-                ((rule-p (car lines)))
-                ((string-match-p "\\`[^ \t:][^:]*:"
-                                 (ipynb-convert--uncomment comment (cdadr lines))))
-                (size (cl-loop for line in (cdr lines) for size from 2
-                               while (string-prefix-p comment (cdr line))
-                               when (rule-p line) return size)))
-      (ipynb-convert--uncomment-lines comment (take size lines)))))
-
-(defun ipynb-convert--read-header (script lines comment)
-  "Give SCRIPT what the header of LINES, behind the sign COMMENT, says.
-Return the lines after it.  What is not about Jupyter becomes a raw cell."
-  (let ((block (ipynb-convert--yaml-block lines comment))
-        inside section rest)
-    (pcase-dolist ((and line `(,_ . ,text)) block)
-      (when (string-match "\\`\\(?:\\(jupyter\\):\\(.*\\)\\|[^ \t]\\)" text)
-        (when (and (setq inside (match-beginning 1)) (not (string-blank-p (match-string 2 text))))
-          (push (cons "name" (ipynb-convert--read-yaml-string (match-string 2 text)))
-                (ipynb-convert--script-kernel script))))
-      (cond ((not inside) (push line rest))
-            ((string-match "\\` +\\(kernelspec\\|jupytext\\|language_info\\): *\\'" text)
-             (setq section (match-string 1 text)))
-            ((and (equal section "kernelspec")
-                  (string-match "\\` +\\(display_name\\|language\\|name\\): \\(.*\\)" text))
-             (push (cons (match-string 1 text)
-                         (ipynb-convert--read-yaml-string (match-string 2 text)))
-                   (ipynb-convert--script-kernel script)))
-            ((string-match-p ": *\\'" text) (setq section nil))))
-    (when (and (cddr rest) (not (equal (mapcar (lambda (line) (string-trim (cdr line))) rest)
-                                       '("---" "engine: jupyter" "---"))))
-      (setf (ipynb-convert--script-drafts script)
-            (list (ipynb-convert--lines-draft 'raw (nreverse rest)))))
-    (nthcdr (length block) lines)))
 
 (provide 'ipynb-convert-script)
 ;;; ipynb-convert-script.el ends here

@@ -11,9 +11,9 @@
 ;;; Code:
 
 (require 'compile)
-(require 'ipynb-convert)
 (require 'ipynb-convert-map)
 (require 'ipynb-convert-script)
+(require 'ipynb-convert-text)
 (require 'ipynb-file-offline)
 (require 'ipynb-glue-compile)
 (require 'ipynb-module)
@@ -33,7 +33,7 @@
 
 (defun ipynb-glue--make-export (command extension)
   "Return an export of the current notebook, with EXTENSION, for COMMAND."
-  (let* ((script (ipynb-convert--notebook-script))
+  (let* ((script (ipynb-convert--notebook-script t))
          (name (file-name-with-extension (string-replace "/" "_" (ipynb-text--name)) extension))
          (format (ipynb-convert--output-format name t))
          (export (ipynb-glue--export-create

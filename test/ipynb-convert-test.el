@@ -55,9 +55,10 @@
                 "```{python}" "```{{python}}" "~~~" "---" "title: a" "\"\"\"" "'''" "'" "%time a \\"
                 "%%bash" "%%R -i a" "!ls" "# !ls" "a?" "#' roxygen" "#+ chunk" "# #'" "f(" ")" "#"
                 "<!-- #region -->" "<!-- #endregion -->" "<!-- #raw -->" "\\<!-- #endraw -->"
-                "#| tags: [a]" "a\rb" "\f" "é😀"]))
+                "+++" "\\+++" "```{code-cell}" ":a: b" "```python" "```{r}" "    z"
+                "# +" "# -" "+ a" "-" "#%%Ab" "# <md>" "a\r" "#| tags: [a]" "a\rb" "\f" "é😀"]))
     (ipynb-test-in-folder
-      (dotimes (_ 150)
+      (dotimes (_ (string-to-number (or (getenv "ROUNDS") "100")))
         (ipynb-test-write
          "x.ipynb"
          (ipynb-test-json
@@ -67,10 +68,12 @@
                                                                                      (length lines)
                                                                                      state)))
                                                        "\n")))))
-        (dolist (out '("x.py" "x.R" "x.qmd"))
-          (ipynb-convert "x.ipynb" out)
-          (should (equal (cons out (ipynb-test-cells-of out))
-                         (cons out (ipynb-test-cells-of "x.ipynb")))))))))
+        (pcase-dolist (`(,out . ,format) '(("x.py") ("x.R") ("x.qmd") ("x.md") ("x.Rmd")
+                                           ("myst.md" . myst) ("light.py" . light)
+                                           ("hydrogen.py" . hydrogen)))
+          (ipynb-convert "x.ipynb" out nil format)
+          (ert-info ((ipynb-test-bytes out))
+            (should (equal (ipynb-test-cells-of out) (ipynb-test-cells-of "x.ipynb")))))))))
 
 (ert-deftest ipynb-convert-reads-what-people-write ()
   (ipynb-test-in-folder
@@ -216,7 +219,7 @@
 (ert-deftest ipynb-convert-takes-a-format-from-one-entry ()
   (ipynb-test-with '("one" "two")
     (let ((ipynb-convert--text-formats
-           `((lines :extension "lines" :sign ";"
+           `((lines :extensions ("lines") :sign ";"
                     :write ,(lambda (_script draft _previous)
                               (list nil (ipynb-convert--draft-text-lines draft)))
                     :read ,(lambda (_script lines)

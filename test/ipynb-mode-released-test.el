@@ -50,10 +50,18 @@
                                 (mapcar (lambda (key) (list 'key name (car key) (cdr key)))
                                         (ipynb-released-test-keys (symbol-value name))))))))
 
+(defun ipynb-released-test-kept-p (entry present)
+  "Whether ENTRY of the list is in PRESENT, if with more optional arguments."
+  (pcase entry
+    (`(,kind ,name (,least . ,(and (pred integerp) most)))
+     (cl-loop for more from most to (+ most 5)
+              thereis (member (list kind name (cons least more)) present)))
+    (_ (member entry present))))
+
 (ert-deftest ipynb-mode-released-names-arguments-and-keys-hold ()
   (let ((present (ipynb-released-test-present))
         (listed (ipynb-released-test-names)))
-    (should-not (seq-difference listed present))
+    (should-not (seq-remove (lambda (entry) (ipynb-released-test-kept-p entry present)) listed))
     (should-not (seq-difference present listed))))
 
 (ert-deftest ipynb-mode-released-functions-are-callable-after-one-require ()
