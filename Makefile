@@ -39,6 +39,9 @@ $(BUILD)/npm/stamp: .ci/package.json $(VENV)/stamp
 	  --ignore-scripts --no-audit --no-fund --no-package-lock --legacy-peer-deps
 	touch $@
 
+$(BUILD)/dape/dape.el:
+	.ci/unpack-dape $(@D)
+
 run: packages-run
 	$(MAKE) $(VENV)/stamp module lisp
 	cp -f fixtures/tour.ipynb fixtures/shapes.py $(BUILD)/

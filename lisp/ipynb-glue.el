@@ -51,7 +51,7 @@
     (consult . ipynb-glue-lines) (counsel . ipynb-glue-lines) (magit . ipynb-glue-lines)
     (flymake . ipynb-glue-flymake) (lsp-mode . ipynb-glue-lsp) (smartparens . ipynb-glue-editing)
     (swiper . ipynb-glue-lists) (wgrep . ipynb-glue-lines) (ws-butler . ipynb-glue-editing)
-    (yasnippet . ipynb-glue-editing))
+    (yasnippet . ipynb-glue-editing) (dape . ipynb-glue-dape-points))
   "More for `ipynb-glue--companions', once a notebook is open.")
 
 (defvar ipynb-glue--setup-hook nil

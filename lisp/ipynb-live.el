@@ -9,6 +9,11 @@
 ;;
 ;; Offers to other families, each after "ipynb-live--":
 ;;
+;;   ipynb-live-debug.el  debug-cell debug-client-function debug-end
+;;       debug-refresh-hook
+;;   ipynb-live-debug-link.el  debug debug-of debug-sessions
+;;   ipynb-live-debug-map.el  debug-cell-magic-p debug-folder debug-line
+;;   ipynb-live-debug-serve.el  debug-serve
 ;;   ipynb-live-inspect.el  inspect-setup
 
 ;;; Code:

@@ -38,7 +38,9 @@
     (,(fboundp 'gfm-mode) "markdown-mode, to edit Markdown"
      "Install the package markdown-mode.")
     (,(locate-library "websocket") "websocket, to reach a Jupyter server"
-     "Install the package websocket.")))
+     "Install the package websocket.")
+    (,(locate-library "dape") "dape, to debug cells with breakpoints and steps"
+     "Install the package dape.")))
 
 (defun ipynb-mode--check-module ()
   "Return the findings about the C module."

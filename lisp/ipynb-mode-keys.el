@@ -45,6 +45,9 @@
 (autoload 'ipynb-connect-server "ipynb-run-server" nil t)
 (autoload 'ipynb-disconnect "ipynb-run-server" nil t)
 (autoload 'ipynb-reconnect "ipynb-run-server" nil t)
+(autoload 'ipynb-debug-cell "ipynb-glue-dape" nil t)
+(autoload 'ipynb-debug-quit "ipynb-glue-dape" nil t)
+(autoload 'ipynb-toggle-breakpoint "ipynb-glue-dape" nil t)
 (autoload 'ipynb-doctor "ipynb-mode-doctor" nil t)
 (autoload 'ipynb-variables "ipynb-live-variables" nil t)
 (autoload 'ipynb-console "ipynb-live-console" nil t)
@@ -90,6 +93,9 @@
   "C-c C-x TAB" #'ipynb-inspect-cell
   "C-c C-v" #'ipynb-variables
   "C-c C-x C-z" #'ipynb-console
+  "C-c C-x C-d d" #'ipynb-debug-cell
+  "C-c C-x C-d b" #'ipynb-toggle-breakpoint
+  "C-c C-x C-d q" #'ipynb-debug-quit
   "C-c C-x B" #'ipynb-build-module
   "C-c C-x d" #'ipynb-doctor
   "C-c C-z" #'ipynb-interrupt
@@ -261,6 +267,15 @@
      ["Leave the Server" ipynb-disconnect]
      ["Share..." ipynb-share-kernel])
     ["Console" ipynb-console]
+    ("Debugger"
+     ["Debug Cell" ipynb-debug-cell]
+     ["Set or Remove Breakpoint" ipynb-toggle-breakpoint]
+     ["Next Line" dape-next :enable (bound-and-true-p dape-active-mode)]
+     ["Step In" dape-step-in :enable (bound-and-true-p dape-active-mode)]
+     ["Step Out" dape-step-out :enable (bound-and-true-p dape-active-mode)]
+     ["Continue" dape-continue :enable (bound-and-true-p dape-active-mode)]
+     ["Evaluate..." dape-evaluate-expression :enable (bound-and-true-p dape-active-mode)]
+     ["Quit" ipynb-debug-quit :enable (bound-and-true-p ipynb-live--debug-sessions)])
     ["Inspect" ipynb-inspect]
     ["Variables" ipynb-variables]
     "--"

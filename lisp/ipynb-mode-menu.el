@@ -37,6 +37,10 @@
 (require 'ipynb-run-server)
 (require 'ipynb-run-session)
 
+(autoload 'ipynb-debug-cell "ipynb-glue-dape" nil t)
+(autoload 'ipynb-debug-quit "ipynb-glue-dape" nil t)
+(autoload 'ipynb-toggle-breakpoint "ipynb-glue-dape" nil t)
+
 ;;;###autoload (autoload 'ipynb-menu "ipynb-mode-menu" nil t)
 (transient-define-prefix ipynb-menu ()
   "Show the commands for notebooks."
@@ -104,7 +108,11 @@
     ("!" "run a checker" ipynb-run-checker)
     ("=" "compare" ipynb-compare-revision)
     ("H" "history" ipynb-history)
-    ("y" "copy location" ipynb-copy-location)]])
+    ("y" "copy location" ipynb-copy-location)]
+   ["Debug"
+    ("C-d d" "cell" ipynb-debug-cell)
+    ("C-d b" "breakpoint" ipynb-toggle-breakpoint)
+    ("C-d q" "quit" ipynb-debug-quit)]])
 
 (provide 'ipynb-mode-menu)
 ;;; ipynb-mode-menu.el ends here

@@ -10,8 +10,9 @@
 ;;
 ;; Offers to other families, each after "ipynb-run--":
 ;;
-;;   ipynb-run.el  allow-stdin cancel cells current-p ended-functions may-fail-p
-;;       print result-displaced-functions running sending-functions stale-reason
+;;   ipynb-run.el  advance allow-stdin cancel cells current-p ended-functions
+;;       hold-functions may-fail-p print result-displaced-functions running
+;;       sending-functions stale-reason
 ;;   ipynb-run-earlier.el  keep-earlier
 ;;   ipynb-run-session.el  choose-spec current-kernel ensure-kernel host
 ;;       kernel-chosen-hook kernel-or-refuse leave-kernel may-leave-kernel-p
@@ -62,6 +63,10 @@ It is called with the kernel and the run when that is due, and is to call
 
 (defvar ipynb-run--sending-functions nil
   "Functions to call with a kernel and a run that is about to be sent to it.")
+
+(defvar ipynb-run--hold-functions nil
+  "Functions that say whether a kernel's next run must wait; they get both.
+One that says so is to call `ipynb-run--advance' later.")
 
 (defvar ipynb-run--ended-functions nil
   "Functions to call with a kernel and a run that has ended on it.")
@@ -229,7 +234,9 @@ That is called in the notebook, and returns cells."
   (while-let (((ipynb-kernel--ready-p kernel))
               ((not (ipynb-run--running kernel)))
               (run (car (ipynb-kernel--queue kernel)))
-              ((not (eq (ipynb-text--run-planner run) 'waiting))))
+              ((not (eq (ipynb-text--run-planner run) 'waiting)))
+              ((or (ipynb-text--run-planner run) (not (ipynb-run--wanted-p kernel run))
+                   (not (run-hook-with-args-until-success 'ipynb-run--hold-functions kernel run)))))
     (cond ((not (ipynb-run--wanted-p kernel run)) (ipynb-run--withdraw kernel run))
           ((ipynb-text--run-planner run)
            (funcall (cl-shiftf (ipynb-text--run-planner run) 'waiting) kernel run))

@@ -31,7 +31,7 @@
 ;;   ipynb-text-match.el
 ;;     draft in-order match-drafts same-source-key sketch
 ;;   ipynb-text-merge.el
-;;     conflict merge
+;;     conflict hunks merge
 ;;   ipynb-text-place.el
 ;;     enter entered-hook format-location go-to-spot hidden-p line-position
 ;;     location-regexp matched-spot place position return-to spot spot-position

@@ -21,7 +21,7 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
   test-environments test-magics test-newest test-servers fuzz-library lint lint-c lint-rest
 
 test: packages-test
-	$(MAKE) -j2 $(BUILD)/npm/stamp module lisp test-c fuzz
+	$(MAKE) -j2 $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp test-c fuzz
 	$(MAKE) -j2 test-lisp-1 test-lisp-2
 	$(MAKE) test-frame
 
@@ -66,10 +66,10 @@ fuzz-%: fuzz-library
 	grep number_of_executed_units $(BUILD)/fuzz/$*.log
 
 # TESTS is a regexp for the names of the tests to run.
-test-lisp: $(BUILD)/npm/stamp module lisp
+test-lisp: $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp
 	TESTS="$(TESTS)" $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
-test-lisp-%: $(BUILD)/npm/stamp module lisp
+test-lisp-%: $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp
 	SHARE=$*/2 $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
 test-newest: module lisp
@@ -133,7 +133,7 @@ lint-c:
 	  clang-tidy --quiet {} -- $(C_FLAGS) -I$(BUILD) -Itree-sitter-ipynb/src \
 	  -fno-caret-diagnostics
 
-lint-rest: lisp
+lint-rest: $(BUILD)/dape/dape.el lisp
 	$(BATCH) -L test -l test/lint.el -f ipynb-lint-run
 	cp doc/ipynb-mode.texi $(BUILD)/committed.texi
 	$(MAKE) manual
@@ -143,4 +143,4 @@ lint-rest: lisp
 	  --allowJs --checkJs --target es2022 lisp/*.js
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	shellcheck .ci/run .ci/install-packages lisp/ipynb-batch
+	shellcheck .ci/run .ci/install-packages .ci/unpack-dape lisp/ipynb-batch

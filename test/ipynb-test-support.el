@@ -23,6 +23,7 @@
 ;; Emacs -Q leaves out Debian's packages.
 (dolist (directory (file-expand-wildcards "/usr/share/emacs/site-lisp/elpa/*"))
   (add-to-list 'load-path directory t))
+(add-to-list 'load-path (expand-file-name ".build/dape" ipynb-test-root) t)
 (setq ipynb-links-file nil)
 
 ;; Pages get their libraries from npm's packages, and nothing from the network.
