@@ -27,13 +27,17 @@
 (require 'ipynb-output-summary)
 (require 'ipynb-text)
 
+(autoload 'ipynb-output--make-page "ipynb-output-export")
+
 (defconst ipynb-batch--verbs
-  '(("convert" ipynb-batch--verb-convert 2 2 (("--source-map") ("--percent") ("--format" . t))
-     "convert IN OUT [--source-map] [--format NAME]"
+  '(("convert" ipynb-batch--verb-convert 2 2
+     (("--source-map") ("--percent") ("--format" . t) ("--no-code"))
+     "convert IN OUT [--source-map] [--format NAME] [--no-code]"
      "Convert between .ipynb, .md, .qmd, .Rmd, .org and scripts (.py, .R, .jl, ...).
 An existing notebook keeps the outputs and ids of its unchanged cells.
 --source-map also writes a map for locate.  --format is myst for .md, or percent,
-light or hydrogen for a script.  --percent is short for that, for .R.")
+light or hydrogen for a script.  --percent is short for that, for .R.
+An OUT in .html or .pdf is made by nbconvert; --no-code leaves out the code.")
     ("locate" ipynb-batch--verb-locate 3 3 nil
      "locate FILE LINE COLUMN"
      "Print where a place in a generated FILE, or in a notebook's JSON, comes from.")
@@ -85,8 +89,16 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
 
 (defun ipynb-batch--verb-convert (options in out)
   "Convert IN to OUT, with OPTIONS."
-  (ipynb-convert in out (assoc "--source-map" options)
-                 (or (cdr (assoc "--format" options)) (and (assoc "--percent" options) t)))
+  (cond ((ipynb-text--page-format out)
+         (when-let* ((option (seq-find (lambda (option) (not (equal (car option) "--no-code")))
+                                       options)))
+           (user-error "%s is not for .html or .pdf" (car option)))
+         (dolist (note (ipynb-output--make-page in out options))
+           (ipynb-batch--complain "ipynb-batch: %s" note)))
+        ((assoc "--no-code" options) (user-error "--no-code is for .html and .pdf"))
+        (t (ipynb-convert in out (assoc "--source-map" options)
+                          (or (cdr (assoc "--format" options))
+                              (and (assoc "--percent" options) t)))))
   0)
 
 (defun ipynb-batch--verb-locate (_options file line column)

@@ -12,33 +12,25 @@
 ;;
 ;; Offers to other families, each after "ipynb-kernel--":
 ;;
-;;   ipynb-kernel.el
-;;     base cancel-timer end ended-elsewhere greet interrupt kernels later live-p
-;;     message message-functions open or-release ours-p output-functions ready-p
-;;     release resumed-functions send set-state state-functions stop successor
-;;     transmit
-;;   ipynb-kernel-choice.el
-;;     choice choose recall-choice
-;;   ipynb-kernel-comm.el
-;;     comm-adopt comm-open comm-targets
-;;   ipynb-kernel-env.el
-;;     environments prefix-has-p prefix-kind prefix-maker prefix-usable-p
-;;     program-prefix
-;;   ipynb-kernel-host.el
-;;     host-file host-file-or-refuse host-program short-name
-;;   ipynb-kernel-launch.el
-;;     spec-home spec-obstacle spec-program
-;;   ipynb-kernel-python.el
-;;     call-python
-;;   ipynb-kernel-recipe.el
-;;     command-text ipykernel-p lacks-ipykernel-p misleading-variables new-root
-;;     project recipe recipe-for remedy spec-wanted-p unmade-recipe
-;;   ipynb-kernel-spec.el
-;;     environment-specs find-spec prefix-specs runtime-directory spec specs
-;;   ipynb-kernel-ssh.el
-;;     ssh
-;;   ipynb-kernel-zmq.el
-;;     spec-encrypts-p zmq zmq-encrypted-p zmq-start
+;;   ipynb-kernel.el  base cancel-timer end ended-elsewhere greet interrupt
+;;       kernels later live-p message message-functions open or-release ours-p
+;;       output-functions ready-p release resumed-functions send set-state
+;;       state-functions stop successor transmit
+;;   ipynb-kernel-choice.el  choice choose recall-choice
+;;   ipynb-kernel-comm.el  comm-adopt comm-open comm-targets
+;;   ipynb-kernel-env.el  ambient-prefixes environments prefix-has-p prefix-kind
+;;       prefix-maker prefix-python prefix-usable-p program-prefix tool
+;;   ipynb-kernel-host.el  file-match host-file host-file-or-refuse host-program
+;;       short-name
+;;   ipynb-kernel-launch.el  spec-home spec-obstacle spec-program
+;;   ipynb-kernel-python.el  call-python code-directory
+;;   ipynb-kernel-recipe.el  command-text ipykernel-p lacks-ipykernel-p
+;;       misleading-variables new-root project recipe recipe-for remedy
+;;       spec-wanted-p unmade-recipe
+;;   ipynb-kernel-spec.el  environment-specs find-spec prefix-specs
+;;       runtime-directory spec specs
+;;   ipynb-kernel-ssh.el  ssh
+;;   ipynb-kernel-zmq.el  spec-encrypts-p zmq zmq-encrypted-p zmq-start
 
 ;;; Code:
 

@@ -18,11 +18,14 @@
 ;;   ipynb-media-browser.el
 ;;     browser-program end-browser sandbox-p
 ;;   ipynb-media-chart.el
-;;     chart-bytes chart-for chart-remark chart-text may-draw-p with-picture
+;;     chart-bytes chart-for chart-remark chart-text may-draw-p whole-chart-p
+;;     with-picture
 ;;   ipynb-media-color.el
 ;;     legible-face
 ;;   ipynb-media-document.el
-;;     data-chart data-document data-kind script-document
+;;     data-chart data-document data-kind mathjax-url script-document
+;;   ipynb-media-download.el
+;;     read-stream want-library with-library
 ;;   ipynb-media-easel.el
 ;;     chart
 ;;   ipynb-media-flow.el
@@ -42,6 +45,8 @@
 ;;     formula-image with-formulas
 ;;   ipynb-media-node.el
 ;;     tree
+;;   ipynb-media-page.el
+;;     answer close-page open-page page page-do page-evaluate page-load
 ;;   ipynb-media-scene.el
 ;;     scene view
 ;;   ipynb-media-span.el
@@ -50,6 +55,7 @@
 ;;     pictures-hook tty-trouble ttys
 ;;   ipynb-media-trust.el
 ;;     output-hash output-trusted-p prose-hash prose-trusted redraw-all set-trust
+;;     trusted-p
 ;;   ipynb-media-typeset.el
 ;;     math-programs
 

@@ -23,6 +23,7 @@
 (require 'ipynb-media-terminal)
 (require 'ipynb-media-typeset)
 (require 'ipynb-module)
+(require 'ipynb-output-export)
 (require 'ipynb-text)
 
 (defconst ipynb-mode--python-servers
@@ -122,6 +123,18 @@
              "Install Chromium, or set `ipynb-browser-program' to a relative of it."))
     (,(libxml-available-p) "libxml2, for HTML" "Use an Emacs built with libxml2.")))
 
+(defun ipynb-mode--check-export ()
+  "Return the findings about HTML and PDF."
+  (when ipynb-module--file
+    (let ((python (ipynb-output--nbconvert-python))
+          (latex (seq-every-p #'ipynb-kernel--host-program '("xelatex" "pandoc"))))
+      `((,python ,(concat "nbconvert, for HTML and PDF" (and python (concat ": " python)))
+                 ,(ipynb-output--nbconvert-remedy))
+        (,(or latex (ipynb-media--browser-program))
+         ,(concat "A way to PDF" (cond (latex ": LaTeX")
+                                       ((ipynb-media--browser-program) ": the browser")))
+         "Install Chromium; or xelatex and pandoc.")))))
+
 ;;;###autoload
 (defun ipynb-doctor ()
   "Report on all that notebooks need here, with a remedy for what is missing."
@@ -131,7 +144,8 @@
                   ("Kernels" ,@(ipynb-mode--check-kernels))
                   ("Privacy" ,@(ipynb-mode--check-privacy))
                   ("Language servers" ,@(ipynb-mode--check-servers) ,@(ipynb-mode--check-eglot))
-                  ("Outputs" ,@(ipynb-mode--check-images)))))
+                  ("Outputs" ,@(ipynb-mode--check-images))
+                  ("Export" ,@(ipynb-mode--check-export)))))
     (with-help-window "*ipynb doctor*"
       (pcase-dolist (`(,title . ,findings) report)
         (insert (propertize title 'face 'bold) "\n")

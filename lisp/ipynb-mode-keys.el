@@ -24,6 +24,7 @@
 (require 'ipynb-run-commands)
 (require 'ipynb-run-earlier)
 (require 'ipynb-run-session)
+(require 'ipynb-text)
 (require 'ipynb-text-place)
 
 (autoload 'ipynb-edit-cell "ipynb-mode-cell" nil t)
@@ -38,6 +39,9 @@
 (autoload 'ipynb-history "ipynb-compare-history" nil t)
 (autoload 'ipynb-convert "ipynb-convert" nil t)
 (autoload 'ipynb-export "ipynb-convert" nil t)
+(autoload 'ipynb-export-page "ipynb-output-export" nil t)
+(autoload 'ipynb-cancel-export "ipynb-output-export" nil t)
+(autoload 'ipynb-output--make-page "ipynb-output-export")
 (autoload 'ipynb-locate "ipynb-convert-map")
 (autoload 'ipynb-run-checker "ipynb-glue-checker" nil t)
 (autoload 'ipynb-run-stale "ipynb-run-plan" nil t)
@@ -64,6 +68,8 @@
 (autoload 'ipynb-trust "ipynb-output-chart" nil t)
 (autoload 'ipynb-download-libraries "ipynb-media-download" nil t)
 (autoload 'ipynb-menu "ipynb-mode-menu" nil t)
+
+(setq ipynb-text--page-function #'ipynb-output--make-page)
 
 (defvar-keymap ipynb-cell-map
   :doc "The keys that work in a notebook and in its cell buffers."
@@ -141,6 +147,8 @@
   "C-c C-x y" #'ipynb-copy-location
   "C-c C-x G" #'ipynb-goto-location
   "C-c C-x C-e" #'ipynb-export
+  "C-c C-x p" #'ipynb-export-page
+  "C-c C-x P" #'ipynb-cancel-export
   "C-c C-x C-v" #'ipynb-convert
   "C-c C-x !" #'ipynb-run-checker
   "C-c C-x v" #'ipynb-compare-revision
@@ -317,6 +325,8 @@
      ["Clear All" ipynb-clear-all-outputs])
     ("Other Forms"
      ["Export..." ipynb-export]
+     ["Export as HTML or PDF..." ipynb-export-page]
+     ["Cancel Export" ipynb-cancel-export :enable (bound-and-true-p ipynb-output--exports)]
      ["Convert a File..." ipynb-convert]
      ["Run a Checker..." ipynb-run-checker]
      ["Compare with Last Revision" ipynb-compare-revision]

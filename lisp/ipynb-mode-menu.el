@@ -29,6 +29,7 @@
 (require 'ipynb-mode)
 (require 'ipynb-mode-cell)
 (require 'ipynb-output-chart)
+(require 'ipynb-output-export)
 (require 'ipynb-output-viewer)
 (require 'ipynb-run)
 (require 'ipynb-run-commands)
@@ -104,6 +105,7 @@
     ("j" "raw JSON" ipynb-toggle-json)]
    ["File"
     ("E" "export" ipynb-export)
+    ("Y" "HTML or PDF" ipynb-export-page)
     ("W" "save with widgets" ipynb-save-widgets)
     ("!" "run a checker" ipynb-run-checker)
     ("=" "compare" ipynb-compare-revision)

@@ -9,19 +9,15 @@
 ;;
 ;; Offers to other families, each after "ipynb-output--":
 ;;
-;;   ipynb-output.el
-;;     cell get item note-run of-cell omission paint play render render-json render-plain
-;;     render-widget scene text widget-functions
-;;   ipynb-output-html.el
-;;     render-html
-;;   ipynb-output-image.el
-;;     render-image
-;;   ipynb-output-prose.el
-;;     render-latex render-markdown
-;;   ipynb-output-summary.el
-;;     cell-summaries error-summary
-;;   ipynb-output-traceback.el
-;;     frame-line frames note-failure traceback-setup
+;;   ipynb-output.el  cell get item note-run of-cell omission paint play render
+;;       render-json render-plain render-widget scene text widget-functions
+;;   ipynb-output-export.el  make-page exports nbconvert-python
+;;       nbconvert-remedy
+;;   ipynb-output-html.el  render-html
+;;   ipynb-output-image.el  render-image
+;;   ipynb-output-prose.el  render-latex render-markdown
+;;   ipynb-output-summary.el  cell-summaries error-summary
+;;   ipynb-output-traceback.el  frame-line frames note-failure traceback-setup
 
 ;;; Code:
 

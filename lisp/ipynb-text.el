@@ -22,6 +22,7 @@
 ;;     nth-cell one-line own-buffer-p pending-run read-json-file replace-text
 ;;     rewrite-text run running-p source store store-changed store-changed-hook
 ;;     string-or-nil tags this-cell trim-edit unescape whole-text with-notebook
+;;     page-format page-function
 ;;   ipynb-text-confine.el
 ;;     clamp confined edge edit-as-file file-end parts past-source within-file
 ;;   ipynb-text-marker.el
@@ -451,6 +452,16 @@ That is `code', `markdown', `raw', or `other' for an unknown one."
     (if-let* ((file (buffer-file-name buffer)))
         (file-name-nondirectory file)
       (buffer-name buffer))))
+
+(defun ipynb-text--page-format (file)
+  "Return `html' or `pdf' if the name FILE is that of a page to send."
+  (pcase (downcase (or (file-name-extension file) ""))
+    ((or "html" "htm") 'html)
+    ("pdf" 'pdf)))
+
+(defvar ipynb-text--page-function nil
+  "The function that makes a page, for the commands that convert.
+It gets the notebook's file, or nil for the current one, and the page's.")
 
 (provide 'ipynb-text)
 ;;; ipynb-text.el ends here

@@ -18,7 +18,7 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
-  test-environments test-magics test-newest test-servers fuzz-library lint lint-c lint-rest
+  test-xelatex test-environments test-magics test-newest test-servers fuzz-library lint lint-c lint-rest
 
 test: packages-test
 	$(MAKE) -j2 $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp test-c fuzz
@@ -107,6 +107,10 @@ test-magics: $(VENV)/stamp module lisp
 
 test-peers: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/peers.el -f ipynb-peers-run </dev/null
+
+# This needs pandoc, and xelatex with the packages that nbconvert uses.
+test-xelatex: $(VENV)/stamp module lisp
+	$(ERT) --batch -l test/xelatex.el --eval '(ert-run-tests-batch-and-exit "xelatex")' </dev/null
 
 # This needs the network, and poetry, pixi, conda and micromamba on the path.
 test-environments: $(VENV)/stamp module lisp
