@@ -18,6 +18,7 @@
 (require 'ipynb-lang)
 (require 'ipynb-lang-highlight)
 (require 'ipynb-live-console-place)
+(require 'ipynb-live-dialog)
 (require 'ipynb-media)
 (require 'ipynb-media-image)
 (require 'ipynb-media-terminal)
@@ -89,7 +90,7 @@
   (declare (indent 0) (debug t))
   `(let ((size (buffer-size)))
      (without-restriction
-       (save-excursion (with-silent-modifications ,@body)))
+       (save-match-data (save-excursion (with-silent-modifications ,@body))))
      (unless (or (= size (buffer-size)) (eq buffer-undo-list t)) (setq buffer-undo-list nil))))
 
 (defun ipynb-live--console-as-output (text)
@@ -97,6 +98,14 @@
   (propertize text 'field 'output 'inhibit-line-move-field-capture t 'rear-nonsticky t
               'front-sticky '(field inhibit-line-move-field-capture read-only)
               'read-only t 'fontified t))
+
+(defun ipynb-live--console-quieten (start end)
+  "Keep the quotes and brackets from START to END from bearing on the input."
+  (save-excursion
+    (goto-char start)
+    (while (re-search-forward "[][(){}\"'`]+" end t)
+      (put-text-property (match-beginning 0) (point) 'syntax-table (string-to-syntax "."))))
+  (syntax-ppss-flush-cache start))
 
 ;;;; The prompt
 
@@ -121,7 +130,8 @@
                       (ipynb-live--console-set-margin (make-overlay 1 1 nil nil t)
                                                       (length ipynb-live--console-prompt)))
                     (point) (point-max))
-      (delete-region old start)))
+      (delete-region old start)
+      (ipynb-live--console-quieten old (point))))
   (when (<= ipynb-live--console-start (point) (ipynb-live--console-mark))
     (goto-char (ipynb-live--console-mark))))
 
@@ -149,7 +159,7 @@
   "Return a new entry for RUN, labelled from START to END.
 Its outputs go at POSITION, and ORIGIN is where its code is from."
   (let ((label (make-overlay start end nil t))
-        (margin (make-overlay end position nil t)))
+        (margin (make-overlay end (1- position) nil t)))
     (dolist (overlay (list label margin)) (overlay-put overlay 'evaporate t))
     (car (push (ipynb-live--entry-create :run run :label label :margin margin :origin origin
                                          :start (copy-marker position) :end (copy-marker position))
@@ -242,7 +252,8 @@ Its outputs go at POSITION, and ORIGIN is where its code is from."
       (set-marker start first)
       (pcase-dolist (`(,from ,to ,properties) (object-intervals new))
         (when (< from same)
-          (set-text-properties (+ first from) (+ first (min to same)) properties))))))
+          (set-text-properties (+ first from) (+ first (min to same)) properties)))
+      (ipynb-live--console-quieten start end))))
 
 (defun ipynb-live--entry-draw (entry)
   "Bring the label and the outputs of ENTRY up to date."
@@ -311,24 +322,31 @@ Its outputs go at POSITION, and ORIGIN is where its code is from."
           ;; What a debugger prints may come after its question.
           (when (eq entry (nth 1 ipynb-live--console-question)) (ipynb-live--console-track)))))))
 
+(defun ipynb-live--console-stopped-p ()
+  "Whether this console has the prompt of a debugger that waits."
+  (and ipynb-live--console-question
+       (ipynb-live--debugger-question-p (nth 2 ipynb-live--console-question))))
+
 (defun ipynb-live--console-track ()
   "Mark the line at which the debugger that is asking here has stopped."
   (let ((entry (nth 1 ipynb-live--console-question)))
-    (when (eq (ipynb-live--entry-talks entry) 'debugger)
+    (when (ipynb-live--console-stopped-p)
       (ipynb-live--mark-line (when-let* ((stop (ipynb-live--last-stop
                                                 (ipynb-live--entry-text entry))))
                                (apply #'ipynb-live--find-line (ipynb-live--console-sources)
                                       stop))))))
 
-(defun ipynb-live--console-redraw ()
+(defun ipynb-live--console-redraw (&rest _)
   "Draw the latest outputs of every console again."
+  (when ipynb-live--consoles (ipynb-media--tint-frames))
   (dolist (console ipynb-live--consoles)
     (with-current-buffer console
       (dolist (entry (seq-filter #'ipynb-live--entry-live-p (take 50 ipynb-live--console-entries)))
         (ipynb-live--entry-draw entry)))))
 
 (add-hook 'ipynb-text--cell-changed-functions #'ipynb-live--console-cell-changed)
-(add-hook 'ipynb-media--pictures-hook #'ipynb-live--console-redraw)
+(dolist (hook '(ipynb-media--pictures-hook enable-theme-functions disable-theme-functions))
+  (add-hook hook #'ipynb-live--console-redraw 50))
 
 (provide 'ipynb-live-console-buffer)
 ;;; ipynb-live-console-buffer.el ends here

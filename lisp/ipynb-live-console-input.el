@@ -57,7 +57,8 @@
         (code (substring-no-properties input))
         (track (ipynb-text--with-notebook (ipynb-live--console-owner) ipynb-track-dependencies)))
     (ipynb-live--console-highlight comint-last-input-start end)
-    (with-silent-modifications
+    (ipynb-live--console-writing
+      (ipynb-live--console-quieten comint-last-input-start end)
       (add-text-properties comint-last-input-start end '(read-only t rear-nonsticky t)))
     (ipynb-live--console-set-prompt ipynb-live--console-prompt t)
     (ipynb-live--console-forget-cleared)
@@ -191,7 +192,10 @@ If it refuses, the text is put back."
            (timer (run-at-time ipynb-live--console-patience nil settle)))
     (setq ipynb-live--console-judging timer)
     (when (ipynb-kernel--ready-p kernel)
-      (ipynb-kernel--send kernel "is_complete_request" (list :code (ipynb-live--sendable code))
+      ;; IPython sees the empty line that ends a cell magic only by its newline.
+      (ipynb-kernel--send kernel "is_complete_request"
+                          (list :code (concat (ipynb-live--sendable code)
+                                              (and (string-suffix-p "\n" code) "\n")))
                           :callback settle))))
 
 (defun ipynb-live--console-judge ()

@@ -172,11 +172,12 @@ At an empty prompt that is the last input.  The cell is not run."
         (user-error "That cell is gone"))))
 
 (defun ipynb-console-interrupt ()
-  "Interrupt the kernel if it is at work, or else drop the input."
+  "Interrupt the kernel if it is at work, or else kill the input.
+At a debugger's prompt it is not at work."
   (interactive nil ipynb-console-mode)
   (let ((kernel (ipynb-live--console-kernel)))
     (setq ipynb-live--console-returns nil)
-    (if (and (ipynb-kernel--live-p kernel)
+    (if (and (ipynb-kernel--live-p kernel) (not (ipynb-live--console-stopped-p))
              (or (ipynb-kernel--queue kernel) (not (eq (ipynb-kernel--state kernel) 'idle))))
         (progn (when (cl-shiftf ipynb-live--console-question nil)
                  (ipynb-live--console-set-prompt ipynb-live--console-prompt))
@@ -234,6 +235,8 @@ ARGUMENTS are those of `ipynb-connect-server'; without any, it asks."
   "C-c C-o" #'ipynb-console-show-output
   "C-c C-c" #'ipynb-console-interrupt
   "C-c C-z" #'ipynb-console-interrupt
+  "<remap> <comint-interrupt-subjob>" #'ipynb-console-interrupt
+  "<remap> <comint-delete-output>" #'undefined
   "<remap> <comint-quit-subjob>" #'ipynb-console-interrupt
   "C-c C-r" #'ipynb-console-restart
   "C-c C-q" #'ipynb-console-shutdown
@@ -288,6 +291,8 @@ ARGUMENTS are those of `ipynb-connect-server'; without any, it asks."
                                         . ipynb-live--console-fontify)
                                        (font-lock-unfontify-region-function . ignore))
               indent-tabs-mode nil
+              parse-sexp-lookup-properties t
+              ipynb-media--charts-in-text t
               next-error-function #'ipynb-live--console-next-error
               mode-line-process '(:eval (ipynb-live--console-mode-line))))
 
@@ -305,6 +310,7 @@ ARGUMENTS are those of `ipynb-connect-server'; without any, it asks."
           ipynb-live--console-notebook nil
           ipynb-live--console-judging nil)
     (ipynb-live--mark-line nil)
+    (when (get-buffer-process (current-buffer)) (delete-process (current-buffer)))
     (when-let* ((kernel (ipynb-text--notebook-kernel notebook)))
       (ipynb-run--cancel kernel (lambda (run) (eq (ipynb-text--run-notebook run) notebook))))
     (pcase ipynb-live--console-question
@@ -338,12 +344,15 @@ It has the folder and the environment of the current buffer, and no kernel yet."
       (delay-mode-hooks (ipynb-console-mode))
       (set-syntax-table syntax)
       (setq ipynb-live--console-notebook
-            (with-current-buffer (generate-new-buffer (concat " " (buffer-name)))
+            (with-current-buffer (generate-new-buffer (format " console: %s" name))
               (pcase-dolist (`(,variable . ,value) settings)
                 (set (make-local-variable variable) value))
               (setq-local ipynb-cell-finished-functions nil
                           ipynb-live--next-input-function
                           (apply-partially #'ipynb-live--console-suggest console))
+              ;; Or else it would be put in the history as unsaved work.
+              (add-hook 'ipynb-text--store-changed-hook
+                        (lambda () (restore-buffer-modified-p nil)) nil t)
               (setq ipynb-text--notebook (ipynb-text--notebook-create :store store :link nil))))
       (make-pipe-process :name "ipynb-console" :buffer console :noquery t :sentinel #'ignore)
       (set-marker (ipynb-live--console-mark) (point))

@@ -121,13 +121,13 @@ value, with tabs between them."
       (when (equal (car ipynb-live--variables-request) (ipynb-kernel--message-parent-id message))
         (ipynb-live--variables-show (cdr ipynb-live--variables-request))))))
 
-(defun ipynb-live--variables-refresh (kernel run)
-  "Renew the list of variables, if it is in sight, after KERNEL's last RUN."
+(defun ipynb-live--variables-refresh (kernel _run)
+  "Renew the list of variables, if it is in sight, after KERNEL's last run."
   (when-let* ((window (get-buffer-window "*ipynb variables*" t))
               ((eq (ipynb-kernel--state kernel) 'idle))
               ((not (ipynb-kernel--queue kernel))))
     (with-current-buffer (window-buffer window)
-      (when (eq ipynb-live--variables-notebook (ipynb-text--run-notebook run))
+      (when (memq ipynb-live--variables-notebook (ipynb-kernel--notebooks kernel))
         (ignore-error user-error (ipynb-live--variables-ask))))))
 
 (add-hook 'ipynb-kernel--message-functions #'ipynb-live--variables-hear)

@@ -72,6 +72,11 @@
     (walk-windows
      (lambda (window)
        (with-current-buffer (window-buffer window)
+         (when ipynb-media--charts-in-text
+           (cl-loop for (start . _) being the intervals property 'ipynb-media--chart
+                    from (window-start window) to (window-end window t)
+                    when (get-text-property start 'ipynb-media--chart)
+                    do (cl-pushnew (get-text-property start 'ipynb-media--chart) charts)))
          (when ipynb-text--notebook
            (dolist (overlay (sort (overlays-in (window-start window) (window-end window t))
                                   :key #'overlay-start))

@@ -10,6 +10,7 @@
 
 ;;; Code:
 
+(require 'ipynb-media)
 (require 'ipynb-media-easel)
 (require 'ipynb-media-studio)
 
@@ -28,10 +29,22 @@
                                         (substring png start (+ start 4)) 0)))
     (cons (number 16) (number 20))))
 
+(defun ipynb-media--text-under (position)
+  "Return (STRING . INDEX) for the drawn text at the mouse's POSITION, or nil."
+  (or (posn-string position)
+      (when-let* ((window (posn-window position))
+                  ((window-live-p window))
+                  (point (posn-point position)))
+        (with-current-buffer (window-buffer window)
+          (when (and ipynb-media--charts-in-text (<= (point-min) point (point-max)))
+            (save-excursion
+              (goto-char point)
+              (cons (buffer-substring (pos-bol) (pos-eol)) (- point (pos-bol)))))))))
+
 (defun ipynb-media--picture-box (position)
   "Return (X Y WIDTH HEIGHT) for the picture at the mouse's POSITION.
 X and Y are of POSITION within it.  In a terminal all count characters."
-  (pcase-let ((`(,text . ,index) (posn-string position)))
+  (pcase-let ((`(,text . ,index) (ipynb-media--text-under position)))
     (if (posn-image position)
         (pcase-let ((`(,x . ,y) (posn-object-x-y position))
                     (`(,width . ,height) (image-size (posn-image position) t
@@ -44,7 +57,8 @@ X and Y are of POSITION within it.  In a terminal all count characters."
 (defun ipynb-media--chart-place (position &optional dx dy)
   "Return (CHART X Y) for the mouse's POSITION, moved by DX and DY; or nil.
 X and Y are in the pixels of the chart's page."
-  (when-let* ((string (and position (not (posn-area position)) (posn-string position)))
+  (when-let* ((string (and position (not (posn-area position))
+                           (ipynb-media--text-under position)))
               (chart (get-text-property (cdr string) 'ipynb-media--chart (car string)))
               (picture (ipynb-media--chart-picture chart))
               (box (ipynb-media--picture-box position)))

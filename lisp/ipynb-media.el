@@ -10,7 +10,8 @@
 ;; Offers to other families, each after "ipynb-media--":
 ;;
 ;;   ipynb-media.el
-;;     action action-properties actionable actions-in click columns drawn erase
+;;     action action-properties actionable actions-in charts-in-text click columns
+;;     drawn erase
 ;;     make-overlay no-wrap note omitted overlay-at part picture red-tint tint
 ;;     tint-frames unquote-url unseen
 ;;   ipynb-media-attachment.el
@@ -106,6 +107,9 @@
 
 (defvar-local ipynb-media--drawn 0
   "How many parts of cells have been drawn since the last were dropped.")
+
+(defvar-local ipynb-media--charts-in-text nil
+  "Whether this buffer has charts to be drawn in its text, and not in overlays.")
 
 (defun ipynb-media--make-overlay (start end part &rest properties)
   "Return an overlay from START to END for a PART of a cell, with PROPERTIES."
