@@ -10,7 +10,7 @@
 ;;; Code:
 
 (require 'ipynb-cell-metadata)
-(require 'ipynb-convert)
+(require 'ipynb-convert-adopt)
 (require 'ipynb-file-members)
 (require 'ipynb-file-offline)
 (require 'ipynb-module)
