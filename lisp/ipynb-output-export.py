@@ -28,6 +28,11 @@ from urllib.parse import unquote
 NO_NBCONVERT = 3
 ELSEWHERE = re.compile(r"[a-zA-Z][-+.a-zA-Z0-9]*:|//")
 FORMULA = re.compile(r"\$[^$]+\$|\\[(\[]|\\begin\{")
+CODE_OR_IMAGE = re.compile(
+    r"(`+|~~~+).*?\1|(?P<tag><(?:img|table)\b)"
+    r"|(?P<start>!\[[^\]]*\]\(\s*)(?P<source><[^>]*>|(?:[^()\s]|\([^()\s]*\))+)",
+    re.DOTALL,
+)
 STILL_TYPES = {
     "text/html",
     "text/markdown",
@@ -100,7 +105,7 @@ class Export:
         config.TagRemovePreprocessor.remove_all_outputs_tags = {"remove-output", "remove_output"}
         for part in ("input", "input_prompt", "output_prompt"):
             settings["exclude_" + part] = self.job["bare"]
-        resources = {"metadata": {"name": self.job["name"], "path": self.job["folder"]}}
+        resources = {"metadata": {"name": self.job["name"], "path": ""}}
         return kind(config=config, **settings).from_notebook_node(notebook, resources)[0]
 
     def with_charts(self, paper: bool) -> Any:
@@ -199,18 +204,44 @@ class Export:
             for text in soup.body(string=True)
         )
 
+    def attach_images(self, cell: Any, prefix: str) -> None:
+        """Make each image of `cell` an attachment whose name begins with `prefix`.
+
+        nbconvert keeps one picture for each name, and every pasted one is image.png.
+        """
+        attachments: dict[str, dict[str, str]] = {}
+
+        def attach(match: re.Match[str]) -> str:
+            if match["tag"]:
+                raise Unfit("it would drop an <img> or a <table> in Markdown")
+            source = (match["source"] or "").strip("<>")
+            if not source:
+                return match[0]
+            if source.startswith("attachment:"):
+                url = self.attached_image(cell, source[len("attachment:") :])
+            else:
+                url = source if ELSEWHERE.match(source) else self.local_image(source)
+            data = re.match(r"data:(image/(png|jpeg));base64,(.*)", url or "", re.DOTALL)
+            if not data:
+                raise Unfit(f"{source[:60]} is no PNG or JPEG in the project")
+            name = f"{prefix}{len(attachments)}.{data[2]}"
+            attachments[name] = {data[1]: data[3]}
+            return f"{match['start']}attachment:{name}"
+
+        cell.source = CODE_OR_IMAGE.sub(attach, cell.source)
+        cell.attachments = attachments
+
     def latex(self) -> bytes:
         """Return a PDF that LaTeX has set."""
         from nbconvert import PDFExporter
         from nbconvert.exporters.pdf import LatexFailed
 
         notebook = self.with_charts(True)
-        for cell in notebook.cells:
-            if cell.cell_type == "markdown" and re.search(r"<(img|table)\b", cell.source):
-                raise Unfit("it would drop an <img> or a <table> in Markdown")
-            for name in cell.get("attachments", {}):
-                if "/" in name:
-                    raise Unfit(f"the attachment {name} has a folder in its name")
+        for number, cell in enumerate(notebook.cells):
+            if cell.cell_type == "markdown":
+                self.attach_images(cell, f"image{number}-")
+            else:
+                cell.pop("attachments", None)
         # TeX is a language: it may start no program, and name no file outside its folders.
         os.environ.update(openin_any="p", openout_any="p", shell_escape="f", max_print_line="999")
         # A character that the font lacks is an error, where it would be dropped.
@@ -218,7 +249,7 @@ class Export:
         try:
             return self.convert(PDFExporter, notebook, latex_command=command)
         except LatexFailed as failure:
-            cause = re.search(r"^! *(.*?)\.?$", str(failure), re.MULTILINE)
+            cause = re.search(r"^(?:!|xdvipdfmx:fatal:) *(.*?)\.?$", str(failure), re.MULTILINE)
             raise Unfit(cause[1] if cause else "xelatex failed") from failure
 
     def make(self) -> tuple[str, bytes]:

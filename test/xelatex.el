@@ -11,14 +11,22 @@
 (require 'ipynb-output-export-test)
 
 (ert-deftest ipynb-xelatex-sets-a-notebook ()
-  (ipynb-test-with `((markdown "Prose $x^2$\n\n![](a.png)\n\n![](attachment:b.png)"
-                               (attachments (b.png (image/png . ,(ipynb-test-plot)))))
-                     ,(ipynb-test-printed "source" "printed"))
-    (ipynb-test-write "a.png" (base64-decode-string (ipynb-test-plot)))
+  (ipynb-test-in-folder
+    (ipynb-test-call "python" "-c" "from PIL import Image
+for name in 'red', 'green', 'blue': Image.new('RGB', (9, 9), name).save(name + ' é.png')")
+    (ipynb-test-visit
+     `((markdown "Prose $x^2$ `<img>`\n\n![](red%20é.png)")
+       ,@(mapcar (lambda (file)
+                   `(markdown "![](attachment:image.png)"
+                              (attachments
+                               (image.png
+                                (image/png . ,(base64-encode-string (ipynb-test-bytes file)))))))
+                 '("green é.png" "blue é.png"))
+       ,(ipynb-test-printed "source" "printed")))
     (let ((ipynb-export-pdf-method 'latex))
       (should-not (ipynb-export-page "x.pdf" t)))
     (let ((text (ipynb-export-test-pdf "x.pdf")))
-      (should (string-match-p "Prose\\(?:.\\|\n\\)*printed\\(?:.\\|\n\\)*[24] images" text))
+      (should (string-match-p "Prose\\(?:.\\|\n\\)*printed\\(?:.\\|\n\\)*3 images" text))
       (should-not (string-search "source" text)))))
 
 (ert-deftest ipynb-xelatex-gives-way-to-the-browser ()
