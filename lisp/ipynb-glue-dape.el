@@ -135,7 +135,7 @@ INTERACTIVE allows asking for a kernel if the notebook's is missing."
                      (car ipynb-live--debug-sessions)
                      (user-error "No kernel is being debugged"))))
     (if (eq session (gethash ipynb-glue--dape-connection ipynb-glue--dape-sessions))
-        (dape-quit ipynb-glue--dape-connection)
+        (call-interactively #'dape-quit)
       (ipynb-live--debug-end session))))
 
 (provide 'ipynb-glue-dape)

@@ -114,7 +114,10 @@ A kernel answers in order, so the requests before it will get no reply."
 (defun ipynb-live--debug-detach (session)
   "Leave the debugger of SESSION.  The kernel lives, and what was stopped goes on."
   (ipynb-live--debug-ask session "disconnect"
-                         '(:restart :json-false :terminateDebuggee :json-false)))
+                         '(:restart :json-false :terminateDebuggee :json-false))
+  ;; Debugpy would go on slowing the cells, and warn of pdb.
+  (ipynb-live--debug-python session "__import__('debugpy').trace_this_thread(False), \
+__import__('pydevd_tracing').restore_sys_set_trace_func()"))
 
 (defun ipynb-live--debug-attach (session just-my-code then)
   "Start the debugger of SESSION, for JUST-MY-CODE or for libraries too.

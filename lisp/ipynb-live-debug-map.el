@@ -14,6 +14,7 @@
 (require 'ipynb-kernel)
 (require 'ipynb-kernel-host)
 (require 'ipynb-live-debug-link)
+(require 'ipynb-run-session)
 (require 'ipynb-text)
 (require 'ipynb-text-merge)
 
@@ -51,7 +52,7 @@ Only while it is debugged does IPython count the blank lines at the top."
 (defun ipynb-live--debug-recall (kernel)
   "Begin the history of KERNEL with the last run of each cell, unless it has one."
   (unless (gethash kernel ipynb-live--debug-history)
-    (dolist (notebook (ipynb-kernel--notebooks kernel))
+    (dolist (notebook (mapcan #'ipynb-run--with-guests (ipynb-kernel--notebooks kernel)))
       (dolist (run (hash-table-values (ipynb-text--notebook-runs notebook)))
         (when-let* ((run (if (ipynb-text--run-id run) run (ipynb-text--run-previous run)))
                     ((eql (ipynb-text--run-kernel run) (sxhash-eq kernel))))

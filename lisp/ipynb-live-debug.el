@@ -36,19 +36,22 @@ It is read when a session starts."
   "Run before code goes on, for the client to send breakpoints that have moved.")
 
 (defvar ipynb-live--debug-wishes (make-hash-table :test #'eq :weakness 'key)
-  "The waiting runs that are to be debugged: t, or `entry' to stop at once.")
+  "The runs that are to be debugged: t, or `entry' to stop at the first line.
+One that a step has reached has `step'.")
 
 ;;;; Beginning and ending
 
 (defun ipynb-live--debug-end (session)
   "End SESSION, unless it is over.  Its kernel goes on."
-  (unless (eq (cl-shiftf (ipynb-live--debug-state session) 'over) 'over)
-    (let ((kernel (ipynb-live--debug-kernel session)))
+  (let ((kernel (ipynb-live--debug-kernel session))
+        (state (cl-shiftf (ipynb-live--debug-state session) 'over)))
+    (unless (eq state 'over)
       (cl-callf2 delq session ipynb-live--debug-sessions)
       (ipynb-kernel--cancel-timer kernel 'debug)
       (ipynb-live--debug-detach session)
       (ipynb-live--debug-tell session "terminated")
-      (ipynb-run--cancel kernel (lambda (run) (gethash run ipynb-live--debug-wishes)))
+      (ipynb-run--cancel kernel (lambda (run)
+                                  (memq (gethash run ipynb-live--debug-wishes) '(t entry))))
       (ipynb-run--advance kernel))))
 
 (defun ipynb-live--debug-give-up (kernel trouble)
@@ -56,6 +59,14 @@ It is read when a session starts."
   (when-let* ((session (ipynb-live--debug-of kernel)))
     (ipynb-live--debug-end session))
   (message "The debugger of kernel %s did not start: %s" (ipynb-kernel--name kernel) trouble))
+
+(defun ipynb-live--debug-start-client (session)
+  "Start a client for SESSION.  It comes last, for it would not wait long."
+  (when (eq (ipynb-live--debug-state session) 'starting)
+    (setf (ipynb-live--debug-state session) 'attached)
+    (condition-case failure (funcall ipynb-live--debug-client-function session)
+      (error (ipynb-live--debug-give-up (ipynb-live--debug-kernel session)
+                                        (error-message-string failure))))))
 
 (defun ipynb-live--debug-begin (kernel run)
   "Start a session with KERNEL, for RUN."
@@ -70,9 +81,7 @@ It is read when a session starts."
      (lambda (trouble)
        (if trouble
            (ipynb-live--debug-give-up kernel trouble)
-         (setf (ipynb-live--debug-state session) 'attached)
-         (condition-case failure (funcall ipynb-live--debug-client-function session)
-           (error (ipynb-live--debug-give-up kernel (error-message-string failure)))))))))
+         (ipynb-live--debug-sync session (lambda () (ipynb-live--debug-start-client session))))))))
 
 (defun ipynb-live--debug-first-line (source)
   "Return the number of the first line of SOURCE that has code."
@@ -85,10 +94,10 @@ It is read when a session starts."
   (let ((kernel (ipynb-live--debug-kernel session))
         (source (ipynb-text--run-source run))
         (wish (gethash run ipynb-live--debug-wishes)))
-    (when wish (setf (ipynb-live--debug-target session) run))
+    (when (memq wish '(t entry)) (setf (ipynb-live--debug-target session) run))
     (setf (ipynb-live--debug-synced session) (list run source nil)
           (ipynb-live--debug-entry session)
-          (and (eq wish 'entry) (cons source (ipynb-live--debug-first-line source))))
+          (and (memq wish '(entry step)) (cons source (ipynb-live--debug-first-line source))))
     (ipynb-live--debug-note-run kernel run t)
     (run-hooks 'ipynb-live--debug-refresh-hook)
     (let ((synced (ipynb-live--debug-synced session)))
@@ -106,7 +115,7 @@ It is read when a session starts."
              (cond ((not (eq (ipynb-live--debug-state session) 'ready)))
                    ((and (eq synced run) (eq source (ipynb-text--run-source run))) (not done))
                    (t (ipynb-live--debug-prepare session run) t))))
-          ((not (gethash run ipynb-live--debug-wishes)) nil)
+          ((memq (gethash run ipynb-live--debug-wishes) '(nil step)) nil)
           ((ipynb-live--debug-offered-p kernel) (ipynb-live--debug-begin kernel run) t)
           (t (ipynb-run--cancel kernel (apply-partially #'eq run))
              (message "Kernel %s has no debugger; ipykernel has one with debugpy"
@@ -140,7 +149,11 @@ INTERACTIVE allows a question."
                                (ipynb-live--debug-version-source
                                 (car (gethash kernel ipynb-live--debug-history))))))
              (ipynb-live--debug-note-run kernel run nil)))
-          (t (unless (ipynb-kernel--queue kernel) (setf (ipynb-live--debug-stepping session) nil))
+          ;; A step goes on as a breakpoint, so as to pass over what runs in between.
+          (t (when-let* (((cl-shiftf (ipynb-live--debug-stepping session) nil))
+                         (next (car (ipynb-kernel--queue kernel))))
+               (puthash next (if (gethash next ipynb-live--debug-wishes) 'entry 'step)
+                        ipynb-live--debug-wishes))
              (ipynb-live--debug-drop-entry session)
              (when (ipynb-live--debug-again session) (ipynb-live--debug-repeat session))))))
 

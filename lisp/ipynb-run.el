@@ -17,6 +17,7 @@
 ;;   ipynb-run-session.el  choose-spec current-kernel ensure-kernel host
 ;;       kernel-chosen-hook kernel-or-refuse leave-kernel may-leave-kernel-p
 ;;       may-prompt read-spec-name record-spec set-host specs-of-language
+;;       with-guests
 
 ;;; Code:
 
