@@ -79,7 +79,9 @@
 (cl-defmethod jsonrpc-shutdown :before ((connection jsonrpc-process-connection) &optional _cleanup)
   "End the process of CONNECTION if that is to a notebook, so as not to wait."
   (when (gethash connection ipynb-glue--dape-sessions)
-    (let ((inhibit-message t)) (delete-process (jsonrpc--process connection)))))
+    (let ((inhibit-message t)
+          (message-log-max nil))
+      (delete-process (jsonrpc--process connection)))))
 
 (defun ipynb-glue--dape-ensure (_config)
   "Refuse to have dape start again by itself, for a session that is over."
