@@ -80,9 +80,9 @@
 importlib.util as u; sys.exit(not u.find_spec('nbconvert'))"))))
             (ipynb-output--export-pythons)))
 
-(defun ipynb-output--nbconvert-remedy ()
-  "Return a sentence on how to get nbconvert for the current buffer."
-  (let* ((python (car (ipynb-output--export-pythons)))
+(defun ipynb-output--nbconvert-remedy (&optional pythons)
+  "Return a sentence on how to get nbconvert for this buffer, which has PYTHONS."
+  (let* ((python (car (or pythons (ipynb-output--export-pythons))))
          (prefix (ipynb-kernel--program-prefix python))
          (word (and python (shell-quote-argument (file-local-name python)))))
     (concat "Install it with: "
@@ -190,13 +190,14 @@ It calls FUNCTION with EXPORT, ARGUMENTS and its own; an error ends EXPORT."
   "Have the first of PYTHONS that has nbconvert work on EXPORT."
   (unless pythons (error "This needs nbconvert.  %s" (ipynb-output--export-remedy export)))
   (let* ((process-environment (ipynb-output--export-environment export))
+         ;; This is for a timer, since a sentinel may run in the middle of TRAMP's work.
+         (step (ipynb-output--export-step export #'ipynb-output--take-report (cdr pythons)))
          (process (make-process
                    :name "ipynb-export" :command (list (file-local-name (car pythons)) "export.py")
                    :connection-type 'pipe :coding 'utf-8 :file-handler t
                    :filter (lambda (_ text)
                              (cl-callf concat (ipynb-output--export-log export) text))
-                   :sentinel (ipynb-output--export-step export #'ipynb-output--take-report
-                                                        (cdr pythons)))))
+                   :sentinel (apply-partially #'run-at-time 0 nil step))))
     (setf (ipynb-output--export-stop export) (lambda () (delete-process process)))))
 
 (defun ipynb-output--give-job (export job pythons pictures)
@@ -233,7 +234,7 @@ BARE leaves out the code."
          (pythons (ipynb-output--export-pythons))
          (charts (ipynb-output--paper-charts pdf))
          (export (ipynb-output--export-create
-                  :file file :remedy (ipynb-output--nbconvert-remedy)
+                  :file file :remedy (ipynb-output--nbconvert-remedy pythons)
                   :typeset (and pdf (ipynb-output--may-typeset-all-p))
                   :folder (file-name-as-directory (make-nearby-temp-file "ipynb-export-" t)))))
     (when-let* ((earlier (cl-find file ipynb-output--exports :key #'ipynb-output--export-file
@@ -266,12 +267,17 @@ In batch, wait for it, and return the phrases on what it lacks."
 (defun ipynb-output--make-page (in out &optional bare)
   "Make a page in OUT of the notebook file IN, or of this notebook if IN is nil.
 BARE leaves out the code.  In batch, return the phrases on what it lacks."
-  (let ((in (and in (expand-file-name in)))
+  (let ((buffer (and in (find-buffer-visiting in)))
+        (in (and in (expand-file-name in)))
         (out (expand-file-name out)))
     (cond ((not in)
            (ipynb-text--with-notebook (ipynb-text--current)
              (ipynb-output--export-notebook (ipynb-text--name) out bare)))
           ((file-equal-p in out) (user-error "%s cannot be converted onto itself" in))
+          ;; Charts find their libraries through a notebook that outlasts this call.
+          ((and buffer (buffer-local-value 'ipynb-text--notebook buffer)
+                (not (buffer-modified-p buffer)) (verify-visited-file-modtime buffer))
+           (with-current-buffer buffer (ipynb-output--make-page nil out bare)))
           (t (ipynb-file--with-file in
                (setq default-directory (file-name-directory in))
                (ipynb-output--export-notebook in out bare))))))

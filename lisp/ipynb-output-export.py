@@ -66,7 +66,7 @@ def parse(html: str) -> Any:
 
 def bundles(notebook: Any) -> list[Any]:
     """Return the outputs of `notebook` that have MIME bundles."""
-    return [out for cell in notebook.cells for out in cell.get("outputs", []) if "data" in out]
+    return [out for cell in notebook["cells"] for out in cell.get("outputs", []) if "data" in out]
 
 
 def needs_script(html: str) -> bool:
@@ -88,8 +88,14 @@ class Export:
         self.job = job
         self.notes: list[str] = []
         self.math = False
-        text = Path("notebook.json").read_bytes().decode("utf-8", "replace")
-        self.notebook = nbformat.reads(text, as_version=4)
+        raw = json.loads(Path("notebook.json").read_bytes().decode("utf-8-sig", "replace"))
+        # nbconvert refuses these faults, which many tools leave and no page shows.
+        raw["nbformat_minor"] = max(5, raw.get("nbformat_minor", 0))
+        for number, cell in enumerate(raw["cells"]):
+            cell["id"] = f"cell-{number + 1}"
+        for part in (raw, *raw["cells"], *bundles(raw)):
+            part.setdefault("metadata", {})
+        self.notebook = nbformat.reads(json.dumps(raw), as_version=4)
         metadata = self.notebook.metadata
         if "language_info" not in metadata and job["language"]:
             metadata.language_info = nbformat.from_dict({"name": job["language"]})
@@ -130,7 +136,8 @@ class Export:
                 data["text/plain"] = "[An interactive output is left out]"
                 lost += 1
         if lost:
-            self.notes.append(f"{lost} interactive output{'s are' if lost > 1 else ' is'} left out")
+            what = "1 interactive output is" if lost == 1 else f"{lost} interactive outputs are"
+            self.notes.append(f"{what} left out, for want of trust, a library or the browser")
         return notebook
 
     def local_image(self, source: str) -> str | None:
@@ -272,6 +279,8 @@ class Export:
 def summary(failure: Exception) -> str:
     """Return one line on `failure`."""
     line = (str(failure).strip().splitlines() or [""])[0][:300]
+    if type(failure).__name__.endswith("ValidationError"):
+        return f"nbconvert finds it invalid ({line}); ipynb-batch check says where"
     return line if isinstance(failure, Unfit) else f"{type(failure).__name__}: {line}"
 
 

@@ -9,6 +9,7 @@
 
 ;;; Code:
 
+(require 'tramp)
 (require 'ipynb-chart-support)
 (require 'ipynb-output-export)
 
@@ -40,7 +41,7 @@ print(sum(len(page.images) for page in pages), 'images')" file))
                  (attachments (b.png (image/png . "QUJD"))))
        ,(ipynb-test-printed (format "open(%S, 'w')" (expand-file-name "ran")) "printed é")
        ,(ipynb-chart-test-html "<img src='figures/a é.svg'>")
-       (markdown "private" (metadata (tags . ["remove-cell"])))))
+       (markdown "private" (id . "not valid") (metadata (tags . ["remove-cell"])))))
     (ipynb-test-goto 2 "'w')")
     (insert "; unsaved")
     (let ((export (ipynb-export-test-begin "x.html")))
@@ -138,6 +139,21 @@ print(sum(len(page.images) for page in pages), 'images')" file))
     (should (ipynb-output--nbconvert-python))
     (ipynb-export-page "x.html")
     (should (string-prefix-p "<!DOCTYPE html>" (ipynb-test-bytes "x.html")))))
+
+(ert-deftest ipynb-export-works-on-the-host-of-the-notebook ()
+  (ipynb-test-in-folder
+    (ipynb-test-write "x.ipynb" (ipynb-test-json '((markdown "![](a.svg)"))))
+    (ipynb-test-write "a.svg" "<svg/>")
+    (let ((tramp-methods `(("local" (tramp-login-program "sh") (tramp-login-args (("-i")))
+                            (tramp-remote-shell "/bin/sh") (tramp-remote-shell-args ("-c")))
+                           ,@tramp-methods))
+          (tramp-remote-path (cons (ipynb-test-file ".venv/bin") tramp-remote-path))
+          (tramp-persistency-file-name nil)
+          (tramp-histfile-override t))
+      (unwind-protect (ipynb-output--make-page (concat "/local::" (expand-file-name "x.ipynb"))
+                                               "x.html")
+        (tramp-cleanup-all-connections)))
+    (should (string-search (base64-encode-string "<svg/>") (ipynb-test-bytes "x.html")))))
 
 (provide 'ipynb-output-export-test)
 ;;; ipynb-output-export-test.el ends here
