@@ -58,7 +58,7 @@ PACKAGE = $(BUILD)/ipynb-mode-$(VERSION)
 package:
 	rm -rf $(PACKAGE)
 	mkdir -p $(PACKAGE)/tree-sitter-ipynb
-	cp -R $(LISP) lisp/*.js lisp/*.py lisp/ipynb-batch module $(PACKAGE)/
+	cp -R $(LISP) lisp/*.js lisp/*.py lisp/*.R lisp/ipynb-batch module $(PACKAGE)/
 	cp -R tree-sitter-ipynb/src tree-sitter-ipynb/queries $(PACKAGE)/tree-sitter-ipynb/
 	makeinfo --no-split -o $(PACKAGE)/ipynb-mode.info doc/ipynb-mode.texi
 	install-info --dir-file=$(PACKAGE)/dir $(PACKAGE)/ipynb-mode.info

@@ -6,7 +6,8 @@
 
 ;; A Python file of the package becomes a module in the kernel, where the user's
 ;; names, history and counts never see it.  Arguments and results pass as JSON,
-;; so no text of the user's is run as code.
+;; so no text of the user's is run as code.  An R file becomes an environment in
+;; the same way.
 
 ;;; Code:
 
@@ -64,6 +65,61 @@ THEN gets the result as JSON and nil; or nil, and what went wrong."
            (funcall then json nil)
          (cl-callf2 remove file (gethash kernel ipynb-kernel--python-modules))
          (funcall then nil (if .ename (format "%s: %s" .ename .evalue) "it gave no answer")))))))
+
+;;;; R
+
+;; IRkernel has no user expressions, and sends no output for a silent request,
+;; but its reply carries what was given to the pager.  An error would cancel
+;; the requests that wait.
+(defconst ipynb-kernel--r-caller "base::local(envir = base::new.env(parent = base::baseenv()), {
+  text <- function(hex) {
+    starts <- seq(1, nchar(hex), 2)
+    `Encoding<-`(rawToChar(as.raw(strtoi(substring(hex, starts, starts + 1), 16L))), 'UTF-8')
+  }
+  fail <- function(e) paste0('!', gsub('\\n', ' ', conditionMessage(e)))
+  json <- tryCatch(error = fail, {
+    option <- 'ipynb.%s'
+    code <- '%s'
+    if (nzchar(code)) {
+      module <- new.env(parent = baseenv())
+      eval(parse(text = text(code), keep.source = FALSE), module)
+      options(`names<-`(list(module), option))
+    }
+    arguments <- jsonlite::parse_json(text('%s'))
+    result <- do.call(get('%s', getOption(option)), arguments)
+    jsonlite::toJSON(result, auto_unbox = TRUE, digits = NA, null = 'null')
+  })
+  file <- tempfile()
+  writeLines(enc2utf8(json), file, useBytes = TRUE)
+  file.show(file, delete.file = FALSE)
+  invisible(unlink(file))
+})"
+  "The format of a call, from a module's name, its code, arguments and function.")
+
+(defun ipynb-kernel--call-r (kernel file function arguments then)
+  "Have KERNEL call the FUNCTION of our FILE of R with the vector ARGUMENTS.
+THEN gets the result as JSON and nil; or nil, and what went wrong."
+  (let ((code (if (member file (gethash kernel ipynb-kernel--python-modules))
+                  ""
+                (push file (gethash kernel ipynb-kernel--python-modules))
+                (ipynb-text--file-bytes (expand-file-name file ipynb-kernel--code-directory)))))
+    (ipynb-kernel--send
+     kernel "execute_request"
+     `( :code ,(format ipynb-kernel--r-caller (file-name-base file) (ipynb-kernel--hex code)
+                       (ipynb-kernel--hex (ipynb-text--json arguments)) function)
+        :silent t :store_history :false :allow_stdin :false :stop_on_error :false
+        :user_expressions nil)
+     :callback
+     (lambda (reply)
+       (let* ((page (ignore-error wrong-type-argument
+                      (let-alist (car (last (alist-get 'payload reply))) .data.text/plain)))
+              ;; The pager puts a title first.
+              (text (or (and (stringp page) (car (last (string-lines page t))))
+                        "!it gave no answer")))
+         (if (not (string-prefix-p "!" text))
+             (funcall then text nil)
+           (cl-callf2 remove file (gethash kernel ipynb-kernel--python-modules))
+           (funcall then nil (substring text 1))))))))
 
 (provide 'ipynb-kernel-python)
 ;;; ipynb-kernel-python.el ends here

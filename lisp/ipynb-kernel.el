@@ -23,7 +23,7 @@
 ;;   ipynb-kernel-host.el  file-match host-file host-file-or-refuse host-program
 ;;       short-name
 ;;   ipynb-kernel-launch.el  spec-home spec-obstacle spec-program
-;;   ipynb-kernel-python.el  call-python code-directory
+;;   ipynb-kernel-python.el  call-python call-r code-directory
 ;;   ipynb-kernel-recipe.el  command-text ipykernel-p lacks-ipykernel-p
 ;;       misleading-variables new-root project recipe recipe-for remedy
 ;;       spec-wanted-p unmade-recipe

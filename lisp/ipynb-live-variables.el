@@ -17,6 +17,8 @@
 (require 'ipynb-run)
 (require 'ipynb-text)
 
+(autoload 'ipynb-view-data "ipynb-live-data" nil t)
+
 (defconst ipynb-live--python-variables "exec('''
 import reprlib, types
 shell = get_ipython()
@@ -66,9 +68,24 @@ value, with tabs between them."
   (let ((name (or (tabulated-list-get-id) (user-error "There is no variable here"))))
     (ipynb-text--with-notebook ipynb-live--variables-notebook (ipynb-live--inspect-name name))))
 
+(defun ipynb-live--variables-view ()
+  "View the frame or array on this line."
+  (interactive)
+  (let ((name (or (tabulated-list-get-id) (user-error "There is no variable here"))))
+    (set-buffer
+     (or (ipynb-text--with-notebook ipynb-live--variables-notebook
+           (ipynb-view-data
+            (if (and (equal (ipynb-lang--notebook-language) "r")
+                     (not (string-match-p "\\`[[:alpha:]][[:alnum:]_.]*\\'" name)))
+                (concat "`" (replace-regexp-in-string "[`\\]" "\\\\\\&" name) "`")
+              name)))
+         (user-error "The notebook is closed")))))
+
 (defvar-keymap ipynb-variables-mode-map
   :doc "The keys of the list of variables."
-  "RET" #'ipynb-live--variables-inspect)
+  "RET" #'ipynb-live--variables-inspect
+  "v" #'ipynb-live--variables-view
+  "C-c C-x C-t" #'ipynb-live--variables-view)
 
 (define-derived-mode ipynb-variables-mode tabulated-list-mode "Variables"
   "Major mode for the variables of a notebook's kernel.

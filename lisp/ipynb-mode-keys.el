@@ -55,6 +55,7 @@
 (autoload 'ipynb-doctor "ipynb-mode-doctor" nil t)
 (autoload 'ipynb-variables "ipynb-live-variables" nil t)
 (autoload 'ipynb-console "ipynb-live-console" nil t)
+(autoload 'ipynb-view-data "ipynb-live-data" nil t)
 (autoload 'ipynb-save-widgets "ipynb-live-stored" nil t)
 (autoload 'ipynb-widget-log "ipynb-live-log" nil t)
 (autoload 'ipynb-widget-log-clear "ipynb-live-log" nil t)
@@ -102,6 +103,7 @@
   "C-c C-x C-d d" #'ipynb-debug-cell
   "C-c C-x C-d b" #'ipynb-toggle-breakpoint
   "C-c C-x C-d q" #'ipynb-debug-quit
+  "C-c C-x C-t" #'ipynb-view-data
   "C-c C-x B" #'ipynb-build-module
   "C-c C-x d" #'ipynb-doctor
   "C-c C-z" #'ipynb-interrupt
@@ -286,6 +288,7 @@
      ["Quit" ipynb-debug-quit :enable (bound-and-true-p ipynb-live--debug-sessions)])
     ["Inspect" ipynb-inspect]
     ["Variables" ipynb-variables]
+    ["View Data" ipynb-view-data]
     "--"
     ["Insert Above" ipynb-insert-cell-above]
     ["Insert Below" ipynb-insert-cell-below]

@@ -22,6 +22,7 @@
 (require 'ipynb-file-location)
 (require 'ipynb-glue-checker)
 (require 'ipynb-live-console)
+(require 'ipynb-live-data)
 (require 'ipynb-live-inspect)
 (require 'ipynb-live-log)
 (require 'ipynb-live-stored)
@@ -63,7 +64,8 @@
     ("u" "server" ipynb-connect-server)
     ("C" "console" ipynb-console)
     ("I" "inspect" ipynb-inspect)
-    ("V" "variables" ipynb-variables)]
+    ("V" "variables" ipynb-variables)
+    ("|" "view data" ipynb-view-data)]
    ["Outputs"
     ("o" "hide or show" ipynb-toggle-output :transient t)
     ("O" "show whole" ipynb-show-output)

@@ -125,6 +125,17 @@
 (autoload 'ipynb-send-region "ipynb-live-send" nil t)
 (autoload 'ipynb-send-show-console "ipynb-live-send" nil t)
 (autoload 'ipynb-send-to "ipynb-live-send" nil t)
+(autoload 'ipynb-data-mode "ipynb-live-data")
+(autoload 'ipynb-data-copy-csv "ipynb-live-data" nil t)
+(autoload 'ipynb-data-copy-org "ipynb-live-data" nil t)
+(autoload 'ipynb-data-filter "ipynb-live-data" nil t)
+(autoload 'ipynb-data-goto-column "ipynb-live-data" nil t)
+(autoload 'ipynb-data-goto-row "ipynb-live-data" nil t)
+(autoload 'ipynb-data-insert-code "ipynb-live-data" nil t)
+(autoload 'ipynb-data-reset "ipynb-live-data" nil t)
+(autoload 'ipynb-data-show-value "ipynb-live-data" nil t)
+(autoload 'ipynb-data-sort "ipynb-live-data" nil t)
+(autoload 'ipynb-data-toggle-summary "ipynb-live-data" nil t)
 (autoload 'ipynb-variables-mode "ipynb-live-variables")
 
 (defcustom ipynb-mode-hook nil

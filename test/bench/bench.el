@@ -11,6 +11,7 @@
 ;;; Code:
 
 (require 'eglot)
+(require 'ipynb-live-data)
 (require 'ipynb-lsp-eglot)
 (require 'ipynb-mode)
 (require 'ipynb-output-chart)
@@ -311,6 +312,34 @@ They are seconds, unless UNIT is given."
       (ipynb-bench-row "longest pause, 1M lines" "a frame" pause 0.016 3)
       (ipynb-bench-row "longest pause, 1M lines" "a garbage collection" pause collection nil))))
 
+;;;; Data
+
+(defun ipynb-bench-first-page (expression)
+  "Return the time until the data viewer shows the first page of EXPRESSION."
+  (save-window-excursion
+    (prog1 (ipynb-bench-time
+             (ipynb-view-data expression)
+             (ipynb-bench-wait #'ipynb-live--data-settled-p))
+      (cl-assert (> (count-lines (point-min) (point-max)) 10))
+      (kill-buffer)
+      (ipynb-bench-wait (lambda () (zerop (hash-table-count (ipynb-kernel--callbacks
+                                                             (car ipynb-kernel--kernels)))))))))
+
+(defun ipynb-bench-data ()
+  "Measure the first page of ten million rows beside that of a thousand."
+  (ipynb-bench-with "small"
+    (ipynb-insert-cell-below)
+    (insert "import numpy, pandas, polars
+def tables(rows):
+    array = numpy.random.rand(rows, 4)
+    return dict(NumPy=array, pandas=pandas.DataFrame(array), polars=polars.DataFrame(array))
+long, short = tables(10_000_000), tables(1000)")
+    (ipynb-bench-run-cell)
+    (dolist (name '("pandas" "polars" "NumPy"))
+      (ipynb-bench-pair (concat "view 10M rows, " name) "1,000 rows" 2 11
+                        (lambda () (ipynb-bench-first-page (format "long['%s']" name)))
+                        (lambda () (ipynb-bench-first-page (format "short['%s']" name)))))))
+
 ;;;; Charts
 
 (defun ipynb-bench-chart (code)
@@ -369,7 +398,8 @@ p.scatter('x', 'y', source=points())\nbokeh.plotting.show(p)")))
            (ipynb-bench-with "small" (ipynb-bench-save))
            (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median"
                             "beside" "median")
-           (dolist (name '(memory opening saving keystrokes size kernels charts merging scaling))
+           (dolist (name '(memory opening saving keystrokes size kernels data charts
+                           merging scaling))
              (when (string-match-p (or (getenv "ROWS") "") (symbol-name name))
                (funcall (intern (format "ipynb-bench-%s" name)))))
            (kill-emacs 0))
