@@ -8,11 +8,13 @@
 ;;
 ;; Offers to other families, each after "ipynb-convert--":
 ;;
-;;   ipynb-convert.el         insert-script output-format refuse-old-format
-;;                            script-extension use-language
-;;   ipynb-convert-map.el     map-ranges
+;;   ipynb-convert-adopt.el  refuse-old-format
+;;   ipynb-convert-map.el  map-ranges
+;;   ipynb-convert-pair.el  take-up-all write-all
 ;;   ipynb-convert-script.el  cell-draft json-text json-value notebook-script
-;;                            script
+;;       script
+;;   ipynb-convert-text.el  insert-script output-format script-extension
+;;       use-language
 
 ;;; Code:
 
@@ -46,7 +48,7 @@ ORIGINAL is the buffer with the text of IN, or nil for a notebook."
           (ipynb-convert--address-script script format out)
           (setf (ipynb-convert--script-headless script) nil)
           (setq ranges (ipynb-convert--insert-script script format))
-          (when (and source-map (not (memq (ipynb-convert--buffer-coding) '(nil utf-8))))
+          (when (and source-map (ipynb-convert--buffer-coding))
             (user-error "A source map counts bytes of UTF-8, and %s names another encoding" out))
           (ipynb-convert--write-text out 'utf-8-unix))
         (when source-map

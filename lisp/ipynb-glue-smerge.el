@@ -47,8 +47,25 @@ Its keywords for font-lock do not reach cells."
                 (overlay-put overlay 'face face))))
           (forward-line))))))
 
+(defun ipynb-glue--keep-side (keep side)
+  "Call KEEP with SIDE, unless the matched conflict ends a cell; then do its work.
+It would take the newline after the source for its own."
+  (let* ((start (match-beginning 0))
+         (cell (and ipynb-text--notebook (save-match-data (ipynb-text--cell-at start))))
+         (end (and cell (ipynb-text--cell-source-end cell))))
+    (if (not (and end (eql (match-end 0) (1+ end))))
+        (funcall keep side)
+      (let ((text (or (match-string-no-properties side) "")))
+        (remove-overlays start end 'smerge 'refine)
+        (remove-overlays start end 'smerge 'conflict)
+        (when (and (equal text "") (> start (ipynb-text--cell-source-start cell))) (cl-decf start))
+        (delete-region start end)
+        (goto-char start)
+        (save-excursion (insert (string-remove-suffix "\n" text)))))))
+
 (defun ipynb-glue--follow-smerge ()
   "Colour the conflicts of this notebook for as long as `smerge-mode' is on."
+  (advice-add 'smerge-keep-n :around #'ipynb-glue--keep-side)
   (if (bound-and-true-p smerge-mode)
       (add-hook 'jit-lock-functions #'ipynb-glue--colour-conflicts 90 t)
     (remove-hook 'jit-lock-functions #'ipynb-glue--colour-conflicts t)

@@ -42,6 +42,8 @@
 (autoload 'ipynb-export-page "ipynb-output-export" nil t)
 (autoload 'ipynb-cancel-export "ipynb-output-export" nil t)
 (autoload 'ipynb-output--make-page "ipynb-output-export")
+(autoload 'ipynb-pair "ipynb-convert-pair" nil t)
+(autoload 'ipynb-sync-pair "ipynb-convert-pair" nil t)
 (autoload 'ipynb-locate "ipynb-convert-map")
 (autoload 'ipynb-run-checker "ipynb-glue-checker" nil t)
 (autoload 'ipynb-run-stale "ipynb-run-plan" nil t)
@@ -157,6 +159,8 @@
   "C-c C-x V" #'ipynb-compare-file
   "C-c C-x ^ d" #'ipynb-merge-from-disk
   "C-c C-x ^ m" #'ipynb-merge-stages
+  "C-c C-x ^ p" #'ipynb-pair
+  "C-c C-x ^ t" #'ipynb-sync-pair
   "C-c C-x ^ s" #'ipynb-set-up-git
   "C-c C-x H" #'ipynb-history
   "C-c C-x z" #'ipynb-restore-output
@@ -331,6 +335,8 @@
      ["Export as HTML or PDF..." ipynb-export-page]
      ["Cancel Export" ipynb-cancel-export :enable (bound-and-true-p ipynb-output--exports)]
      ["Convert a File..." ipynb-convert]
+     ["Pair with Text..." ipynb-pair]
+     ["Sync with the Paired Text" ipynb-sync-pair]
      ["Run a Checker..." ipynb-run-checker]
      ["Compare with Last Revision" ipynb-compare-revision]
      ["Compare with File..." ipynb-compare-file]

@@ -12,11 +12,13 @@
 (require 'cl-lib)
 
 (defun ipynb-text--common-lines (old new)
-  "Return the most lines that the vectors OLD and NEW share in order, as (I . J)."
+  "Return the most lines that the vectors OLD and NEW share in order, as (I . J).
+Lines that are very frequent are left out, for they would cost the most."
   (let ((places (make-hash-table :test #'equal))
         (tails (make-vector (length old) nil))
         (size 0))
     (dotimes (j (length new)) (push j (gethash (aref new j) places)))
+    (maphash (lambda (line all) (when (length> all 100) (remhash line places))) places)
     ;; Hunt and Szymanski: element N of TAILS is the best series of N + 1, last first.
     (dotimes (i (length old))
       (dolist (j (gethash (aref old i) places))
@@ -35,18 +37,23 @@
     (cons head (cl-loop for x in (reverse (nthcdr head a)) for y in (reverse (nthcdr head b))
                         while (equal x y) count t))))
 
-(defun ipynb-text--hunks (old new side)
-  "Return the changes from the lines OLD to NEW, as (START END SIDE . LINES)."
+(defun ipynb-text--hunks (old new side &optional offset)
+  "Return the changes from the lines OLD to NEW, as (START END SIDE . LINES).
+OFFSET is the number of OLD's first line, if that is not 0."
   (pcase-let* ((`(,head . ,tail) (ipynb-text--shared-ends old new))
                (old (vconcat (butlast (nthcdr head old) tail)))
                (new (vconcat (butlast (nthcdr head new) tail)))
-               (i 0) (j 0) (hunks nil))
-    (pcase-dolist (`(,x . ,y) (nconc (ipynb-text--common-lines old new)
-                                     (list (cons (length old) (length new)))))
-      (when (or (< i x) (< j y))
-        (push `(,(+ head i) ,(+ head x) ,side ,@(append (substring new j y) nil)) hunks))
-      (setq i (1+ x) j (1+ y)))
-    (nreverse hunks)))
+               (start (+ head (or offset 0)))
+               (common (ipynb-text--common-lines old new))
+               (i 0) (j 0))
+    (if (not common)
+        (and (or (length> old 0) (length> new 0))
+             (list `(,start ,(+ start (length old)) ,side ,@(append new nil))))
+      (cl-loop for (x . y) in (nconc common (list (cons (length old) (length new))))
+               when (or (< i x) (< j y))
+               nconc (ipynb-text--hunks (append (substring old i x) nil)
+                                        (append (substring new j y) nil) side (+ start i))
+               do (setq i (1+ x) j (1+ y))))))
 
 (defun ipynb-text--hunks-clash-p (a b)
   "Whether the hunk B, which starts no earlier than A, cannot stand beside that."
@@ -76,9 +83,10 @@
   (string-join (ipynb-text--conflict-lines (ipynb-text--lines ours) (ipynb-text--lines theirs))
                "\n"))
 
-(defun ipynb-text--merge (base ours theirs)
+(defun ipynb-text--merge (base ours theirs &optional force)
   "Merge the changes from the text BASE to OURS and to THEIRS.
-Return (TEXT . CONFLICTS), with the number of those."
+Return (TEXT . CONFLICTS), with the number of those.
+With FORCE, OURS wins them all."
   (let* ((old (ipynb-text--lines base))
          (lines (vconcat old))
          (hunks (sort (nconc (ipynb-text--hunks old (ipynb-text--lines ours) 'ours)
@@ -96,7 +104,7 @@ Return (TEXT . CONFLICTS), with the number of those."
                (other (ipynb-text--patched lines start end group 'theirs)))
           (push (append (substring lines (cl-shiftf done end) start) nil) parts)
           (push (cond ((not (cdr group)) (nthcdr 3 (car group)))
-                      ((equal mine other) mine)
+                      ((or force (equal mine other)) mine)
                       (t (cl-incf conflicts) (ipynb-text--conflict-lines mine other)))
                 parts))))
     (cons (string-join (apply #'append (nreverse `(nil ,(substring lines done) ,@parts))) "\n")

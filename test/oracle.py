@@ -90,6 +90,61 @@ def jupytext_write(*paths):
             file.write(jupytext.writes(nbformat.read(f"{name}.ipynb", 4), FORMS[extension]))
 
 
+def jupytext_notebooks(*paths):
+    """Print for each file the type, source and metadata of the cells that jupytext reads."""
+    import jupytext
+
+    def read(path):
+        layout = ("lines_to_next_cell", "lines_to_end_of_cell_marker", "region_name")
+        return [
+            [c.cell_type, c.source, {k: v for k, v in c.metadata.items() if k not in layout}]
+            for c in jupytext.read(path).cells
+        ]
+
+    print(json.dumps([read(path) for path in paths]))
+
+
+def jupytext_convert(notebook, *targets):
+    """Have jupytext write the notebook as each FILE=FORMAT."""
+    import jupytext
+
+    for target in targets:
+        path, _, form = target.partition("=")
+        jupytext.write(jupytext.read(notebook), path, fmt=form)
+
+
+def jupytext_pairs(path, *formats):
+    """Print for each value of formats the paths that jupytext pairs with the notebook."""
+    from jupytext.paired_paths import paired_paths
+
+    def others(value):
+        pairs = paired_paths(path, value.split(",")[0], value)
+        return [name for name, _ in pairs if name != path]
+
+    print(json.dumps([others(value) for value in formats]))
+
+
+def yaml_round(path):
+    """Print whether PATH.yaml says what the JSON in PATH does, and PyYAML's texts for that."""
+    import yaml
+
+    value = load(path)
+    styles = [{}, {"default_flow_style": True}, {"width": 20}]
+    with open(f"{path}.yaml", encoding="utf-8") as file:
+        same = yaml.safe_load(file) == value
+    print(json.dumps([same, *(yaml.safe_dump(value, **style) for style in styles)]))
+
+
+def encodings_sample(*names):
+    """Print each name of an encoding with a text, and the bytes of that in it."""
+
+    def sample(name):
+        text = "".join(c for c in "aéжλאก中あ한ł" if c.encode(name, "ignore"))
+        return [name, text, list(text.encode(name))]
+
+    print(json.dumps([sample(name) for name in names]))
+
+
 def verdicts(*paths):
     """Print for each file whether it obeys nbformat's schema, in a list."""
 
