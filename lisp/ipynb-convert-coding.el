@@ -85,7 +85,8 @@ It is a string for Python, or a coding system."
       (or (if (stringp declared)
               (when-let* ((recoded (ipynb-convert--transcode bytes declared "utf-8"))
                           ((read-as recoded 'utf-8)))
-                (cl-callf coding-system-change-text-conversion buffer-file-coding-system 'undecided))
+                (cl-callf coding-system-change-text-conversion buffer-file-coding-system
+                  'undecided))
             (and declared (read-as bytes declared)))
           (read-as bytes (if (string-prefix-p "\357\273\277" bytes) 'utf-8-with-signature 'utf-8))
           (let ((line (line-number-at-pos)))

@@ -79,7 +79,8 @@
             (options (if (ipynb-convert--knitr-p script) (ipynb-convert--read-knitr-options text)
                        (ipynb-convert--read-options text)))
             (draft (ipynb-convert--lines-draft 'code nil options))
-            (active (car (seq-filter #'stringp (list (ipynb-convert--draft-value draft "active"))))))
+            (active (car (seq-filter #'stringp
+                                     (list (ipynb-convert--draft-value draft "active"))))))
        (cons (ipynb-convert--lines-draft
               (if (and active (not (string-search "ipynb" active))) 'raw 'code)
               (cond ((not (ipynb-convert--own-language-p script language))

@@ -1,4 +1,4 @@
-;;; ipynb-convert-pair.el --- Keeping a notebook and its text files alike  -*- lexical-binding: t -*-
+;;; ipynb-convert-pair.el --- Keeping a notebook and its texts alike  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -112,7 +112,9 @@ Return how many conflicts there are, or nil if it has no edits."
       (cond ((equal state (list (buffer-chars-modified-tick)
                                 (ipynb-text--notebook-revision ipynb-text--notebook)))
              nil)
-            ((> (ipynb-file--merger-conflicts merger) 0) (ipynb-file--show-merger merger))
+            ((> (ipynb-file--merger-conflicts merger) 0)
+             (smerge-mode)
+             (ipynb-file--show-merger merger))
             (t (message "Took up the edits of %s" (ipynb-convert--partner-name partner))
                0)))))
 

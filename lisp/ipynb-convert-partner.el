@@ -1,4 +1,4 @@
-;;; ipynb-convert-partner.el --- The text files that a notebook is paired with  -*- lexical-binding: t -*-
+;;; ipynb-convert-partner.el --- The texts that a notebook pairs with  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 

@@ -50,18 +50,12 @@
   (entries (make-hash-table :test #'equal) :documentation "The last entry with each key.")
   (serial 0 :documentation "How many runs it has."))
 
-(defcustom ipynb-track-names t
-  "Whether a Python kernel is asked, silently, which names each cell touches.
-Without that, its cells are stale by the rule for other languages."
-  :type 'boolean
-  :group 'ipynb)
-
 (defvar ipynb-run--ledgers (make-hash-table :test #'eq :weakness 'key)
   "The `ipynb-run--ledger' of each kernel that has one.")
 
 (defun ipynb-run--ledger-of (kernel)
   "Return the ledger of KERNEL if that has said that it runs Python, or else nil."
-  (and ipynb-track-names (ipynb-kernel--live-p kernel)
+  (and (ipynb-kernel--live-p kernel)
        (or (gethash kernel ipynb-run--ledgers)
            (and (ipynb-kernel--language-info kernel)
                 (equal (ipynb-module--json-get (ipynb-kernel--language-info kernel) '("name")

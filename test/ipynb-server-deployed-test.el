@@ -153,7 +153,7 @@ It calls COUNT for each tunnel."
                     (concat "--certfile=" (expand-file-name "cert"))
                     (concat "--keyfile=" (expand-file-name "key"))))
            ;; That request would be over this server's limit.
-           (ipynb-track-names nil)
+           (ipynb-track-dependencies nil)
            (tunnels 0)
            (proxy (ipynb-server-test-tunneller (cdr server) (lambda () (cl-incf tunnels))))
            (place (format "127.0.0.1:%d" (process-contact proxy :service)))
