@@ -20,6 +20,7 @@
 (require 'ipynb-convert)
 (require 'ipynb-convert-adopt)
 (require 'ipynb-convert-map)
+(require 'ipynb-convert-script)
 (require 'ipynb-file-merge)
 (require 'ipynb-file-offline)
 (require 'ipynb-file-save)
@@ -31,12 +32,13 @@
 
 (defconst ipynb-batch--verbs
   '(("convert" ipynb-batch--verb-convert 2 2
-     (("--source-map") ("--percent") ("--format" . t) ("--no-code"))
-     "convert IN OUT [--source-map] [--format NAME] [--no-code]"
+     (("--source-map") ("--percent") ("--format" . t) ("--no-code") ("--results"))
+     "convert IN OUT [--source-map] [--format NAME] [--no-code] [--results]"
      "Convert between .ipynb, .md, .qmd, .Rmd, .org and scripts (.py, .R, .jl, ...).
 An existing notebook keeps the outputs and ids of its unchanged cells.
 --source-map also writes a map for locate.  --format is myst for .md, or percent,
 light or hydrogen for a script.  --percent is short for that, for .R.
+--results puts a notebook's outputs in an Org file, and its images beside that.
 An OUT in .html or .pdf is made by nbconvert; --no-code leaves out the code.")
     ("locate" ipynb-batch--verb-locate 3 3 nil
      "locate FILE LINE COLUMN"
@@ -96,9 +98,13 @@ and returns the exit status.  An option is (NAME . TAKES-VALUE).")
          (dolist (note (ipynb-output--make-page in out options))
            (ipynb-batch--complain "ipynb-batch: %s" note)))
         ((assoc "--no-code" options) (user-error "--no-code is for .html and .pdf"))
-        (t (ipynb-convert in out (assoc "--source-map" options)
-                          (or (cdr (assoc "--format" options))
-                              (and (assoc "--percent" options) t)))))
+        ((and (assoc "--results" options)
+              (not (and (string-suffix-p ".ipynb" in t) (string-suffix-p ".org" out t))))
+         (user-error "--results is for a notebook that goes to .org"))
+        (t (let ((ipynb-convert-results (assoc "--results" options)))
+             (ipynb-convert in out (assoc "--source-map" options)
+                            (or (cdr (assoc "--format" options))
+                                (and (assoc "--percent" options) t))))))
   0)
 
 (defun ipynb-batch--verb-locate (_options file line column)

@@ -20,13 +20,19 @@
 (require 'ipynb-text)
 (require 'ipynb-text-match)
 
+(defun ipynb-convert--adopt-members (handle members)
+  "Give cell HANDLE, or the notebook, MEMBERS: paths, and their JSON or nil."
+  (pcase-dolist (`(,path . ,json) members)
+    (unless (equal (and json (ipynb-module--json-get json nil 'pretty))
+                   (ipynb-module--store-get (ipynb-text--store) handle path 'pretty))
+      (ipynb-cell--set-member handle path json))))
+
 (defun ipynb-convert--adopt-metadata (handle draft)
-  "Give cell HANDLE what the metadata of DRAFT has, keeping its other keys."
-  (pcase-dolist (`(,key . ,json) (ipynb-text--draft-metadata draft))
-    (unless (equal (ipynb-module--json-get json nil 'pretty)
-                   (ipynb-module--store-get (ipynb-text--store) handle (list "metadata" key)
-                                            'pretty))
-      (ipynb-cell--set-member handle (list "metadata" key) json))))
+  "Give cell HANDLE the metadata and the members of DRAFT, keeping its other keys."
+  (ipynb-convert--adopt-members
+   handle (append (cl-loop for (key . json) in (ipynb-text--draft-metadata draft)
+                           collect (cons (list "metadata" key) json))
+                  (ipynb-text--draft-members draft))))
 
 (defun ipynb-convert--adopt-tree (path tree)
   "Give the notebook's metadata at PATH all that TREE has, keeping its other keys."
@@ -54,7 +60,11 @@ Unless the notebook is NEW, leave out what only describes the text."
       (when (equal (ipynb-convert--setting script "cell_metadata_filter") "all")
         (put nil "jupytext" "cell_metadata_filter")))
     (ipynb-convert--adopt-tree nil tree)
-    (unless (or (ipynb-text--metadata nil "kernelspec") (ipynb-text--metadata nil "language_info"))
+    (unless (or (ipynb-text--metadata nil "kernelspec") (ipynb-text--metadata nil "language_info")
+                ;; This text has all the metadata, and that names no language.
+                (and (ipynb-convert--script-members script)
+                     (not (ipynb-convert--script-headless script))
+                     (equal (ipynb-convert--script-language script) "python")))
       (ipynb-convert--adopt-tree '("language_info" "name")
                                  (ipynb-convert--script-language script)))))
 
@@ -76,6 +86,7 @@ Unless the notebook is NEW, leave out what only describes the text."
                    collect (ipynb-file--wish-create
                             :handle handle :type type :source (ipynb-text--draft-source draft)
                             :locked (eq (ipynb-text--metadata handle "editable") :false)))))
+    (ipynb-convert--adopt-members nil (ipynb-convert--script-members script))
     (ipynb-convert--adopt-header script new)
     (ipynb-file--set-cells wishes)))
 

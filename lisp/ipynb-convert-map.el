@@ -12,6 +12,7 @@
 
 (require 'project)
 (require 'ipynb-convert-coding)
+(require 'ipynb-convert-words)
 (require 'ipynb-file-offline)
 (require 'ipynb-module)
 (require 'ipynb-text)
@@ -48,22 +49,56 @@
   "Return the mapping of DRAFTS, from a notebook, to their RANGES in this buffer."
   `(:cells ,(vconcat
              (cl-loop for draft in drafts for (start . end) in ranges for index from 0
-                      collect (list :qmd_byte_range (vector (ipynb-convert--byte-offset start)
-                                                            (ipynb-convert--byte-offset end))
-                                    :cell_index index
-                                    :cell_id (or (ipynb-text--draft-id draft) :null)
-                                    :cell_type (symbol-name (ipynb-text--draft-type draft))
-                                    :content (ipynb-text--draft-source draft))))))
+                      collect `( :qmd_byte_range ,(vector (ipynb-convert--byte-offset start)
+                                                          (ipynb-convert--byte-offset end))
+                                 :cell_index ,index
+                                 :cell_id ,(or (ipynb-text--draft-id draft) :null)
+                                 :cell_type ,(symbol-name (ipynb-text--draft-type draft))
+                                 :content ,(ipynb-text--draft-source draft)
+                                 ,@(and (ipynb-text--draft-translated draft) '(:translated t)))))))
 
 (defun ipynb-convert--map-ranges (map drafts ranges)
   "Add to MAP the DRAFTS, which stand at RANGES of this buffer."
   (cl-loop for draft in drafts for (start . end) in ranges for number from 1
+           unless (ipynb-text--draft-translated draft)
            do (ipynb-module--map-add map start (buffer-substring-no-properties start end)
                                      number 1 (ipynb-text--draft-source draft))))
 
-(defun ipynb-convert--text-mapping (drafts original name map)
+(defun ipynb-convert--positions (source number map range)
+  "Return a vector of positions or nil for the offsets in SOURCE, of cell NUMBER.
+They are by MAP, unless SOURCE is translated at RANGE of this buffer."
+  (if range
+      (cl-map 'vector (apply-partially #'+ (car range))
+              (ipynb-convert--word-offsets source (buffer-substring (car range) (cdr range))))
+    (vconcat (cl-loop for text in (split-string source "\n") for line from 1
+                      nconc (cl-loop for column from 1 to (1+ (length text))
+                                     collect (ipynb-module--map-to-position map number line
+                                                                            column))))))
+
+(defun ipynb-convert--translated-pieces (drafts original origin map ranges)
+  "Return, as `ipynb-module--map-compose' would, the pieces of translated DRAFTS.
+ORIGIN is the map of the buffer ORIGINAL, and MAP and RANGES are this buffer's."
+  (let (pieces)
+    (cl-loop for draft in drafts for number from 1 for range = (pop ranges)
+             for source = (ipynb-text--draft-source draft)
+             when (or (ipynb-text--draft-origin draft) (ipynb-text--draft-translated draft))
+             do (cl-loop
+                 for from across (with-current-buffer original
+                                   (ipynb-convert--positions source number origin
+                                                             (ipynb-text--draft-origin draft)))
+                 for to across (ipynb-convert--positions
+                                source number map (and (ipynb-text--draft-translated draft) range))
+                 for char across source
+                 when (and from to (not (eq char ?\n)))
+                 do (if (and (eql from (nth 1 (car pieces))) (eql to (nth 3 (car pieces))))
+                        (setf (nth 1 (car pieces)) (1+ from) (nth 3 (car pieces)) (1+ to))
+                      (push (list from (min (1+ from) (1+ (buffer-size original))) to (1+ to))
+                            pieces))))
+    pieces))
+
+(defun ipynb-convert--text-mapping (drafts original name map ranges)
   "Return the mapping of DRAFTS from the buffer ORIGINAL to this one.
-NAME is that of the original's file, and MAP is this buffer's."
+NAME is that of the original's file, and MAP and RANGES are this buffer's."
   (ipynb-module--with-map (origin)
     (with-current-buffer original
       (cl-loop for draft in drafts for number from 1
@@ -78,7 +113,11 @@ NAME is that of the original's file, and MAP is this buffer's."
        (:Concat
         (:pieces
          ,(vconcat
-           (cl-loop for (from to start end) in (ipynb-module--map-compose origin map)
+           (cl-loop for (from to start end)
+                    in (sort (nconc (ipynb-module--map-compose origin map)
+                                    (ipynb-convert--translated-pieces drafts original origin map
+                                                                      ranges))
+                             :key #'caddr)
                     for offset = (ipynb-convert--byte-offset start)
                     collect `( :source_info
                                (:Original ,(with-current-buffer original
@@ -143,10 +182,21 @@ Of several maps, it is the newest."
               (setq newest sidecar
                     found (cons root map)))))))))
 
+(defun ipynb-convert--translated-place (position cell)
+  "Return the place for POSITION in this buffer, if a map's CELL translates it."
+  (let-alist cell
+    (pcase-let ((`(,start ,end) (and .translated
+                                     (mapcar (lambda (byte) (filepos-to-bufferpos byte 'exact))
+                                             .qmd_byte_range))))
+      (when (and start end (<= start position end))
+        (let* ((offsets (ipynb-convert--word-offsets (buffer-substring start end) .content))
+               (lines (split-string (substring .content 0 (aref offsets (- position start))) "\n")))
+          (list (1+ .cell_index) (length lines) (1+ (length (car (last lines))))))))))
+
 (defun ipynb-convert--locate-in-cells (cells position)
   "Return (TYPE . PLACE) for POSITION in this buffer, by a map's CELLS; or nil."
   (ipynb-module--with-map (map)
-    (dolist (cell cells)
+    (dolist (cell (seq-remove (apply-partially #'alist-get 'translated) cells))
       (let-alist cell
         (pcase-let ((`(,start ,end) (mapcar (lambda (byte) (filepos-to-bufferpos byte 'exact))
                                             .qmd_byte_range)))
@@ -155,7 +205,9 @@ Of several maps, it is the newest."
                                                  (buffer-substring-no-properties start end)
                                                  (1+ .cell_index) 1 .content)))
             (user-error "The text of cell %d has changed since it was mapped" (1+ .cell_index))))))
-    (when-let* ((place (ipynb-module--map-to-place map position)))
+    (when-let* ((place (or (ipynb-module--map-to-place map position)
+                           (seq-some (apply-partially #'ipynb-convert--translated-place position)
+                                     cells))))
       (cons (alist-get 'cell_type (cl-find (1- (car place)) cells
                                            :key (apply-partially #'alist-get 'cell_index)))
             place))))

@@ -35,7 +35,7 @@
 (defconst ipynb-convert--unwritten-keys
   '("autoscroll" "collapsed" "scrolled" "trusted" "execution" "ExecuteTime" "lines_to_next_cell"
     "lines_to_end_of_cell_marker" "cell_marker" "active" "cell_type" "language" "magic_args"
-    "verbatim" "endofcell" "region_name")
+    "verbatim" "endofcell" "region_name" "ipynb_org")
   "The keys of metadata that are about display, or mean more in a mark.")
 
 (defun ipynb-convert--written-metadata (metadata)

@@ -20,11 +20,19 @@
 (require 'ipynb-text)
 (require 'ipynb-text-match)
 
+(defcustom ipynb-convert-results nil
+  "Whether a notebook that is written as Org has its outputs there, as results.
+The images of NAME.org go in the folder NAME_files."
+  :type 'boolean
+  :group 'ipynb)
+
 (cl-defstruct (ipynb-convert--script (:constructor ipynb-convert--script-create) (:copier nil))
   "The drafts of a notebook, and what says how they run."
   drafts language
   (comment "#" :documentation "What starts a comment in its text.")
   (metadata nil :documentation "The notebook's metadata that its text holds, as a tree.")
+  (members nil :documentation "All of that metadata, as an alist of paths and JSON or nil.")
+  (file nil :documentation "The file from which its text is read, or to which it goes.")
   (format nil :documentation "The format in which its text was read.")
   (headless nil :documentation "Whether its text has no header for Jupyter.")
   (live-magics nil :documentation "Whether its magics stand in its text as they are."))
@@ -69,6 +77,30 @@
                                              'pretty)))
     (ipynb-convert--text-tree json)))
 
+(defun ipynb-convert--members (handle key)
+  "Return what cell HANDLE, or the notebook, has under KEY, as paths and JSON."
+  (cl-loop for name in (ipynb-module--store-get (ipynb-text--store) handle (list key) 'keys)
+           ;; The state of widgets belongs with outputs.
+           unless (and (not handle) (equal name "widgets"))
+           collect (cons (list key name)
+                         (ipynb-convert--one-line-json
+                          (ipynb-module--store-get (ipynb-text--store) handle (list key name)
+                                                   'pretty)))))
+
+(defun ipynb-convert--add-members (script)
+  "Give SCRIPT, that of the current notebook, what only some formats hold."
+  (setf (ipynb-convert--script-members script) (ipynb-convert--members nil "metadata"))
+  (cl-loop with store = (ipynb-text--store)
+           for draft in (ipynb-convert--script-drafts script)
+           for handle in (mapcar #'ipynb-text--cell-handle (ipynb-text--cells))
+           if (not (eq (ipynb-text--draft-type draft) 'code))
+           do (setf (ipynb-text--draft-members draft) (ipynb-convert--members handle "attachments"))
+           else if ipynb-convert-results
+           do (setf (ipynb-text--draft-outputs draft)
+                    (mapcar (lambda (output)
+                              (ipynb-module--store-get store (cons handle output) nil 'raw))
+                            (ipynb-module--result-outputs store handle)))))
+
 (defun ipynb-convert--notebook-script (&optional plain)
   "Return the script of the current notebook.
 It has the metadata that jupytext would write; if PLAIN, only the kernel."
@@ -81,6 +113,7 @@ It has the metadata that jupytext would write; if PLAIN, only the kernel."
                     (ipynb-convert--notebook-tree path)))))
       (carry "kernelspec")
       (unless plain
+        (ipynb-convert--add-members script)
         (mapc #'carry '("jupytext" "kernel_info" "orphan" "tocdepth"))
         (dolist (name (ipynb-convert--filter script "notebook_metadata_filter"))
           (cond ((equal name "all")

@@ -24,6 +24,9 @@
 (require 'ipynb-text)
 (require 'ipynb-text-match)
 
+(autoload 'ipynb-convert--read-org "ipynb-convert-org")
+(autoload 'ipynb-convert--insert-org "ipynb-convert-org-write")
+
 (defconst ipynb-convert--text-formats
   '((qmd :extensions ("qmd") :read ipynb-convert--read-qmd :write ipynb-convert--write-qmd
          :sign "" :header ("engine: jupyter") :language ipynb-convert--qmd-language
@@ -37,6 +40,7 @@
     (rmarkdown :extensions ("rmd") :read ipynb-convert--read-markdown
                :write ipynb-convert--write-markdown :sign "" :front-matter t
                :language ipynb-convert--block-language :version "1.2")
+    (org :extensions ("org") :read ipynb-convert--read-org :insert ipynb-convert--insert-org)
     (spin :extensions ("r") :read ipynb-convert--read-spin :write ipynb-convert--write-spin
           :sign "#'" :version "1.0")
     (percent :script t :read ipynb-convert--read-percent :write ipynb-convert--write-percent
@@ -52,9 +56,8 @@
 `:sign'          what starts each line of its header, if not a comment's sign;
 `:header'        that header's lines if there is no metadata;
 `:front-matter'  whether a first raw cell of YAML is part of that header;
-`:read-header'   if it has no such header, a function of the script and the
-                 lines that gives the script its metadata, and returns the rest;
-`:write-header'  then a function of the script that returns the header's lines;
+`:insert'        in place of `:write' and of a header, a function that inserts
+                 a whole script and returns its ranges; `:read' gets all lines;
 `:language'      a function of the script and the lines, if they name it;
 `:live-magics'   whether magics are no comments, unless a setting says so;
 `:name'          jupytext's name for it, if not NAME; and `:version';
@@ -240,9 +243,8 @@ That is so in a text that this package wrote: its own lines have none."
     (ipynb-convert--use-language script (or language "python"))
     (when language (setq lines (ipynb-convert--read-preamble script lines)))
     (ipynb-convert--use-format script (setq format (ipynb-convert--layout script lines formats)))
-    (setq lines (if-let* ((read (ipynb-convert--format-get format :read-header)))
-                    (funcall read script lines)
-                  (ipynb-convert--read-header script lines
+    (unless (ipynb-convert--format-get format :insert)
+      (setq lines (ipynb-convert--read-header script lines
                                               (ipynb-convert--header-comment script format))))
     (when (and lines (ipynb-convert--own-returns-p script))
       (setq lines (last (ipynb-convert--buffer-lines t) (length lines))))
@@ -261,7 +263,8 @@ That is so in a text that this package wrote: its own lines have none."
 (defun ipynb-convert--read-script (file &optional format metadata)
   "Return the script in the current buffer, which holds FILE.
 If it has no header, FORMAT and METADATA stand in for that."
-  (let ((script (ipynb-convert--script-create :metadata metadata :headless t))
+  (let ((script (ipynb-convert--script-create :metadata metadata :headless t
+                                              :file (expand-file-name file)))
         (case-fold-search nil))
     (condition-case failure
         (ipynb-convert--read-lines script file format)
@@ -273,6 +276,7 @@ If it has no header, FORMAT and METADATA stand in for that."
 
 (defun ipynb-convert--address-script (script format file)
   "Make the settings of SCRIPT fit FILE, in FORMAT."
+  (setf (ipynb-convert--script-file script) (expand-file-name file))
   (ipynb-convert--use-language script (or (ipynb-convert--file-language file)
                                           (ipynb-convert--script-language script)))
   (when (and (ipynb-convert--format-get format :version)
@@ -294,20 +298,24 @@ If it has no header, FORMAT and METADATA stand in for that."
 (defun ipynb-convert--insert-script (script format)
   "Insert SCRIPT in FORMAT.  Return the range (START . END) of each cell's content."
   (ipynb-convert--use-format script format)
+  (if-let* ((insert (ipynb-convert--format-get format :insert)))
+      (funcall insert script)
+    (ipynb-convert--insert-drafts script format)))
+
+(defun ipynb-convert--insert-drafts (script format)
+  "Insert the header of SCRIPT in FORMAT, and each draft.  Return their ranges."
   (let* ((comment (ipynb-convert--header-comment script format))
          (drafts (ipynb-convert--script-drafts script))
          (front (and (ipynb-convert--format-get format :front-matter)
                      (ipynb-convert--front-matter script)))
-         (header (ipynb-convert--format-get format :write-header))
          (case-fold-search nil))
     (cl-flet ((insert-lines (lines) (dolist (line lines) (insert line "\n"))))
-      (unless (or header (equal comment "")) (insert-lines (ipynb-convert--preamble-lines script)))
+      (unless (equal comment "") (insert-lines (ipynb-convert--preamble-lines script)))
       (insert-lines
-       (if header (funcall header script)
-         (mapcar (apply-partially #'ipynb-convert--comment comment)
-                 (ipynb-convert--header-lines
-                  script front (or (ipynb-convert--format-get format :header)
-                                   '("jupyter:" "  jupytext:" "    cell_metadata_filter: all"))))))
+       (mapcar (apply-partially #'ipynb-convert--comment comment)
+               (ipynb-convert--header-lines
+                script front (or (ipynb-convert--format-get format :header)
+                                 '("jupyter:" "  jupytext:" "    cell_metadata_filter: all")))))
       (cl-loop for previous in (cons nil drafts) for draft in drafts for number from 1
                do (ipynb-text--check-unicode number (ipynb-text--draft-source draft))
                collect

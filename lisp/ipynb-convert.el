@@ -47,10 +47,11 @@ ORIGINAL is the buffer with the text of IN, or nil for a notebook."
                    (when source-map (ipynb-convert--insert-text out)))
           (ipynb-convert--address-script script format out)
           (setf (ipynb-convert--script-headless script) nil)
-          (setq ranges (ipynb-convert--insert-script script format))
+          (setq buffer-file-coding-system 'utf-8-unix
+                ranges (ipynb-convert--insert-script script format))
           (when (and source-map (ipynb-convert--buffer-coding))
             (user-error "A source map counts bytes of UTF-8, and %s names another encoding" out))
-          (ipynb-convert--write-text out 'utf-8-unix))
+          (ipynb-convert--write-text out buffer-file-coding-system))
         (when source-map
           (ipynb-convert--write-sidecar
            root in out
@@ -59,7 +60,7 @@ ORIGINAL is the buffer with the text of IN, or nil for a notebook."
              (ipynb-module--with-map (map (and (eq format 'ipynb) (buffer-string)))
                (ipynb-convert--map-ranges map drafts ranges)
                (ipynb-convert--text-mapping drafts original (file-relative-name in root)
-                                            map)))))))))
+                                            map ranges)))))))))
 
 ;;;###autoload
 (defun ipynb-convert (in out &optional source-map format)
@@ -68,7 +69,8 @@ An existing notebook keeps the outputs and ids of its unchanged cells.
 With the prefix argument SOURCE-MAP, also write a map for `ipynb-locate'.
 FORMAT chooses among those that the extension of OUT allows: `percent',
 `light', `hydrogen' or `spin'; `markdown' or `myst'.  It may be t, which
-prefers a percent script to spin."
+prefers a percent script to spin.
+With `ipynb-convert-results', an Org file also gets the outputs."
   (interactive
    (let ((in (read-file-name "Convert: " nil buffer-file-name t)))
      (save-some-buffers nil (lambda () (and buffer-file-name (file-equal-p buffer-file-name in))))

@@ -15,7 +15,11 @@
   "A cell that is in no notebook."
   type source id
   (metadata nil :documentation "An alist of keys, as strings, and their JSON.")
-  (lines nil :documentation "Its lines as they were read, with nil for a made-up position."))
+  (lines nil :documentation "Its lines as they were read, with nil for a made-up position.")
+  (origin nil :documentation "If it was translated as it was read, that text's (START . END).")
+  (translated nil :documentation "Whether it has been translated as it was written.")
+  (members nil :documentation "More of its JSON, as an alist of paths and JSON or nil.")
+  (outputs nil :documentation "The JSON of each output, if its text is to show them."))
 
 (defun ipynb-text--sketch (cell)
   "Return a draft of CELL that has only what pairing needs."

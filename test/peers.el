@@ -43,7 +43,7 @@
           (push (format "%s: nbformat's verdict is %s" file valid) faults))
         (when language
           (cl-incf converted)
-          (dolist (out (mapcar (apply-partially #'concat name "-ours.") '("py" "R" "qmd")))
+          (dolist (out (mapcar (apply-partially #'concat name "-ours.") '("py" "R" "qmd" "org")))
             (ipynb-convert file out)
             (cl-callf2 append (ipynb-peers-difference
                                (concat file " through " out) (ipynb-test-cells-of file)
