@@ -62,14 +62,22 @@ ORIGINAL is the buffer with the text of IN, or nil for a notebook."
                (ipynb-convert--text-mapping drafts original (file-relative-name in root)
                                             map ranges)))))))))
 
+(defun ipynb-convert--make-page (in out source-map)
+  "If OUT is HTML or PDF, make it of the file IN or this notebook, and return t.
+A SOURCE-MAP is refused."
+  (when (and ipynb-text--page-function (ipynb-text--page-format out))
+    (when source-map (user-error "HTML and PDF have no source maps"))
+    (funcall ipynb-text--page-function in out)
+    t))
+
 ;;;###autoload
-(defun ipynb-convert (in out &optional source-map format)
+(cl-defun ipynb-convert (in out &optional source-map format)
   "Convert the file IN to the file OUT, in the formats of their extensions.
 An existing notebook keeps the outputs and ids of its unchanged cells.
 With the prefix argument SOURCE-MAP, also write a map for `ipynb-locate'.
 FORMAT chooses among those that the extension of OUT allows: `percent',
 `light', `hydrogen' or `spin'; `markdown' or `myst'.  It may be t, which
-prefers a percent script to spin.
+prefers a percent script to spin.  For .html and .pdf, see `ipynb-export-page'.
 With `ipynb-convert-results', an Org file also gets the outputs."
   (interactive
    (let ((in (read-file-name "Convert: " nil buffer-file-name t)))
@@ -77,6 +85,7 @@ With `ipynb-convert-results', an Org file also gets the outputs."
      (let ((out (ipynb-convert--read-output-name in
                                                  (if (string-suffix-p ".ipynb" in) "py" "ipynb"))))
        (list in out current-prefix-arg (ipynb-convert--read-format out)))))
+  (when (ipynb-convert--make-page in out source-map) (cl-return-from ipynb-convert))
   (ipynb-convert--output-format out format)
   (when (file-equal-p in out) (user-error "%s cannot be converted onto itself" in))
   (cl-flet ((write (script original)
@@ -111,13 +120,14 @@ With `ipynb-convert-results', an Org file also gets the outputs."
     out))
 
 ;;;###autoload
-(defun ipynb-export (file &optional source-map format)
+(cl-defun ipynb-export (file &optional source-map format)
   "Write this notebook, with its unsaved changes, as FILE.
 Its extension gives its format; FORMAT is as for `ipynb-convert'.
 With the prefix argument SOURCE-MAP, also write a map for `ipynb-locate'."
   (interactive (let ((file (ipynb-convert--read-output-name (expand-file-name (ipynb-text--name))
                                                             (ipynb-convert--script-extension))))
                  (list file current-prefix-arg (ipynb-convert--read-format file))))
+  (when (ipynb-convert--make-page nil file source-map) (cl-return-from ipynb-export))
   (when (eq (ipynb-convert--file-format file) 'ipynb)
     (user-error "%s would be a notebook; `write-file' makes a copy" file))
   (let ((script (ipynb-text--with-notebook (ipynb-text--current) (ipynb-convert--notebook-script))))

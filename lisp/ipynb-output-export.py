@@ -93,6 +93,9 @@ class Export:
         raw["nbformat_minor"] = max(5, raw.get("nbformat_minor", 0))
         for number, cell in enumerate(raw["cells"]):
             cell["id"] = f"cell-{number + 1}"
+            if cell.get("cell_type") == "code":
+                cell.setdefault("outputs", [])
+                cell.setdefault("execution_count", None)
         for part in (raw, *raw["cells"], *bundles(raw)):
             part.setdefault("metadata", {})
         self.notebook = nbformat.reads(json.dumps(raw), as_version=4)

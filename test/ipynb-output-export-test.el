@@ -137,7 +137,8 @@ print(sum(len(page.images) for page in pages), 'images')" file))
       (ipynb-test-refused "needs nbconvert.  Install it with: .* install .*nbconvert"
         (ipynb-export-page "x.html")))
     (should (ipynb-output--nbconvert-python))
-    (ipynb-export-page "x.html")
+    (ipynb-test-refused "no source maps" (ipynb-convert "x.ipynb" "x.html" t))
+    (ipynb-export "x.html")
     (should (string-prefix-p "<!DOCTYPE html>" (ipynb-test-bytes "x.html")))))
 
 (ert-deftest ipynb-export-works-on-the-host-of-the-notebook ()
