@@ -121,11 +121,12 @@ test-environments: $(VENV)/stamp module lisp
 bench: packages-test
 	$(MAKE) $(BUILD)/npm/stamp module lisp
 	$(VENV)/bin/python test/bench/peers.py generate $(BUILD)/bench
-	$(BATCH) --eval '(setq byte-compile-dest-file-function (lambda (_) "$(BUILD)/bench/bench.elc"))' \
-	  -f batch-byte-compile test/bench/bench.el
-	cd $(BUILD)/bench && ROWS="$(ROWS)" PEERS=$(CURDIR)/test/bench/peers.py \
+	rm -f $(BUILD)/bench/*.elc && cp test/bench/*.el $(BUILD)/bench/
+	$(BATCH) -L $(BUILD)/bench -f batch-byte-compile $(BUILD)/bench/*.el
+	cd $(BUILD)/bench && ROWS="$(ROWS)" CORPUS="$(abspath $(CORPUS))" PEERS=$(CURDIR)/test/bench/peers.py \
 	  xvfb-run -a -s "-noreset -screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -g 100x50 \
-	  --eval '(setq native-comp-jit-compilation nil)' -L $(CURDIR)/lisp -l ./bench.elc -f ipynb-bench-run
+	  --eval '(setq native-comp-jit-compilation nil)' -L $(CURDIR)/lisp -L . -l bench \
+	  -f ipynb-bench-run
 
 lint: packages-lint $(BUILD)/npm/stamp module
 	$(MAKE) -j2 lint-c lint-rest

@@ -24,6 +24,7 @@
   (with-temp-buffer
     (unless (zerop (call-process
                     (ipynb-test-emacs) nil t nil "-Q" "--batch" "-L" "lisp" "-L" "test"
+                    "-L" "test/bench"
                     "--eval"
                     (prin1-to-string
                      `(progn
