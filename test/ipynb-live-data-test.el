@@ -152,6 +152,13 @@ def first(code):
         (should (= (length (ipynb-data-test-lines)) height))
         (should (looking-at-p (concat value "\\b")))
         (should (string-match-p "\\`c[0-9]" (car (ipynb-data-test-lines))))))
+    ;; As Evil does, before the page has come.
+    (ipynb-test-keys "C-e")
+    (forward-char)
+    (ipynb-data-test-settle)
+    (should (looking-at-p "49\\b"))
+    (ipynb-test-keys "C-a")
+    (ipynb-data-test-settle)
     (ipynb-test-refused "no row 100000" (ipynb-data-goto-row 100000))
     (ipynb-test-refused "copy-limit" (ipynb-data-copy-csv))
     (should (equal (ipynb-data-test-copied "f C-SPC n f w") "c1,c2\n1,2\n51,52\n"))
