@@ -24,11 +24,10 @@
   (with-temp-buffer
     (unless (zerop (call-process
                     (ipynb-test-emacs) nil t nil "-Q" "--batch" "-L" "lisp" "-L" "test"
-                    "-L" "test/bench"
                     "--eval"
                     (prin1-to-string
                      `(progn
-                        (setq load-path ',load-path
+                        (setq load-path ',(cons (ipynb-test-file "test/bench") load-path)
                               load-prefer-newer t
                               byte-compile-error-on-warn t
                               byte-compile-dest-file-function

@@ -21,13 +21,6 @@
   (with-temp-buffer
     (ipynb-bench-time (insert-file-contents (concat name ".ipynb")) (json-parse-buffer))))
 
-(defun ipynb-bench-save (&optional buffer)
-  "Return the time to save BUFFER, or the current one, after one edit."
-  (switch-to-buffer (or buffer (current-buffer)))
-  (insert "1")
-  (redisplay t)
-  (ipynb-bench-time (save-buffer)))
-
 (defun ipynb-bench-memory ()
   "Measure the memory that opening takes."
   (cl-flet ((resident () (garbage-collect)

@@ -92,6 +92,13 @@ They are seconds, unless UNIT is given."
        (with-current-buffer (get-file-buffer file) (ipynb-bench-close))
        (delete-file file))))
 
+(defun ipynb-bench-save (&optional buffer)
+  "Return the time to save BUFFER, or the current one, after one edit."
+  (switch-to-buffer (or buffer (current-buffer)))
+  (insert "1")
+  (redisplay t)
+  (ipynb-bench-time (save-buffer)))
+
 (defun ipynb-bench-run ()
   "Print the table, and exit."
   (run-at-time
