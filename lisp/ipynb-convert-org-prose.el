@@ -24,6 +24,9 @@
 (defconst ipynb-convert--org-deepest 30
   "The depth from which quotations and items are left as text.")
 
+(defconst ipynb-convert--org-longest 20000
+  "The length of a line that is data, and too much for regular expressions.")
+
 (defconst ipynb-convert--org-empty "#+ipynb: markdown"
   "The line for a Markdown cell that shows nothing.")
 
@@ -54,6 +57,11 @@
   (concat "#+begin_" name (and arguments " ") arguments "\n"
           (org-escape-code-in-string (mapconcat (lambda (line) (concat line "\n")) lines))
           "#+end_" name))
+
+(defun ipynb-convert--org-verbatim (markdown)
+  "Return MARKDOWN, untranslated, in a block of Org."
+  (ipynb-convert--org-wrap "export" "markdown"
+                           (split-string (replace-regexp-in-string "[\r\0]" "" markdown) "\n")))
 
 (defun ipynb-convert--org-indent (text indent)
   "Return TEXT with the string INDENT before each later line that is not empty."
@@ -340,6 +348,14 @@ After the first comes a rule, in which RULE parts the columns."
 (defun ipynb-convert--markdown-blocks (markdown)
   "Return the blocks of MARKDOWN, the source of a cell, translated to Org.
 There is at least one."
+  (if (seq-some (lambda (line) (length> line ipynb-convert--org-longest))
+                (split-string markdown "\n"))
+      (list (ipynb-convert--unit-create 0 (length markdown) 'html
+                                        (ipynb-convert--org-verbatim markdown)))
+    (ipynb-convert--md-read-cell markdown)))
+
+(defun ipynb-convert--md-read-cell (markdown)
+  "Return at least one block for MARKDOWN, with the links that it defines."
   (let ((case-fold-search nil)
         (ipynb-convert--org-references
          (cl-loop for start = 0 then (match-end 0)

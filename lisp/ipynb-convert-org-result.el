@@ -38,7 +38,7 @@
          (text (or (ipynb-module--json-get json path 'text) ""))
          (bytes (or (ignore-errors (base64-decode-string text)) (encode-coding-string text 'utf-8)))
          (name (format "%s_files/%s.%s"
-                       (replace-regexp-in-string "[^[:alnum:] _.-]" "_"
+                       (replace-regexp-in-string "[^[:alnum:]_.-]" "_"
                                                  (file-name-base ipynb-convert--org-file))
                        (substring (secure-hash 'sha256 bytes) 0 12)
                        (or (cdr (assoc type ipynb-convert--org-image-types)) "bin"))))
@@ -77,17 +77,51 @@ Each is a list (NAME TYPE FILE).  Its JSON follows if the file does not tell it.
                                (list (ipynb-convert--one-line-json
                                       (ipynb-module--json-get json nil 'pretty)))))))
 
+(defun ipynb-convert--org-base64 (file what)
+  "Return the image FILE in base64, or say that WHAT is lost and return nil.
+No file is read but one that a conversion might have written."
+  (let ((path (ipynb-convert--org-path file)))
+    (if (and (string-match-p "\\`[^/]+_files/[[:xdigit:]]\\{12\\}\\.[a-z]+\\'" file)
+             (file-regular-p path) (file-in-directory-p path (ipynb-convert--org-path "")))
+        (base64-encode-string (ipynb-text--file-bytes path) t)
+      (ignore (message "%s is left out, since %s is missing" what file)))))
+
 (defun ipynb-convert--org-attach (entry)
   "Return the JSON of the attachment for ENTRY, from `ipynb-convert--org-detach'.
-Return nil if its file is gone.  No file but such a one is read."
-  (pcase-let* ((`(,name ,type ,file ,json) entry)
-               (path (ipynb-convert--org-path file)))
-    (cond ((ipynb-convert--json-value json) json)
-          ((and (string-match-p "\\`[^/]+_files/[[:xdigit:]]\\{12\\}\\.[a-z]+\\'" file)
-                (file-regular-p path) (file-in-directory-p path (ipynb-convert--org-path "")))
-           (format "{%s: \"%s\"}" (ipynb-convert--json-text type)
-                   (base64-encode-string (ipynb-text--file-bytes path) t)))
-          (t (ignore (message "The attachment %s is left out, since %s is missing" name file))))))
+Return nil if its file is gone."
+  (pcase-let ((`(,name ,type ,file ,json) entry))
+    (if (ipynb-convert--json-value json) json
+      (when-let* ((data (ipynb-convert--org-base64 file (concat "The attachment " name))))
+        (format "{%s: \"%s\"}" (ipynb-convert--json-text type) data)))))
+
+(defun ipynb-convert--org-unembed (markdown)
+  "Return (TEXT . FILES), where TEXT is MARKDOWN with FILES for its images of data."
+  (with-temp-buffer
+    (save-excursion (insert markdown))
+    (let (files)
+      (while (re-search-forward "[(\"' ]\\(data:\\(image/[a-z+]+\\);base64,\\)" nil t)
+        (let* ((start (match-beginning 1))
+               (type (match-string 2))
+               (data (buffer-substring (point) (progn (skip-chars-forward "A-Za-z0-9+/=") (point))))
+               (bytes (ignore-errors (base64-decode-string data))))
+          (when (and (assoc type ipynb-convert--org-image-types) (length> bytes 0)
+                     (equal (base64-encode-string bytes t) data))
+            (let ((file (ipynb-convert--org-image (format "{\"%s\": \"%s\"}" type data)
+                                                  (list type))))
+              (unless (string-search file markdown)
+                (delete-region start (point))
+                (insert file)
+                (cl-pushnew file files :test #'equal))))))
+      (cons (buffer-string) files))))
+
+(defun ipynb-convert--org-embed (markdown files)
+  "Return MARKDOWN with the data of FILES, from `ipynb-convert--org-unembed'."
+  (dolist (file files markdown)
+    (when-let* (((ipynb-text--string-or-nil file))
+                ((string-search file markdown))
+                (type (car (rassoc (file-name-extension file) ipynb-convert--org-image-types)))
+                (data (ipynb-convert--org-base64 file "An image")))
+      (setq markdown (string-replace file (format "data:%s;base64,%s" type data) markdown)))))
 
 ;;;; Outputs
 

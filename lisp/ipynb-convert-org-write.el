@@ -31,7 +31,7 @@
 
 (cl-defstruct (ipynb-convert--part (:constructor ipynb-convert--part-create) (:copier nil))
   "A cell on its way into an Org file."
-  draft layout files results text start pieces
+  draft source embedded layout files results text start pieces
   (plainness 0 :documentation "1 for the usual gap, 2 for no layout, 3 for no translation."))
 
 (defun ipynb-convert--org-head (language kernel)
@@ -94,7 +94,7 @@ NAME is that of the language, and HEAD replaces the usual one."
 
 (defun ipynb-convert--org-prose-text (part layout)
   "Return PART, a Markdown cell, as Org by LAYOUT."
-  (let* ((source (ipynb-text--draft-source (ipynb-convert--part-draft part)))
+  (let* ((source (ipynb-convert--part-source part))
          (ipynb-convert--org-attachments
           (ipynb-convert--org-links (ipynb-convert--part-files part)))
          (blocks (ipynb-convert--markdown-blocks source)))
@@ -104,8 +104,7 @@ NAME is that of the language, and HEAD replaces the usual one."
                                       (ipynb-convert--unit-text (car blocks)))))
     (if (< (ipynb-convert--part-plainness part) 3)
         (ipynb-convert--apply-patch source blocks (ipynb-convert--org-field layout "patch" #'consp))
-      (ipynb-convert--org-wrap "export" "markdown"
-                               (split-string (replace-regexp-in-string "[\r\0]" "" source) "\n")))))
+      (ipynb-convert--org-verbatim source))))
 
 (defun ipynb-convert--org-assemble (head parts name)
   "Return HEAD and then PARTS, with code in the language NAME; note their places."
@@ -178,14 +177,15 @@ Its links to attachments are known only now, so with any it is read again."
 (defun ipynb-convert--org-record (text part)
   "Return the members of the record for PART, which is in TEXT."
   (let* ((draft (ipynb-convert--part-draft part))
-         (source (ipynb-text--draft-source draft))
+         (source (ipynb-convert--part-source part))
          (pieces (ipynb-convert--part-pieces part))
          (metadata (assoc-delete-all ipynb-convert--org-key
                                      (copy-sequence (ipynb-text--draft-metadata draft))))
          (ipynb-convert--org-attachments
           (ipynb-convert--org-links (ipynb-convert--part-files part))))
     (append (and metadata `(("metadata" . ,(ipynb-convert--org-object metadata))))
-            (ipynb-convert--org-members "attachments" (ipynb-convert--part-files part))
+            (ipynb-convert--org-members "attachments" (ipynb-convert--part-files part)
+                                        "embedded" (ipynb-convert--part-embedded part))
             (if (eq (ipynb-text--draft-type draft) 'markdown)
                 (ipynb-convert--org-members
                  "patch"
@@ -242,9 +242,13 @@ CUT is what `ipynb-convert--org-cut' gives for that text."
 (defun ipynb-convert--org-part (draft number)
   "Return the part for DRAFT, the cell with NUMBER."
   (ipynb-text--check-unicode number (ipynb-text--draft-source draft))
-  (let ((members (ipynb-text--draft-members draft)))
+  (pcase-let ((members (ipynb-text--draft-members draft))
+              (`(,source . ,embedded) (funcall (if (eq (ipynb-text--draft-type draft) 'markdown)
+                                                   #'ipynb-convert--org-unembed
+                                                 #'list)
+                                               (ipynb-text--draft-source draft))))
     (ipynb-convert--part-create
-     :draft draft
+     :draft draft :source source :embedded embedded
      :layout (ipynb-convert--org-checked-layout
               (or (ipynb-convert--org-member members "metadata" ipynb-convert--org-key)
                   (cdr (assoc ipynb-convert--org-key (ipynb-text--draft-metadata draft)))))

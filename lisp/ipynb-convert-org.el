@@ -82,7 +82,7 @@ LAYOUT is a list of members."
   (let* ((source (ipynb-convert--apply-patch text (ipynb-convert--org-group-blocks text pieces)
                                              (ipynb-convert--org-field record "patch" #'consp)))
          (org (substring text (ipynb-convert--piece-start (car pieces)) end)))
-    (cons source
+    (cons (ipynb-convert--org-embed source (ipynb-convert--org-field record "embedded" #'consp))
           (ipynb-convert--org-members
            "title" (string-prefix-p "#+title:" org t)
            "patch" (ipynb-convert--make-patch source (ipynb-convert--markdown-blocks source) org

@@ -110,6 +110,9 @@ TOP, BELOW and STEM are as `ipynb-convert--name-stem' gives them."
                (user-error "%s is the notebook itself" text))
              (when (eq (ipynb-convert--file-format text) 'ipynb)
                (user-error "%s is no text" text))
+             ;; A merge of cells would lose its drawers, and its images are further files.
+             (when (eq (ipynb-convert--file-format text) 'org)
+               (user-error "%s is Org, which can be converted but not paired" text))
              collect (cons text (and (not (equal name ""))
                                      (ipynb-convert--named-format text name))))))
 

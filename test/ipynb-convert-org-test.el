@@ -260,6 +260,20 @@ Some **bold** and `verbatim` words, a_name, and [a link](https://example.org/a).
       (ipynb-test-says "private.png is missing" (ipynb-org-test-fresh "a.org"))
       (should-not (string-search "attachments" (ipynb-test-bytes "b.ipynb"))))))
 
+(ert-deftest ipynb-convert-org-takes-data-in-sources ()
+  (ipynb-test-in-folder
+    (let* ((data (make-string 400000 ?A))
+           (url (concat "data:image/png;base64," data))
+           (text (ipynb-org-test-write `(markdown ,(format "![a](%s)\n\n<img src=\"%s\">" url url))
+                                       `(markdown ,(concat "a $" data)) (format "b = '%s'" data))))
+      (should (equal (ipynb-org-test-parse
+                      text 'link (lambda (link)
+                                   (ipynb-test-bytes (org-element-property :path link))))
+                     (list (base64-decode-string data))))
+      (should-not (string-search "base64" text))
+      (ipynb-org-test-fresh "a.org")
+      (should (equal (ipynb-org-test-whole "b.ipynb") (ipynb-org-test-whole "a.ipynb"))))))
+
 (ert-deftest ipynb-convert-org-runs-nothing ()
   (ipynb-test-in-folder
     (let* ((run "(write-region \"\" nil \"ran\")")
@@ -303,6 +317,10 @@ Some **bold** and `verbatim` words, a_name, and [a link](https://example.org/a).
                           '(markdown "a" (metadata (ipynb_org (patch . [1 [2]]) (version . 1))))
                           '(markdown "\\begin{x}") "\\end{x}")
     (should (equal (ipynb-org-test-fresh "a.org") '("1" "a" "\\begin{x}" "\\end{x}")))))
+
+(ert-deftest ipynb-convert-org-is-not-paired ()
+  (ipynb-test-with '("1")
+    (ipynb-test-refused "not paired" (ipynb-pair "org"))))
 
 (ert-deftest ipynb-convert-org-has-source-maps ()
   (ipynb-test-in-folder
