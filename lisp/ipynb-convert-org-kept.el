@@ -87,7 +87,8 @@
     json))
 
 (defun ipynb-convert--org-take-records (lines)
-  "Return (RECORDS . REST) for a reader's LINES.  Each record is JSON."
+  "Return (RECORDS . REST) for a reader's LINES.  Each record is JSON.
+The first is that of the notebook, or nil if there are only those of cells."
   (let (records rest)
     (cl-flet ((record-p (line) (and line (string-prefix-p "#+ipynb: {" (cdr line)))))
       (while lines
@@ -97,7 +98,9 @@
           (when (equal (cdar rest) ":IPYNB:") (pop rest))
           (when (equal (cdar lines) ":END:") (pop lines))
           (when (and (equal (cdar rest) "") (member (cdar lines) '(nil ""))) (pop rest)))))
-    (cons (nreverse records) (nreverse rest))))
+    (let ((whole (seq-find (lambda (record) (ipynb-convert--org-field record "version" #'numberp))
+                           records)))
+      (cons (and records (cons whole (nreverse (delq whole records)))) (nreverse rest)))))
 
 (provide 'ipynb-convert-org-kept)
 ;;; ipynb-convert-org-kept.el ends here

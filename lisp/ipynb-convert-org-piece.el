@@ -72,7 +72,8 @@ NAME is that of a language, or nil if they are for all."
                      (concat key " " value)))
              (case-fold-search t))
         (and line (string-match "\\`header-args\\(?::\\([^ ]+?\\)\\)?\\+? +\\(.*\\)" line)
-             (cons (match-string 1 line) (match-string 2 line)))))))
+             (cons (pcase (match-string 1 line) ((or "C+" "c+") "C++") (name name))
+                   (match-string 2 line)))))))
 
 (defun ipynb-convert--org-kernel (tree blocks)
   "Return (LANGUAGE . KERNEL) for TREE, which has the source BLOCKS.

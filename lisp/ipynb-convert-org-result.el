@@ -144,7 +144,8 @@ Return nil if its file is gone."
           (when-let* ((prose (or (text "data" "text/markdown") (text "data" "text/latex"))))
             (fits (cdr (ipynb-convert--md-within (split-string prose "\n")))))
           (when-let* ((html (text "data" "text/html"))
-                      ((string-match-p "\\`\\(?:<.*>\\)?\\'" (or plain ""))))
+                      ((string-match-p "\\`\\(?:<.*>\\)?\\'" (or plain "")))
+                      ((not (string-match-p "<\\(?:script\\|iframe\\)" (downcase html)))))
             (fits (ipynb-convert--org-wrap
                    "export" "html"
                    (split-string (replace-regexp-in-string "[\r\0]" "" html) "\n"))))

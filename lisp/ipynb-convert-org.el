@@ -13,6 +13,7 @@
 ;;   patch     what a translation of prose would lose
 ;;   inline    from a paragraph of Markdown to Org
 ;;   prose     from the blocks of Markdown to Org
+;;   object    from a paragraph of Org to Markdown
 ;;   markdown  from Org's prose to Markdown
 ;;   piece     where the cells of an Org file are
 ;;   result    outputs and attachments

@@ -196,6 +196,7 @@ Some **bold** and `verbatim` words, a_name, and [a link](https://example.org/a).
                      ("#+begin_src R\n#+end_src\n#+begin_src jupyter-julia :kernel j\n#+end_src"
                       "julia" "j")
                      ("* A\n:PROPERTIES:\n:header-args:R: :kernel ir\n:END:\n" "r" "ir")
+                     ("#+property: header-args:C++ :kernel x\n" "c++" "x")
                      ("Only prose.\r\n\r\n* Here\r\n" "python") ("\ufeff* A" "python")
                      ("#+begin_src python\nnever closed\n" "python") ("" "python")))
       (ipynb-test-write "a.org" text)
@@ -237,6 +238,8 @@ Some **bold** and `verbatim` words, a_name, and [a link](https://example.org/a).
                                            ((data . ,bundle) (metadata)
                                             (output_type . "display_data"))
                                            ((data (text/latex . "$x$")) (metadata)
+                                            (output_type . "display_data"))
+                                           ((data (text/html . "<script>1</script>")) (metadata)
                                             (output_type . "display_data"))
                                            ((ename . "E") (evalue . "v") (output_type . "error")
                                             (traceback . ["one" "two"]))]))))
@@ -317,6 +320,19 @@ Some **bold** and `verbatim` words, a_name, and [a link](https://example.org/a).
                           '(markdown "a" (metadata (ipynb_org (patch . [1 [2]]) (version . 1))))
                           '(markdown "\\begin{x}") "\\end{x}")
     (should (equal (ipynb-org-test-fresh "a.org") '("1" "a" "\\begin{x}" "\\end{x}")))))
+
+(ert-deftest ipynb-convert-org-reads-version-1 ()
+  (ipynb-test-in-folder
+    (ipynb-convert (ipynb-test-file "fixtures/org/version-1.ipynb") "a.org")
+    (should (equal (ipynb-test-bytes "a.org")
+                   (ipynb-test-bytes (ipynb-test-file "fixtures/org/analysis.org"))))
+    (copy-file (ipynb-test-file "fixtures/org/version-1.org") "a.org" t)
+    (should (equal (ipynb-test-cells-of "a.org")
+                   '(("markdown" "Top\n===\n\n* _one_\n\n## Sub\n") ("code" "a = 1" "first"))))
+    (ipynb-test-write "a.org" (replace-regexp-in-string ".*\"version\".*\n" ""
+                                                        (ipynb-org-test-text "a.org")))
+    (should (equal (ipynb-org-test-fresh "a.org") '("# Top\n\n- *one*" "## Sub" "a = 1")))
+    (should-not (string-search "first" (ipynb-test-bytes "b.ipynb")))))
 
 (ert-deftest ipynb-convert-org-is-not-paired ()
   (ipynb-test-with '("1")
