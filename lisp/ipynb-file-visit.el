@@ -86,6 +86,7 @@ write the markers of a notebook's buffer."
       (`(,_ ,file ,visit . ,_)
        (or (when (and visit (not (eq coding-system-for-read 'no-conversion)))
              (ipynb-file--check-size file)
+             (ipynb-file--collect-later)
              (ipynb-file--read-directly file))
            (apply operation arguments)))
       (_ (apply operation arguments)))))

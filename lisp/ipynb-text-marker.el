@@ -42,7 +42,8 @@
 The cell lies from START to END in STRING or the buffer, with its
 source from SOURCE-START to SOURCE-END."
   (let* ((id (ipynb-text--notebook-id ipynb-text--notebook))
-         (marker `(ipynb-text--marker ,id ,@ipynb-text--marker-properties)))
+         ;; Jit-lock would otherwise add this, to each stretch in turn.
+         (marker `(fontified nil ipynb-text--marker ,id ,@ipynb-text--marker-properties)))
     (set-text-properties start (1- source-start) `(front-sticky (read-only) ,@marker) string)
     (set-text-properties (1- source-start) source-start
                          (if locked

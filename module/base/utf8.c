@@ -59,6 +59,11 @@ size_t utf8_ascii_prefix(Span text) {
 size_t utf8_valid_prefix(Span text) {
   Span rest = text;
   while ((rest = span_from(rest, utf8_ascii_prefix(rest))).size) {
+    // Markers are long runs of three bytes that start so.
+    while (rest.size > 3 && rest.data[0] == '\xEF' &&
+           utf8_is_continuation(rest.data[1]) &&
+           utf8_is_continuation(rest.data[2]))
+      rest = span_from(rest, 3);
     size_t before = text.size - rest.size;
     uint32_t code = utf8_take(&rest, TEXT_BYTES);
     if (is_raw_byte(code) || is_surrogate(code))

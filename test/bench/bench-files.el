@@ -34,14 +34,54 @@
 
 (defun ipynb-bench-opening ()
   "Measure opening."
-  (pcase-dolist (`(,name ,target ,count) '(("big" 0.5 7) ("many" 2 21)))
+  (pcase-dolist (`(,name ,target ,count) '(("big" 0.25 11) ("many" 1 21)))
     (ipynb-bench-pair (concat "open " name) "read and parse" target count
                       (lambda () (ipynb-bench-open name)) (lambda () (ipynb-bench-parse name))))
+  (ipynb-bench-pair "open many, and collect" "read and parse" nil 11
+                    (lambda ()
+                      (prog1 (ipynb-bench-time (find-file "many.ipynb") (redisplay t)
+                                               (garbage-collect))
+                        (ipynb-bench-close)))
+                    (lambda () (ipynb-bench-parse "many")))
   (ipynb-bench-pair "open many" "jupytext's conversion" nil 3 (lambda () (ipynb-bench-open "many"))
                     (lambda () (ipynb-bench-time
                                  (cl-assert (zerop (call-process "jupytext" nil nil nil "--to"
                                                                  "py:percent" "-o" "peer.py"
                                                                  "many.ipynb")))))))
+
+(defun ipynb-bench-first-visit (file)
+  "Return the time that a new Emacs, with our autoloads, takes to show FILE."
+  (let ((form `(run-at-time
+                0.3 nil (lambda ()
+                          (redisplay t)
+                          (let ((start (float-time)))
+                            (find-file ,file)
+                            (redisplay t)
+                            (write-region (format "%s %s" (- (float-time) start) major-mode) nil
+                                          "first-visit")
+                            (kill-emacs))))))
+    (call-process (expand-file-name invocation-name invocation-directory) nil nil nil "-Q" "-g"
+                  "100x50" "-L" ipynb-module--lisp-directory "--eval"
+                  "(setq native-comp-jit-compilation nil vc-handled-backends nil)"
+                  "-l" (expand-file-name "autoloads") "--eval" (prin1-to-string form))
+    (pcase-let ((`(,time ,mode) (split-string (ipynb-text--file-bytes "first-visit"))))
+      (delete-file "first-visit")
+      (cl-assert (member mode '("ipynb-mode" "python-mode")))
+      (string-to-number time))))
+
+(defun ipynb-bench-first ()
+  "Measure the first notebook of an Emacs beside its first Python file."
+  (let ((autoloads (expand-file-name "autoloads.el" ipynb-module--lisp-directory)))
+    (loaddefs-generate ipynb-module--lisp-directory autoloads)
+    (rename-file autoloads "autoloads.el" t))
+  (ipynb-bench-with "small"
+    (write-region (mapconcat #'ipynb-text--source
+                             (seq-filter #'ipynb-text--code-p (ipynb-text--cells))
+                             "\n\n\n")
+                  nil "first.py" nil 'silent))
+  (ipynb-bench-pair "first notebook" "first Python file" 2 9
+                    (lambda () (ipynb-bench-first-visit "small.ipynb"))
+                    (lambda () (ipynb-bench-first-visit "first.py"))))
 
 (defun ipynb-bench-merging ()
   "Measure a merge, as git runs it."
@@ -94,6 +134,7 @@
 
 (ipynb-bench-add #'ipynb-bench-memory
                  #'ipynb-bench-opening
+                 #'ipynb-bench-first
                  #'ipynb-bench-saving
                  #'ipynb-bench-merging
                  #'ipynb-bench-scaling)

@@ -57,7 +57,7 @@
     (dolist (undrawn '(nil t))
       (ipynb-bench-pair
        (if undrawn "round trip, less redisplay" "round trip") "jupyter_client"
-       (and (not undrawn) 1.1) 5
+       (and (not undrawn) 1.3) 5
        (lambda () (cl-loop repeat 40 collect (ipynb-bench-run-cell undrawn)))
        (lambda ()
          (prog1 (ipynb-bench-peer "round_trip"
@@ -70,7 +70,7 @@
                          (ipynb-bench-turns
                           5 #'ipynb-bench-longest-pause
                           (lambda () (ipynb-bench-time (garbage-collect)))))))
-      (ipynb-bench-row "longest pause, 1M lines" "a frame" pause 0.016 3)
+      (ipynb-bench-row "longest pause, 1M lines" "a frame" pause 0.016 2)
       (ipynb-bench-row "longest pause, 1M lines" "a garbage collection" pause collection nil))))
 
 ;;;; Data

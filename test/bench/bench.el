@@ -46,12 +46,17 @@ They are seconds, unless UNIT is given."
      (redisplay t)
      (float-time (time-since start))))
 
+(defun ipynb-bench-settle ()
+  "Wait until garbage is collected as usual again, and collect it."
+  (while (eql gc-cons-threshold ipynb-file--opening-threshold) (accept-process-output nil 0.01))
+  (garbage-collect))
+
 (defun ipynb-bench-turns (count &rest functions)
   "Call FUNCTIONS in turn COUNT times; return for each the samples that it gave."
   (let ((samples (make-list (length functions) nil)))
     (dotimes (_ count samples)
       (setq samples (cl-mapcar (lambda (function old)
-                                 (garbage-collect)
+                                 (ipynb-bench-settle)
                                  (append (ensure-list (funcall function)) old))
                                functions samples)))))
 
@@ -88,6 +93,7 @@ They are seconds, unless UNIT is given."
      (ipynb-goto-cell (+ 2 (* 3 (/ (ipynb-cell-count) 6))))
      (end-of-line 3)
      (redisplay t)
+     (ipynb-bench-settle)
      (unwind-protect (save-current-buffer ,@body)
        (with-current-buffer (get-file-buffer file) (ipynb-bench-close))
        (delete-file file))))
@@ -111,6 +117,7 @@ They are seconds, unless UNIT is given."
            (blink-cursor-mode -1)
            ;; This loads the libraries and the fonts.
            (ipynb-bench-with "small" (ipynb-bench-save))
+           (ipynb-bench-settle)
            (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median"
                             "beside" "median")
            (dolist (file (directory-files "." t "\\`bench-.*\\.elc\\'")) (load file nil t))
