@@ -1,4 +1,4 @@
-;;; ipynb-file-visit.el --- Reading the file of a notebook that is being visited  -*- lexical-binding: t -*-
+;;; ipynb-file-visit.el --- Reading a notebook that is being visited  -*- lexical-binding: t -*-
 
 ;; SPDX-License-Identifier: GPL-3.0-or-later
 
@@ -15,6 +15,7 @@
 (require 'ipynb-file-write)
 (require 'ipynb-module)
 (require 'ipynb-module-build)
+(require 'ipynb-text-garbage)
 
 (defun ipynb-file--check-size (file)
   "Refuse if FILE is too large to be a notebook."
@@ -86,7 +87,7 @@ write the markers of a notebook's buffer."
       (`(,_ ,file ,visit . ,_)
        (or (when (and visit (not (eq coding-system-for-read 'no-conversion)))
              (ipynb-file--check-size file)
-             (ipynb-file--collect-later)
+             (ipynb-text--collect-later)
              (ipynb-file--read-directly file))
            (apply operation arguments)))
       (_ (apply operation arguments)))))

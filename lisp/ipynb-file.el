@@ -117,22 +117,6 @@ If there can be none, refuse with the reason."
 
 ;;;; Showing a store
 
-(defconst ipynb-file--opening-threshold (+ (* 24 1024 1024) 1)
-  "The least value of `gc-cons-threshold' while a notebook opens.")
-
-(defun ipynb-file--collect-later ()
-  "Put off collecting garbage until the notebook that is opening is shown.
-Nearly all that opening allocates stays, so collecting would be in vain."
-  (let ((threshold (default-toplevel-value 'gc-cons-threshold)))
-    (when (and (not noninteractive) (< threshold ipynb-file--opening-threshold))
-      (set-default-toplevel-value 'gc-cons-threshold ipynb-file--opening-threshold)
-      (run-at-time 0.2 nil #'ipynb-file--collect-again threshold))))
-
-(defun ipynb-file--collect-again (threshold)
-  "Give `gc-cons-threshold' its THRESHOLD back, unless another has set it since."
-  (when (eql (default-toplevel-value 'gc-cons-threshold) ipynb-file--opening-threshold)
-    (set-default-toplevel-value 'gc-cons-threshold threshold)))
-
 (defun ipynb-file--swap-text (text &optional prepare)
   "Put TEXT, the same notebook in another form, in place of the buffer's.
 The function PREPARE gets the size of the old text, which TEXT then still

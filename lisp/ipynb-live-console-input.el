@@ -45,7 +45,7 @@
 
 (defun ipynb-live--console-check-text (text)
   "Refuse unless a kernel can be sent TEXT."
-  (when (string-match-p ipynb-text--not-unicode-regexp text)
+  (unless (ipynb-text--unicode-p text)
     (user-error "The input holds bytes that are not Unicode text")))
 
 ;;;; Sending

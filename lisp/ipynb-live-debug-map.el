@@ -65,7 +65,7 @@ Only while it is debugged does IPython count the blank lines at the top."
               (cl-loop for cell in (ipynb-text--cells)
                        for source = (and (ipynb-text--code-p cell) (ipynb-text--source cell))
                        when (and source
-                                 (not (string-match-p ipynb-text--not-unicode-regexp source)))
+                                 (ipynb-text--unicode-p source))
                        collect (ipynb-live--debug-version-create
                                 :notebook notebook :handle (ipynb-text--cell-handle cell)
                                 :source source))))

@@ -80,7 +80,7 @@ A kernel answers in order, so they are there before a later request ends."
   (let* ((table (ipynb-run--ledger-facts (ipynb-run--ledger-of kernel)))
          (new (cl-loop for source in sources
                        unless (or (gethash source table)
-                                  (string-match-p ipynb-text--not-unicode-regexp source))
+                                  (not (ipynb-text--unicode-p source)))
                        collect (progn (puthash source 'asked table) source))))
     (if (not (or new (and then (seq-some (lambda (source) (eq (gethash source table) 'asked))
                                          sources))))

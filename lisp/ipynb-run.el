@@ -27,6 +27,7 @@
 (require 'ipynb-run-record)
 (require 'ipynb-run-session)
 (require 'ipynb-text)
+(require 'ipynb-text-garbage)
 
 (autoload 'ipynb-run--learn-queue "ipynb-run-stale")
 (autoload 'ipynb-run--renew-causes "ipynb-run-stale")
@@ -128,6 +129,7 @@ That is the run that made the result, or nil.")
   "Show the outputs that KERNEL has changed, now or in a moment."
   (when (and (not (alist-get 'redraw (ipynb-kernel--timers kernel)))
              (ipynb-run--show-outputs kernel))
+    (ipynb-text--collect-later)
     (ipynb-kernel--later kernel 'redraw ipynb-run--redraw-interval
                          #'ipynb-run--show-outputs-paced)))
 

@@ -11,31 +11,27 @@
 ;;
 ;; Offers to other families, each after "ipynb-text--":
 ;;
-;;   ?.el
-;;     marker
-;;   ipynb-text.el
-;;     cell cell-at cell-buffer-hook cell-changed cell-changed-functions cells
-;;     cells-replaced-hook check-unicode code-p collapsed-p common-ends current
-;;     definitions-function escape file-bytes find-cell free id in-each-buffer
-;;     in-source-p index json loaded-hook mark-modified marker-regexp metadata
-;;     metadata-changed-hook name not-unicode-regexp notebook notebook-shown-p
-;;     nth-cell one-line own-buffer-p pending-run read-json-file replace-text
-;;     rewrite-text run running-p source store store-changed store-changed-hook
-;;     string-or-nil tags this-cell trim-edit unescape whole-text with-notebook
-;;     page-format page-function
-;;   ipynb-text-confine.el
-;;     clamp confined edge edit-as-file file-end parts past-source within-file
-;;   ipynb-text-marker.el
-;;     cell-text filter-substring locked-p looks-like-json-p marker-copied
-;;     marker-refusal marker-setup markers mend owner owners protect-cell
-;;     restructured-hook restructuring strip-markers
-;;   ipynb-text-match.el
-;;     draft in-order match-drafts same-source-key sketch
-;;   ipynb-text-merge.el
-;;     conflict hunks merge
-;;   ipynb-text-place.el
-;;     enter entered-hook format-location go-to-spot hidden-p line-position
-;;     location-regexp matched-spot place position return-to spot spot-position
+;;   ipynb-text.el  cell cell-at cell-buffer-hook cell-changed
+;;       cell-changed-functions cells cells-replaced-hook check-unicode code-p
+;;       collapsed-p common-ends current definitions-function escape file-bytes
+;;       find-cell free id in-each-buffer in-source-p index json loaded-hook
+;;       mark-modified marker marker-regexp metadata metadata-changed-hook name
+;;       not-unicode-regexp notebook notebook-shown-p nth-cell one-line
+;;       own-buffer-p page-format page-function pending-run read-json-file
+;;       replace-text rewrite-text run running-p source store store-changed
+;;       store-changed-hook string-or-nil tags this-cell trim-edit unescape
+;;       unicode-p whole-text with-notebook
+;;   ipynb-text-confine.el  clamp confined edge edit-as-file file-end parts
+;;       past-source within-file
+;;   ipynb-text-garbage.el  collect-later
+;;   ipynb-text-marker.el  cell-text filter-substring locked-p looks-like-json-p
+;;       marker-copied marker-refusal marker-setup markers mend owner owners
+;;       protect-cell restructured-hook restructuring strip-markers
+;;   ipynb-text-match.el  draft in-order match-drafts same-source-key sketch
+;;   ipynb-text-merge.el  conflict hunks merge
+;;   ipynb-text-place.el  enter entered-hook format-location go-to-spot hidden-p
+;;       line-position location-regexp matched-spot place position return-to
+;;       spot spot-position
 
 ;;; Code:
 
@@ -384,9 +380,14 @@ The file's word holds until the cell is run or toggled."
         (run-hook-with-args 'ipynb-text--cell-changed-functions handle))
     (cl-pushnew handle (ipynb-text--notebook-news notebook))))
 
+(defun ipynb-text--unicode-p (text)
+  "Whether TEXT can be given to other programs."
+  ;; With case folded, compiling so wide a range takes most of a millisecond.
+  (let ((case-fold-search nil)) (not (string-match-p ipynb-text--not-unicode-regexp text))))
+
 (defun ipynb-text--check-unicode (number source)
   "Refuse unless SOURCE, of the cell with NUMBER, can be given to other programs."
-  (when (string-match-p ipynb-text--not-unicode-regexp source)
+  (unless (ipynb-text--unicode-p source)
     (user-error "Cell %d holds bytes that are not Unicode text" number)))
 
 (defvar ipynb-text--store-changed-hook nil

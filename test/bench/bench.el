@@ -48,7 +48,7 @@ They are seconds, unless UNIT is given."
 
 (defun ipynb-bench-settle ()
   "Wait until garbage is collected as usual again, and collect it."
-  (while (eql gc-cons-threshold ipynb-file--opening-threshold) (accept-process-output nil 0.01))
+  (while (eql gc-cons-threshold ipynb-text--busy-threshold) (accept-process-output nil 0.01))
   (garbage-collect))
 
 (defun ipynb-bench-turns (count &rest functions)
