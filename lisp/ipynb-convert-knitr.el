@@ -45,16 +45,21 @@
         ((rx bos "c(" (let inside (* nonl)) ")" eos)
          (let ((items (mapcar #'ipynb-convert--r-tree (ipynb-convert--split-arguments inside))))
            (and (not (seq-some #'ipynb-convert--r-code items)) (vconcat items))))
-        ((rx bos (any "\"{0-9-"))
+        ;; Jupytext writes an object as Python prints it.
+        ((rx bos "{" (* nonl) "}" eos)
+         (ignore-error ipynb-syntax-error
+           (ipynb-convert--text-tree
+            (replace-regexp-in-string "\\(': \\)None\\([,}]\\)" "\\1null\\2" text))))
+        ((rx bos (any "\"0-9-"))
          (and (ipynb-convert--json-value text) (ipynb-convert--text-tree text))))
-      (concat "#R_CODE#" text)))
+      (and (not (equal text "{}")) (concat "#R_CODE#" text))))
 
 (defun ipynb-convert--r-code (tree)
   "Return the code that TREE stands for, if only R could compute it."
   (and (stringp tree) (string-match "\\`#R_CODE#\\(.+\\)\\'" tree) (match-string 1 tree)))
 
 (defun ipynb-convert--r-text (tree)
-  "Return TREE as a value in R.  An object stays JSON, as in jupytext."
+  "Return TREE as a value in R.  An object stays JSON."
   (cond ((memq tree '(true false)) (upcase (symbol-name tree)))
         ((vectorp tree) (format "c(%s)" (mapconcat #'ipynb-convert--r-text tree ", ")))
         ((ipynb-convert--r-code tree))
@@ -88,7 +93,7 @@
       (remq nil `(,label ,(ipynb-convert--chunk-options draft)
                   ,@(cl-loop for (key . json) in (ipynb-convert--written-metadata
                                                   (ipynb-text--draft-metadata draft))
-                             when (and (string-match-p "\\`[[:alpha:]][[:alnum:]_.-]*\\'" key)
+                             when (and (string-match-p "\\`[[:alnum:]_.@/-]+\\'" key)
                                        (not (member key `("tags" "chunk_options"
                                                           ,(and label "name")))))
                              collect (option key (ipynb-convert--text-tree json)))

@@ -110,8 +110,7 @@ END matches its closing mark; if it is nil, a blank line ends it."
                (lines (ipynb-convert--draft-text-lines draft))
                (bare (list nil (if (eq (ipynb-text--draft-type draft) 'code)
                                    (ipynb-convert--comment-magics script lines)
-                                 (mapcar (apply-partially #'ipynb-convert--comment comment)
-                                         lines)))))
+                                 (ipynb-convert--commented-lines script draft)))))
     (cl-flet ((survives-p (text)
                 (ipynb-convert--survives-p
                  draft text (apply-partially #'ipynb-convert--read-light script) '("x"))))

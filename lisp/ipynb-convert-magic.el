@@ -86,6 +86,17 @@ EDIT gets the comment sign, and the line less its indentation."
   (if (ipynb-convert--script-live-magics script) lines
     (ipynb-convert--edit-magics script #'ipynb-convert--uncomment lines)))
 
+(defun ipynb-convert--edit-prose-magics (script edit lines)
+  "Return LINES of prose, with EDIT applied as to magics if SCRIPT is light.
+There a comment that looks like a magic would make its paragraph code."
+  (if (or (not (eq (ipynb-convert--script-format script) 'light))
+          (ipynb-convert--script-live-magics script))
+      lines
+    (ipynb-convert--edit-magics
+     script (lambda (comment line)
+              (if (string-match-p "\\? *\\'" line) line (funcall edit comment line)))
+     lines)))
+
 (defun ipynb-convert--bare-magic-p (script lines)
   "Whether LINES of SCRIPT's code have a magic that is no comment."
   (catch 'found

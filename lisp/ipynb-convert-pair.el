@@ -60,18 +60,17 @@ Return the list of its other values.  With QUIET, do not repeat a report."
 
 ;;;; Taking up
 
-(defun ipynb-convert--first-base (partner text theirs)
-  "Return the base for PARTNER, which has none.  It has TEXT, the script THEIRS.
-Unless the notebook's file is clearly the newer, the text came from that."
+(defun ipynb-convert--first-base (partner theirs)
+  "Return the script that THEIRS came from, for a PARTNER without a base; or nil.
+That is the notebook's file, unless that is clearly the newer."
   (let* ((ours (car (ipynb-convert--stamp buffer-file-name)))
          (time (car (ipynb-convert--stamp (ipynb-convert--partner-file partner))))
-         (saved (if (and ours (buffer-modified-p))
-                    (ipynb-file--with-file buffer-file-name
-                      (ipynb-convert--own-text partner theirs))
-                  (ipynb-convert--own-text partner theirs))))
-    (cond ((ipynb-convert--same-cells-p (ipynb-convert--text-script partner saved) theirs
-                                        #'string-trim)
-           text)
+         (text (if (and ours (buffer-modified-p))
+                   (ipynb-file--with-file buffer-file-name (ipynb-convert--own-text partner theirs))
+                 (ipynb-convert--own-text partner theirs)))
+         (saved (ipynb-convert--forgive-omissions (ipynb-convert--text-script partner text)
+                                                  theirs)))
+    (cond ((ipynb-convert--same-cells-p saved theirs) nil)
           ;; A checkout writes both within a moment, in any order.
           ((and ours (time-less-p ours (time-add time 1))) saved)
           (t (setf (ipynb-convert--partner-unseen partner) t)
@@ -79,7 +78,7 @@ Unless the notebook's file is clearly the newer, the text came from that."
                       (ipynb-convert--partner-name partner)
                       (substitute-command-keys
                        "\\[universal-argument] \\[ipynb-sync-pair] takes its cells"))
-             text))))
+             nil))))
 
 (defun ipynb-convert--take-up (partner &optional whole)
   "Merge PARTNER's edits into the notebook, or take it WHOLE.
@@ -90,22 +89,24 @@ Return how many conflicts there are, or nil if it has no edits."
                                 (ipynb-convert--partner-text partner))))
               ((or whole (not (equal text (ipynb-convert--partner-base partner))))))
     (let* ((theirs (ipynb-convert--text-script partner text))
-           (own (ipynb-convert--own-text partner theirs))
-           (base (cond (whole own)
-                       ((ipynb-convert--partner-base partner))
-                       (t (ipynb-convert--first-base partner text theirs))))
+           (base (if-let* ((known (if whole (ipynb-convert--own-text partner theirs)
+                                    (ipynb-convert--partner-base partner))))
+                     (ipynb-convert--text-script partner known)
+                   (ipynb-convert--first-base partner theirs)))
            (state (list (buffer-chars-modified-tick)
                         (ipynb-text--notebook-revision ipynb-text--notebook)))
            merger)
-      (unless (equal base text)
+      (when base
         (when (or buffer-read-only (not (verify-visited-file-modtime)))
           (setf (ipynb-convert--partner-stamp partner) nil)
           (user-error "%s has edits, but the notebook %s" (ipynb-convert--partner-name partner)
                       (if buffer-read-only "is read-only" "has changed on disk")))
         (unless (ipynb-convert--script-drafts theirs)
           (user-error "%s has no cells" (ipynb-convert--partner-name partner)))
-        (setq merger (ipynb-convert--merge-in (ipynb-convert--text-script partner base)
-                                              (ipynb-convert--text-script partner own) theirs)))
+        (setq merger (ipynb-convert--merge-in
+                      base
+                      (ipynb-convert--text-script partner (ipynb-convert--own-text partner theirs))
+                      theirs)))
       (setf (ipynb-convert--partner-base partner) text)
       (when whole (setf (ipynb-convert--partner-unseen partner) nil))
       (unless (buffer-modified-p) (ipynb-convert--keep-partner partner))

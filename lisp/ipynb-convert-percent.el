@@ -65,9 +65,9 @@
 
 (defun ipynb-convert--read-pairs (text)
   "Return the alist for TEXT, a series of KEY=JSON; or nil if it is not one."
-  (when (string-match "\\` *\\([[:alnum:]_.-]+\\)=" text)
+  (when (string-match "\\` *\\([[:alnum:]_.@/-]+\\)=" text)
     (cl-loop with key = (match-string 1 text) and start = (match-end 0)
-             for end = (string-match-p " +[[:alnum:]_.-]+=\\|\\'" text (if end (1+ end) start))
+             for end = (string-match-p " +[[:alnum:]_.@/-]+=\\|\\'" text (if end (1+ end) start))
              for json = (substring text start end)
              when (ignore-error ipynb-module-error (ipynb-module--json-get json nil 'raw))
              return (let ((rest (ipynb-convert--read-pairs (substring text end))))
@@ -76,7 +76,8 @@
 
 (defun ipynb-convert--read-options (text)
   "Return the metadata for TEXT, the options of a mark.  It may hold a cell_type."
-  (let* ((start (string-match-p "[[:alnum:]_.-]+=\\|{" text))
+  (let* ((text (string-trim-right text))
+         (start (string-match-p "[[:alnum:]_.@/-]+=\\|{" text))
          (rest (and start (substring text start)))
          (pairs (if (and rest (string-prefix-p "{" rest))
                     (ignore-error ipynb-module-error
@@ -144,7 +145,9 @@ PyCharm once wrote none, and then a sign is that of a heading."
              (cl-loop for (_ . text) in lines
                       thereis (not (or (string-blank-p text) (string-prefix-p comment text)))))
         (ipynb-convert--trim-lines lines)
-      (ipynb-convert--uncomment-lines comment lines))))
+      (ipynb-convert--edit-lines
+       (apply-partially #'ipynb-convert--edit-prose-magics script #'ipynb-convert--uncomment)
+       (ipynb-convert--uncomment-lines comment lines)))))
 
 (defun ipynb-convert--percent-draft (script type options lines &optional marks)
   "Return the draft of TYPE, with OPTIONS, for the LINES of a cell in SCRIPT.
@@ -204,7 +207,7 @@ If TITLED, the first word is its title, or nil where that must have its key."
     `(,@(and titled (list (and bare title)))
       ,@(cl-loop for (key . json) in (ipynb-convert--written-metadata
                                       (ipynb-text--draft-metadata draft))
-                 when (and (string-match-p "\\`[[:alnum:]_.-]+\\'" key)
+                 when (and (string-match-p "\\`[[:alnum:]_.@/-]+\\'" key)
                            (not (and bare (equal key "title"))))
                  collect (concat key "=" json)))))
 
@@ -228,13 +231,20 @@ OPTION holds the magic's arguments, or is nil."
             (when-let* ((arguments (match-string 2 source)))
               (concat "magic_args=" (ipynb-convert--quoted arguments)))))))
 
+(defun ipynb-convert--commented-lines (script draft)
+  "Return the lines of DRAFT as comments in SCRIPT."
+  (let ((lines (ipynb-convert--draft-text-lines draft)))
+    (mapcar (apply-partially #'ipynb-convert--comment (ipynb-convert--script-comment script))
+            (if (eq (ipynb-text--draft-type draft) 'code) lines
+              (ipynb-convert--edit-prose-magics script #'ipynb-convert--comment lines)))))
+
 (defun ipynb-convert--write-marked (script draft marks frame survives)
   "Return the plainest text of DRAFT in SCRIPT that passes the function SURVIVES.
 FRAME makes a text of a body and a list of options.  MARKS matches the
 lines that would end a cell, and those that are escaped already."
   (let* ((comment (ipynb-convert--script-comment script))
          (lines (ipynb-convert--draft-text-lines draft))
-         (commented (mapcar (apply-partially #'ipynb-convert--comment comment) lines))
+         (commented (ipynb-convert--commented-lines script draft))
          (code (eq (ipynb-text--draft-type draft) 'code))
          (plain (if code (ipynb-convert--comment-magics script lines) commented))
          (magic (and (not (ipynb-convert--script-live-magics script))

@@ -56,13 +56,16 @@
     over))
 
 (defun ipynb-convert--apply-filters (script)
-  "Take from SCRIPT the metadata that its settings keep out of a paired text."
+  "Take from SCRIPT the metadata that jupytext keeps out of a paired text."
   (let ((cells (ipynb-convert--filter script "cell_metadata_filter"))
         (notebook (ipynb-convert--filter script "notebook_metadata_filter")))
     (dolist (draft (ipynb-convert--script-drafts script))
       (cl-callf2 seq-filter
-          (lambda (pair) (if (member "-all" cells) (member (car pair) cells)
-                           (not (member (concat "-" (car pair)) cells))))
+          (lambda (pair)
+            (and (string-match-p "\\`[[:alnum:]_.@/-]+\\'" (car pair))
+                 (not (equal pair '("tags" . "[]")))
+                 (if (member "-all" cells) (member (car pair) cells)
+                   (not (member (concat "-" (car pair)) cells)))))
           (ipynb-text--draft-metadata draft)))
     (setf (ipynb-convert--script-headless script) (equal notebook '("-all")))
     (dolist (name (append (and (member "-all" notebook) (cdr notebook)
@@ -73,6 +76,31 @@
         (cl-callf ipynb-convert--tree-with (ipynb-convert--script-metadata script)
           (split-string (substring name 1) "\\.") nil)))))
 
+(defun ipynb-convert--follow-spelling (draft model)
+  "Spell as the draft MODEL does all that DRAFT has in common with it.
+Other tools drop and add blank lines around a source, and order keys anew."
+  (cl-flet ((core (draft) (string-trim (ipynb-text--draft-source draft) "\n+"))
+            (tree (pair) (ipynb-convert--tree-sorted (ipynb-convert--text-tree (cdr pair)))))
+    (when (equal (core draft) (core model))
+      (setf (ipynb-text--draft-source draft) (ipynb-text--draft-source model)))
+    (let ((own (ipynb-text--draft-metadata draft))
+          (other (ipynb-text--draft-metadata model)))
+      (unless (equal own other)
+        (setf (ipynb-text--draft-metadata draft)
+              (nconc (cl-loop for pair in other for mine = (assoc (car pair) own)
+                              when mine collect (if (equal (tree mine) (tree pair)) pair mine))
+                     (seq-remove (lambda (pair) (assoc (car pair) other)) own)))))))
+
+(defun ipynb-convert--pair-drafts (script models function)
+  "Call FUNCTION with each draft of SCRIPT, and its like in MODELS or nil.
+MODELS is a script too.  A draft that has a model is spelled like it."
+  (let ((all (vconcat (ipynb-convert--script-drafts models))))
+    (cl-loop for draft in (ipynb-convert--script-drafts script)
+             for index across (ipynb-text--match-drafts all (ipynb-convert--script-drafts script))
+             for model = (and index (aref all index))
+             do (when model (ipynb-convert--follow-spelling draft model))
+             (funcall function draft model))))
+
 (defun ipynb-convert--own-text (partner present)
   "Return the current notebook as text for PARTNER, whose script is PRESENT or nil."
   (let* ((file (ipynb-convert--partner-file partner))
@@ -80,54 +108,69 @@
          (format (or (ipynb-convert--partner-format partner)
                      (and present (ipynb-convert--script-format present))
                      (ipynb-convert--output-format file t script))))
+    (dolist (draft (ipynb-convert--script-drafts script))
+      (setf (ipynb-text--draft-source draft)
+            (string-trim-right (string-replace "\r\n" "\n" (ipynb-text--draft-source draft))
+                               "[\r\n]+")))
     (when present
+      (ipynb-convert--pair-drafts script present #'ignore)
       (setf (ipynb-convert--script-metadata script)
             (ipynb-convert--overlay (ipynb-convert--script-metadata present)
                                     (ipynb-convert--script-metadata script)))
       (ipynb-convert--set-setting script "text_representation"
                                   (ipynb-convert--setting present "text_representation")))
     (ipynb-convert--address-script script format file)
+    (when present
+      (ipynb-convert--set-setting script "main_language"
+                                  (ipynb-convert--setting present "main_language")))
     (ipynb-convert--apply-filters script)
     (ipynb-convert--script-text script format)))
 
-(defun ipynb-convert--same-cells-p (a b &optional key)
-  "Whether the scripts A and B have the same cells, with sources compared by KEY."
+(defun ipynb-convert--same-cells-p (a b)
+  "Whether the scripts A and B have the same cells, but for space at their ends."
   (cl-flet ((cells (script)
               (mapcar (lambda (draft)
-                        (list (ipynb-text--draft-type draft)
-                              (funcall (or key #'identity) (ipynb-text--draft-source draft))
+                        (cons (ipynb-text--same-source-key draft)
                               (sort (ipynb-text--draft-metadata draft) :key #'car)))
                       (ipynb-convert--script-drafts script))))
     (equal (cells a) (cells b))))
 
 (defun ipynb-convert--updated-text (partner text present own)
   "Return TEXT, which PARTNER has as the script PRESENT, changed to say OWN."
-  (let ((patched (car (ipynb-text--merge
-                       (ipynb-convert--script-text present (ipynb-convert--script-format present))
-                       own text t))))
-    (if (or (equal patched own)
+  (let* ((base (ipynb-convert--script-text present (ipynb-convert--script-format present)))
+         (patched (if (equal base own) text (car (ipynb-text--merge base own text t)))))
+    (if (or (equal base own) (equal patched own)
             (ignore-error user-error
               (let ((got (ipynb-convert--text-script partner patched))
                     (meant (ipynb-convert--text-script partner own)))
-                (ipynb-convert--same-cells-p got meant #'string-trim-right))))
+                (ipynb-convert--same-cells-p got meant))))
         patched
       own)))
 
 ;;;; Toward the notebook
 
-(defun ipynb-convert--name-drafts (drafts models prefix)
-  "Give each of DRAFTS the id of the one among MODELS that it pairs with.
+(defun ipynb-convert--name-drafts (script models prefix)
+  "Give each draft of SCRIPT the id of its like in the script MODELS.
 The others get new ids with PREFIX."
-  (cl-loop with all = (vconcat models)
-           for draft in drafts for index across (ipynb-text--match-drafts models drafts)
-           for number from 1
-           for model = (and index (aref all index))
-           do (setf (ipynb-text--draft-id draft)
-                    (if model (ipynb-text--draft-id model) (format "%s%d" prefix number)))
-           ;; Other tools drop and add blank lines at the end of a cell.
-           (when (and model (equal (ipynb-text--same-source-key draft)
-                                   (ipynb-text--same-source-key model)))
-             (setf (ipynb-text--draft-source draft) (ipynb-text--draft-source model)))))
+  (let ((number 0))
+    (ipynb-convert--pair-drafts
+     script models (lambda (draft model)
+                     (setf (ipynb-text--draft-id draft)
+                           (if model (ipynb-text--draft-id model)
+                             (format "%s%d" prefix (cl-incf number))))))))
+
+(defun ipynb-convert--forgive-omissions (base theirs)
+  "Take from the script BASE the metadata and empty cells that THEIRS lacks.
+Another tool may never have written those."
+  (ipynb-convert--pair-drafts
+   base theirs (lambda (draft model)
+                 (cond (model (cl-callf2 seq-filter
+                                  (lambda (pair)
+                                    (assoc (car pair) (ipynb-text--draft-metadata model)))
+                                  (ipynb-text--draft-metadata draft)))
+                       ((string-blank-p (ipynb-text--draft-source draft))
+                        (cl-callf2 remq draft (ipynb-convert--script-drafts base))))))
+  base)
 
 (defun ipynb-convert--script-json (script)
   "Return a notebook with the cells of SCRIPT, as JSON in UTF-8."
@@ -193,9 +236,8 @@ Return the `ipynb-file--merger'."
              do (setf (ipynb-text--draft-id draft) (format "own%d" number))
              (puthash (ipynb-text--draft-id draft) (cons draft (and index (aref present index)))
                       cells))
-    (ipynb-convert--name-drafts (ipynb-convert--script-drafts base) drafts "base")
-    (ipynb-convert--name-drafts (ipynb-convert--script-drafts theirs)
-                                (ipynb-convert--script-drafts base) "new")
+    (ipynb-convert--name-drafts base own "base")
+    (ipynb-convert--name-drafts theirs base "new")
     (let* ((merger (apply #'ipynb-file--merge
                           (mapcar #'ipynb-convert--script-json (list base own theirs))))
            (merged (ipynb-convert--merged-drafts merger)))

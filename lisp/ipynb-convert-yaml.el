@@ -40,6 +40,14 @@
             (old (cl-substitute (cons (car path) new) old tree))
             (t (append (and (consp tree) tree) (list (cons (car path) new))))))))
 
+(defun ipynb-convert--tree-sorted (tree)
+  "Return TREE with the keys of all its objects in order."
+  (cond ((vectorp tree) (vconcat (mapcar #'ipynb-convert--tree-sorted tree)))
+        ((consp tree) (sort (cl-loop for (key . value) in tree
+                                     collect (cons key (ipynb-convert--tree-sorted value)))
+                            :key #'car))
+        (t tree)))
+
 (defun ipynb-convert--quoted (text)
   "Return TEXT as a string of JSON, which is one of YAML too."
   (concat "\"" (replace-regexp-in-string

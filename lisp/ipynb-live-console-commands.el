@@ -177,6 +177,18 @@ At a debugger's prompt it is not at work."
                (ipynb-text--with-notebook ipynb-live--console-notebook (ipynb-interrupt)))
       (kill-region (ipynb-live--console-mark) (goto-char (point-max))))))
 
+(autoload 'ipynb-view-data "ipynb-live-data")
+
+(defun ipynb-console-view-data (expression)
+  "Select a viewer of the frame, series or array that is EXPRESSION's value.
+Interactively that is the name at point; without one, or with a prefix, ask."
+  (interactive (let ((name (let ((ipynb-text--notebook (ipynb-live--console-check)))
+                             (ipynb-live--name-at-point))))
+                 (list (if (and name (not current-prefix-arg)) name
+                         (read-string "View data: " name))))
+               ipynb-console-mode)
+  (set-buffer (ipynb-live--console-in-owner (ipynb-view-data expression))))
+
 (defun ipynb-console-restart (&optional interactive)
   "Start this console's kernel afresh, for its notebook too.
 INTERACTIVE is as for `ipynb-console-return'."

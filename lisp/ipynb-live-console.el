@@ -48,6 +48,7 @@
   "<remap> <comint-quit-subjob>" #'ipynb-console-interrupt
   "C-c C-r" #'ipynb-console-restart
   "C-c C-q" #'ipynb-console-shutdown
+  "C-c C-x C-t" #'ipynb-console-view-data
   "C-c C-x u" #'ipynb-console-connect-server
   "C-c C-x C-z" #'ipynb-console-visit-notebook
   "<menu-bar> <signals>" #'undefined)
@@ -60,6 +61,7 @@
     ["New Line" ipynb-console-newline]
     ["Complete" ipynb-console-indent-or-complete]
     ["Inspect" ipynb-console-inspect]
+    ["View Data" ipynb-console-view-data]
     ["End the Input" ipynb-console-end-input :enable ipynb-live--console-question]
     ["Show Whole Output" ipynb-console-show-output]
     "--"

@@ -34,9 +34,10 @@
 (defun ipynb-pair-test-write (file formats)
   "Write a notebook that has FORMATS to FILE."
   (ipynb-test-write
-   file (ipynb-test-json (list '(markdown "# Title") (ipynb-test-printed "a = 1" "one")
+   file (ipynb-test-json (list '(markdown "# Title\n" (metadata (k . 1))) (ipynb-test-printed "a = 1" "one")
                                "def f():\n    return 1"
-                               '(code "b = 2\nc = 3" (metadata (tags . ["t"]) (scrolled . t))))))
+                               '(code "b = 2\nc = 3" (metadata (tags . ["t"]) (scrolled . t)
+                                                              (@a/b (c . :null) (d . t)))))))
   (ipynb-file--with-file file
     (ipynb-convert--adopt-tree '("jupytext" "formats") formats)
     (ipynb-file--write-whole file)))
@@ -97,7 +98,7 @@
     (find-file "x.ipynb")
     (ipynb-test-save)
     (should (equal (ipynb-test-oracle "jupytext_cells" "x.py")
-                   (list (ipynb-test-cells-of "x.ipynb"))))
+                   `((("markdown" "# Title") ,@(cdr (ipynb-test-cells-of "x.ipynb"))))))
     (ipynb-pair-test-edit "x.py" "a = 1" "a = 10\n\n# %%\nnew")
     (ipynb-pair-test-edit "x.py" " tags=[\"t\"]" "")
     (ipynb-pair-test-edit "x.py" "b = 2" "b = 20")
@@ -154,10 +155,10 @@
     (revert-buffer t t)
     (ipynb-sync-pair)
     (should (equal (ipynb-test-bytes "x.py~") "precious\n"))
-    (should (equal (ipynb-test-cells-of "x.py") (ipynb-test-cells-of "x.ipynb")))
+    (should (equal (cdr (ipynb-test-cells-of "x.py")) (cdr (ipynb-test-cells-of "x.ipynb"))))
     (ipynb-pair "scripts//md:myst")
     (save-buffer)
-    (should (equal (ipynb-test-cells-of "scripts/x.md") (ipynb-test-cells-of "x.ipynb")))
+    (should (equal (ipynb-test-cells-of "scripts/x.md") (ipynb-test-cells-of "x.py")))
     (should (length= ipynb-pair-test-questions 2))
     (ipynb-pair nil)
     (should-not (string-search "formats" (ipynb-test-save)))))

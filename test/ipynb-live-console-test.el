@@ -79,6 +79,13 @@
       (should (equal (ipynb-console-test-input) "In [ ]: twice"))
       (ipynb-test-keys "C-c TAB C-c C-c")
       (ipynb-test-wait (string-search "twice(n)" (ipynb-test-buffer-text "*ipynb inspector*")))
+      (ipynb-console-test-say "import numpy; grid = numpy.array([[417, 2]])")
+      (save-current-buffer
+        (save-window-excursion
+          (ipynb-test-keys "g r i d C-c C-x C-t")
+          (ipynb-test-wait (and (derived-mode-p 'ipynb-data-mode) (string-search "417" (buffer-string))))
+          (kill-buffer)))
+      (ipynb-test-keys "C-c C-c")
       (should (equal (ipynb-console-test-say "h = display({'text/html': '<b>bo</b>ld', \
 'text/plain': 'no'}, raw=True, display_id=True)")
                      "bold"))

@@ -124,6 +124,20 @@ def jupytext_pairs(path, *formats):
     print(json.dumps([others(value) for value in formats]))
 
 
+def jupytext_pair(*targets):
+    """Pair each NOTEBOOK=FORMAT, and write its text."""
+    import jupytext
+
+    for target in targets:
+        path, _, form = target.partition("=")
+        text = path.removesuffix("ipynb") + form.partition(":")[0]
+        with open(path, encoding="utf-8-sig") as file:
+            notebook = nbformat.read(file, 4)
+        notebook.metadata.setdefault("jupytext", {})["formats"] = f"ipynb,{form}"
+        nbformat.write(notebook, path)
+        jupytext.write(notebook, text, fmt=form)
+
+
 def yaml_round(path):
     """Print whether PATH.yaml says what the JSON in PATH does, and PyYAML's texts for that."""
     import yaml

@@ -7,12 +7,16 @@
 ;; For each notebook under CORPUS: the schema check must give nbformat's
 ;; verdict, and each text format must give back the same cells.  For those in
 ;; Python, this package and jupytext must read the same cells from the
-;; percent scripts that either writes, blank lines at their ends apart.
+;; percent scripts that either writes, blank lines at their ends apart.  As
+;; jupytext pairs them, they must open unchanged and leave their texts so.
 
 ;;; Code:
 
 (require 'ipynb-batch-schema)
 (require 'ipynb-test-support)
+
+(defvar ipynb-peers-formats '("py:percent" "md" "md:myst" "Rmd")
+  "The formats in which jupytext pairs notebooks here.")
 
 (defun ipynb-peers-obeys-p (file)
   "Whether FILE has no schema fault."
@@ -29,6 +33,32 @@
   "Return CELL without the blank lines at its end, which jupytext drops."
   `(,(car cell) ,(string-trim-right (cadr cell)) ,@(cddr cell)))
 
+(defun ipynb-peers-pairs (notebooks)
+  "Return the faults with NOTEBOOKS as jupytext pairs them, in each format in turn.
+Opening one must not change it, nor saving it its text."
+  (let ((targets (cl-loop for notebook in notebooks for turn from 0
+                          for format in (apply #'append (make-list (length notebooks)
+                                                                   ipynb-peers-formats))
+                          for copy = (expand-file-name (format "pair-%d.ipynb" turn))
+                          do (ipynb-test-write copy (ipynb-test-bytes notebook))
+                          collect (list copy format notebook))))
+    (apply #'ipynb-test-python "jupytext_pair"
+           (mapcar (lambda (target) (string-join (take 2 target) "=")) targets))
+    (cl-loop for (copy format notebook) in targets
+             for text = (file-name-with-extension copy (car (split-string format ":")))
+             for before = (ipynb-test-bytes text)
+             for fault = (with-current-buffer (find-file-noselect copy)
+                           (cl-letf (((symbol-function 'y-or-n-p) #'always)
+                                     (inhibit-message t))
+                             (cond ((buffer-modified-p)
+                                    (ipynb-file--write-whole "after.ipynb")
+                                    (shell-command-to-string (concat "diff after.ipynb " copy)))
+                                   ((progn (ipynb-sync-pair)
+                                           (not (equal before (ipynb-test-bytes text))))
+                                    (ipynb-test-write "before" before)
+                                    (shell-command-to-string (concat "diff before " text))))))
+             when fault collect (format "%s with %s: %.300s" notebook format fault))))
+
 (defun ipynb-peers-compare (files)
   "Return the faults with FILES, and say how many were compared."
   (let ((verdicts (apply #'ipynb-test-oracle "verdicts" files))
@@ -43,7 +73,7 @@
           (push (format "%s: nbformat's verdict is %s" file valid) faults))
         (when language
           (cl-incf converted)
-          (dolist (out (mapcar (apply-partially #'concat name "-ours.") '("py" "R" "qmd" "org")))
+          (dolist (out (mapcar (apply-partially #'concat name "-ours.") '("py" "R" "qmd" "md" "Rmd" "org")))
             (ipynb-convert file out)
             (cl-callf2 append (ipynb-peers-difference
                                (concat file " through " out) (ipynb-test-cells-of file)
@@ -64,6 +94,7 @@
               (ipynb-peers-difference (concat file " as " script) (ipynb-test-cells-of script)
                                       (pop theirs) #'ipynb-peers-loosely)
               faults))))
+    (cl-callf append faults (ipynb-peers-pairs (mapcar #'car python)))
     (message "peers: %d checked, %d converted, %d beside jupytext" (length files) converted
              (length python))
     (if python faults (cons "There is no valid Python notebook" faults))))
