@@ -105,6 +105,7 @@
 (autoload 'ipynb-checker-mode "ipynb-glue-checker" nil t)
 (autoload 'ipynb-console-mode "ipynb-live-console")
 (autoload 'ipynb-console-connect-server "ipynb-live-console-commands" nil t)
+(autoload 'ipynb-console-view-data "ipynb-live-console-commands" nil t)
 (autoload 'ipynb-console-end-input "ipynb-live-console-commands" nil t)
 (autoload 'ipynb-console-indent-or-complete "ipynb-live-console-commands" nil t)
 (autoload 'ipynb-console-inspect "ipynb-live-console-commands" nil t)

@@ -34,10 +34,11 @@
 (defun ipynb-pair-test-write (file formats)
   "Write a notebook that has FORMATS to FILE."
   (ipynb-test-write
-   file (ipynb-test-json (list '(markdown "# Title\n" (metadata (k . 1))) (ipynb-test-printed "a = 1" "one")
+   file (ipynb-test-json (list '(markdown "# Title\n" (metadata (k . 1)))
+                               (ipynb-test-printed "a = 1" "one")
                                "def f():\n    return 1"
                                '(code "b = 2\nc = 3" (metadata (tags . ["t"]) (scrolled . t)
-                                                              (@a/b (c . :null) (d . t)))))))
+                                                               (@a/b (c . :null) (d . t)))))))
   (ipynb-file--with-file file
     (ipynb-convert--adopt-tree '("jupytext" "formats") formats)
     (ipynb-file--write-whole file)))

@@ -75,6 +75,8 @@
       (should (string-search "def twice(n):\n    return 2 * n\n" (buffer-string)))
       (ipynb-test-keys "M-p M-p")
       (should (equal (ipynb-console-test-input) "In [ ]: y = 1"))
+      (ipynb-test-wait (ipynb-text--with-notebook ipynb-live--console-notebook
+                         (ipynb-live--free-kernel)))
       (ipynb-test-keys "C-c C-c t w i TAB")
       (should (equal (ipynb-console-test-input) "In [ ]: twice"))
       (ipynb-test-keys "C-c TAB C-c C-c")
@@ -83,7 +85,8 @@
       (save-current-buffer
         (save-window-excursion
           (ipynb-test-keys "g r i d C-c C-x C-t")
-          (ipynb-test-wait (and (derived-mode-p 'ipynb-data-mode) (string-search "417" (buffer-string))))
+          (ipynb-test-wait (and (derived-mode-p 'ipynb-data-mode)
+                                (string-search "417" (buffer-string))))
           (kill-buffer)))
       (ipynb-test-keys "C-c C-c")
       (should (equal (ipynb-console-test-say "h = display({'text/html': '<b>bo</b>ld', \

@@ -31,8 +31,10 @@
 (defvar ipynb-chart-network)
 (defvar ipynb-library-directories)
 (defvar ipynb-library-downloads)
+(defvar ipynb-reply-timeout)
 (setq ipynb-library-directories (list (expand-file-name ".build/npm/node_modules" ipynb-test-root))
       ipynb-browser-timeout (string-to-number (or (getenv "PATIENCE") "60"))
+      ipynb-reply-timeout ipynb-browser-timeout
       ipynb-library-downloads nil
       ipynb-chart-network nil)
 

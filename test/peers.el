@@ -73,7 +73,8 @@ Opening one must not change it, nor saving it its text."
           (push (format "%s: nbformat's verdict is %s" file valid) faults))
         (when language
           (cl-incf converted)
-          (dolist (out (mapcar (apply-partially #'concat name "-ours.") '("py" "R" "qmd" "md" "Rmd" "org")))
+          (dolist (out (mapcar (apply-partially #'concat name "-ours.")
+                               '("py" "R" "qmd" "md" "Rmd" "org")))
             (ipynb-convert file out)
             (cl-callf2 append (ipynb-peers-difference
                                (concat file " through " out) (ipynb-test-cells-of file)
