@@ -10,7 +10,7 @@ export EMACS
 
 LISP = $(wildcard lisp/*.el)
 
-.PHONY: module lisp manual package run grammar clean packages-run packages-test packages-lint
+.PHONY: module lisp manual pictures package run grammar clean packages-run packages-test packages-lint
 
 module:
 	$(MAKE) -s -j$(JOBS) -C module OUT=$(BUILD)
@@ -50,6 +50,16 @@ run: packages-run
 
 manual: lisp
 	$(BATCH) -l doc/build.el -f ipynb-manual-build
+
+# Each picture is taken by a new Emacs.  PICTURES is a regexp for their names.
+pictures: packages-test
+	$(MAKE) $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp
+	names=$$(PICTURES="$(PICTURES)" $(BATCH) -L test -l doc/pictures.el -f ipynb-pictures-list) && \
+	for name in $$names; do echo doc/pictures/$$name.png; \
+	  xvfb-run -a -s "-noreset -screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -L lisp -L test \
+	  --eval '(setq native-comp-jit-compilation nil)' -l doc/pictures.el \
+	  -f ipynb-pictures-run $$name || exit 1; \
+	done
 
 # The layout is the one that .melpa/recipes/ipynb-mode gives.
 VERSION := $(shell sed -n 's/^;; Version: //p' lisp/ipynb-mode.el)

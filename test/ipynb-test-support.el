@@ -62,7 +62,8 @@
   "Write TEXT to FILE: in UTF-8, or as it is if it is unibyte."
   (make-directory (file-name-directory (expand-file-name file)) t)
   (let ((coding-system-for-write 'no-conversion))
-    (write-region (encode-coding-string text 'utf-8-unix) nil file nil 'silent)))
+    (write-region (if (multibyte-string-p text) (encode-coding-string text 'utf-8-unix) text)
+                  nil file nil 'silent)))
 
 (defun ipynb-test-cell (number description)
   "Return the alist of cell NUMBER from its DESCRIPTION.
