@@ -10,7 +10,8 @@ export EMACS
 
 LISP = $(wildcard lisp/*.el)
 
-.PHONY: module lisp manual pictures package run grammar clean packages-run packages-test packages-lint
+.PHONY: module lisp manual pictures package run grammar clean packages-run packages-test \
+  packages-lint packages-systems
 
 module:
 	$(MAKE) -s -j$(JOBS) -C module OUT=$(BUILD)
@@ -22,7 +23,7 @@ $(BUILD)/lisp.stamp: $(LISP)
 	$(BATCH) -f batch-byte-compile lisp/*.el
 	mkdir -p $(BUILD) && touch $@
 
-packages-run packages-test packages-lint: packages-%:
+packages-run packages-test packages-lint packages-systems: packages-%:
 	.ci/install-packages $*
 
 $(VENV)/stamp: .ci/requirements.txt
@@ -40,7 +41,16 @@ $(BUILD)/npm/stamp: .ci/package.json $(VENV)/stamp
 	touch $@
 
 $(BUILD)/dape/dape.el:
-	.ci/unpack-dape $(@D)
+	.ci/unpack $(@D)/root elpa-dape trixie
+	cp $(@D)/root/usr/share/emacs/site-lisp/elpa-src/dape-*/dape.el $@
+
+$(BUILD)/sshd/usr/sbin/sshd:
+	.ci/unpack $(BUILD)/sshd openssh-server
+
+$(BUILD)/other-tree-sitter/usr:
+	.ci/unpack $(@D) libtree-sitter0.22 trixie
+
+UNPACKED = $(BUILD)/dape/dape.el $(BUILD)/sshd/usr/sbin/sshd $(BUILD)/other-tree-sitter/usr
 
 run: packages-run
 	$(MAKE) $(VENV)/stamp module lisp
@@ -68,7 +78,7 @@ PACKAGE = $(BUILD)/ipynb-mode-$(VERSION)
 package:
 	rm -rf $(PACKAGE)
 	mkdir -p $(PACKAGE)/tree-sitter-ipynb
-	cp -R $(LISP) lisp/*.js lisp/*.py lisp/*.R lisp/ipynb-batch module $(PACKAGE)/
+	cp -R $(LISP) lisp/*.js lisp/*.py lisp/*.R lisp/ipynb-batch module .elpaignore $(PACKAGE)/
 	cp -R tree-sitter-ipynb/src tree-sitter-ipynb/queries $(PACKAGE)/tree-sitter-ipynb/
 	makeinfo --no-split -o $(PACKAGE)/ipynb-mode.info doc/ipynb-mode.texi
 	install-info --dir-file=$(PACKAGE)/dir $(PACKAGE)/ipynb-mode.info

@@ -18,7 +18,7 @@
 (require 'ipynb-convert-yaml)
 (require 'ipynb-file-merge)
 (require 'ipynb-file-offline)
-(require 'ipynb-module-build)
+(require 'ipynb-module-find)
 (require 'ipynb-text)
 
 (defun ipynb-convert--partner-name (partner)

@@ -16,7 +16,7 @@
 (require 'ipynb-convert-yaml)
 (require 'ipynb-lang)
 (require 'ipynb-module)
-(require 'ipynb-module-build)
+(require 'ipynb-module-find)
 (require 'ipynb-text)
 (require 'ipynb-text-match)
 

@@ -13,7 +13,7 @@
 
 ;;; Code:
 
-(require 'ipynb-module-build)
+(require 'ipynb-module-find)
 (require 'ipynb-text)
 
 (define-error 'ipynb-syntax-error "A text cannot be read as cells" 'ipynb-error)

@@ -12,7 +12,7 @@
 (require 'xref)
 (require 'ipynb-file-offline)
 (require 'ipynb-module)
-(require 'ipynb-module-build)
+(require 'ipynb-module-find)
 (require 'ipynb-text)
 (require 'ipynb-text-place)
 

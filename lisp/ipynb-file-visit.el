@@ -14,7 +14,7 @@
 (require 'ipynb-file)
 (require 'ipynb-file-write)
 (require 'ipynb-module)
-(require 'ipynb-module-build)
+(require 'ipynb-module-find)
 (require 'ipynb-text-garbage)
 
 (defun ipynb-file--check-size (file)

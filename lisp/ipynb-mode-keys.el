@@ -18,7 +18,6 @@
 (require 'ipynb-live-inspect)
 (require 'ipynb-media-attachment)
 (require 'ipynb-file-disk)
-(require 'ipynb-module-build)
 (require 'ipynb-output-viewer)
 (require 'ipynb-run)
 (require 'ipynb-run-commands)
@@ -27,6 +26,7 @@
 (require 'ipynb-text)
 (require 'ipynb-text-place)
 
+(autoload 'ipynb-build-module "ipynb-module-build" nil t)
 (autoload 'ipynb-edit-cell "ipynb-mode-cell" nil t)
 (autoload 'ipynb-new "ipynb-mode" nil t)
 (autoload 'ipynb-toggle-json "ipynb-mode" nil t)

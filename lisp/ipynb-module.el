@@ -35,7 +35,9 @@
 
 ;;; Code:
 
-(require 'ipynb-module-build)
+(require 'ipynb-module-find)
+
+(autoload 'ipynb-build-module "ipynb-module-build" nil t)
 
 ;; The data are a phrase for the cause, and a line number or nil.
 (define-error 'ipynb-module-error "Notebook error" 'ipynb-error)
@@ -43,17 +45,26 @@
 (defvar ipynb-module--file nil
   "The module's file, once it is loaded.")
 
+(defun ipynb-module--open (file)
+  "Load the module in FILE, and return t."
+  (condition-case failure
+      (module-load file)
+    (ipynb-module-error
+     (user-error "The module of ipynb-mode is not used, since %s.  Install \
+libtree-sitter.a, or the tree-sitter that Emacs was built with; then M-x ipynb-build-module, \
+and restart Emacs" (cadr failure)))))
+
 (defun ipynb-module--load (&optional no-build)
   "Load the C module if need be, building it unless NO-BUILD; return its file."
   (unless ipynb-module--file
     (let ((file (ipynb-module--find-module)))
       ;; A library that a cached module needs may have been upgraded since.
       (unless (and file (condition-case failure
-                            (module-load file)
+                            (ipynb-module--open file)
                           (module-open-failed (unless (equal file (ipynb-module--cached-module))
                                                 (signal (car failure) (cdr failure))))))
         (when (setq file (and (not no-build) (ipynb-build-module)))
-          (module-load file)))
+          (ipynb-module--open file)))
       (setq ipynb-module--file file)))
   ipynb-module--file)
 

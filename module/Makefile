@@ -2,26 +2,40 @@
 # four libraries, and ../tree-sitter-ipynb.  All products go to OUT.
 
 OUT ?= ../.build
-SUFFIX ?= $(if $(filter Darwin,$(shell uname)),.dylib,.so)
+SYSTEM := $(shell uname)
+SUFFIX ?= $(if $(filter Darwin,$(SYSTEM)),.dylib,.so)
 PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g
 
 GRAMMAR = ../tree-sitter-ipynb
-LIBRARIES = jansson libzmq libsodium tree-sitter
+LIBRARIES = jansson libzmq libsodium
 
 # _DEFAULT_SOURCE and _DARWIN_C_SOURCE bring POSIX back under -std=c11.
 FLAGS := -std=c11 -D_DEFAULT_SOURCE -D_DARWIN_C_SOURCE -pthread -fPIC \
   -fvisibility=hidden -Wall -Wextra -I. -I$(OUT) \
-  $(shell $(PKG_CONFIG) --cflags $(LIBRARIES))
-LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -pthread
+  $(shell $(PKG_CONFIG) --cflags $(LIBRARIES) tree-sitter)
+
+# A library is loaded from the folder in which it was found, wherever that is.
+comma = ,
+with-rpath = $(1) $(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(sort $(filter -L%,$(1))))
+LIBS := $(call with-rpath,$(shell $(PKG_CONFIG) --libs $(LIBRARIES))) -pthread
+
+# Calls to a shared tree-sitter go to the one that Emacs has loaded.  So the
+# module takes a private copy if there is one that links; see text/runtime.h.
+SHARED_TREE_SITTER := $(call with-rpath,$(shell $(PKG_CONFIG) --libs tree-sitter))
+STATIC_TREE_SITTER := \
+  $(wildcard $(shell $(PKG_CONFIG) --variable=libdir tree-sitter)/libtree-sitter.a)
 
 # The generated parser exports its language, which could then be bound to
-# another copy's.  Naming the exports also makes a missing symbol a link error.
-ifeq ($(shell uname),Darwin)
-LINK = -bundle -Wl,-exported_symbol,_emacs_module_init \
-  -Wl,-exported_symbol,_plugin_is_GPL_compatible
+# another copy's, so the exports are named.  A missing symbol is an error when
+# the module is linked or loaded, and not the end of Emacs when it is called.
+ifeq ($(SYSTEM),Darwin)
+# Emacs names its architecture, which under Rosetta is not the compiler's.
+FLAGS += $(EMACS_ARCH:%=-arch %)
+LINK = $(EMACS_ARCH:%=-arch %) -dynamiclib -Wl,-exported_symbols_list,binding/exports-darwin.map
 else
-LINK = -shared -Wl,-z,defs -Wl,--version-script=binding/exports.map
+LINK = -shared -Wl,-z,defs -Wl,-z,now -Wl,--version-script=binding/exports.map
+LIBS += $(if $(filter Linux,$(SYSTEM)),-ldl)
 endif
 
 objects = $(patsubst %.c,$(OUT)/%.o,$(1))
@@ -34,8 +48,10 @@ module: $(OUT)/libipynb$(SUFFIX)
 library: $(OUT)/libipynb.a
 
 # A running Emacs may have the old file mapped, so it is replaced, not rewritten.
+link = $(CC) $(CFLAGS) $(LDFLAGS) $(LINK) -o $@.new $^ $(1) $(LIBS)
 $(OUT)/libipynb$(SUFFIX): $(BINDING) $(LIBRARY)
-	$(CC) $(CFLAGS) $(LDFLAGS) $(LINK) -o $@.new $^ $(LIBS)
+	$(if $(STATIC_TREE_SITTER),$(call link,$(STATIC_TREE_SITTER)) ||) \
+	  $(call link,$(SHARED_TREE_SITTER))
 	mv -f $@.new $@
 
 $(OUT)/libipynb.a: $(LIBRARY)

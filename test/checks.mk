@@ -1,13 +1,14 @@
 # Tests and linters.  The top Makefile includes this.
 
+PKG_CONFIG ?= pkg-config
 LIBRARIES = jansson libzmq libsodium tree-sitter
 C_FLAGS = -std=c11 -D_DEFAULT_SOURCE -pthread -Wall -Wextra -Imodule -Itest/c \
-  $(shell pkg-config --cflags $(LIBRARIES))
-C_LIBS = $(shell pkg-config --libs $(LIBRARIES)) -pthread
+  $(shell $(PKG_CONFIG) --cflags $(LIBRARIES))
+C_LIBS = $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -pthread
 C_TESTS = $(wildcard test/c/*.c)
 C_SOURCE = $(filter-out module/binding/emacs-module.h,$(wildcard module/*/*.[ch])) \
   tree-sitter-ipynb/src/scanner.c
-C_ALL = $(C_SOURCE) $(wildcard test/c/*.[ch] test/fuzz/*.[ch])
+C_ALL = $(C_SOURCE) $(wildcard test/c/*.[ch] test/fuzz/*.[ch] test/systems/*.c)
 
 # Tests see no kernel but their own, and write nothing in the user's home.
 IN_TEST = PATH="$(VENV)/bin:$$PATH" LC_ALL=C.UTF-8 JUPYTER_PATH= VIRTUAL_ENV= \
@@ -18,10 +19,11 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
   --eval '(setq native-comp-jit-compilation nil)' -l test/run.el
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
-  test-xelatex test-environments test-magics test-newest test-servers fuzz-library lint lint-c lint-rest
+  test-xelatex test-environments test-magics test-newest test-servers fuzz-library lint lint-c lint-rest \
+  plain-check test-systems test-cross
 
 test: packages-test
-	$(MAKE) -j2 $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp test-c fuzz
+	$(MAKE) -j2 $(UNPACKED) $(BUILD)/npm/stamp module lisp test-c fuzz
 	$(MAKE) -j2 test-lisp-1 test-lisp-2
 	$(MAKE) test-frame
 
@@ -41,6 +43,25 @@ test-c:
 	clang $(C_FLAGS) -O1 -g -fsanitize=thread -o $(BUILD)/tsan/check $(C_TESTS) \
 	  $(BUILD)/tsan/libipynb.a $(C_LIBS) $(WRAP)
 	TSAN_OPTIONS=suppressions=test/c/tsan.supp $(BUILD)/tsan/check link_
+
+# The C tests without sanitizers, for any compiler.
+plain-check: module
+	$(MAKE) -s -C module library OUT=$(BUILD)
+	$(CC) $(C_FLAGS) $(CFLAGS) -o $(BUILD)/check $(C_TESTS) $(BUILD)/libipynb.a $(C_LIBS) $(WRAP)
+
+# SYSTEMS are suites of Debian, or arm64.  This needs root, or sudo.
+SYSTEMS ?= trixie forky unstable arm64
+test-systems: packages-systems
+	$(MAKE) package
+	test/systems/run $(PACKAGE).tar $(SYSTEMS)
+
+test-cross: $(BUILD)/zig/stamp module
+	test/systems/cross $(BUILD)/zig/ziglang/zig $(BUILD)/cross
+
+$(BUILD)/zig/stamp: .ci/requirements-cross.txt $(VENV)/stamp
+	$(VENV)/bin/python -m pip install -q --disable-pip-version-check --no-deps --no-compile \
+	  --upgrade --target $(@D) -r $<
+	touch $@
 
 # FUZZ holds libFuzzer's options; by default, a short run with a fixed seed.
 # What a run finds is kept in $(BUILD)/fuzz, and the next starts from it.
@@ -66,10 +87,10 @@ fuzz-%: fuzz-library
 	grep number_of_executed_units $(BUILD)/fuzz/$*.log
 
 # TESTS is a regexp for the names of the tests to run.
-test-lisp: $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp
+test-lisp: $(UNPACKED) $(BUILD)/npm/stamp module lisp
 	TESTS="$(TESTS)" $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
-test-lisp-%: $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp
+test-lisp-%: $(UNPACKED) $(BUILD)/npm/stamp module lisp
 	SHARE=$*/2 $(ERT) --batch -f ipynb-test-run-batch </dev/null
 
 test-newest: module lisp
@@ -148,4 +169,5 @@ lint-rest: $(BUILD)/dape/dape.el lisp
 	  --allowJs --checkJs --target es2022 lisp/*.js
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	shellcheck .ci/run .ci/install-packages .ci/unpack-dape lisp/ipynb-batch
+	shellcheck .ci/run .ci/install-packages .ci/mirror .ci/unpack lisp/ipynb-batch \
+	  $(filter-out %.el %.c,$(wildcard test/systems/*))

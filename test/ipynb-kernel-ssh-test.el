@@ -5,7 +5,7 @@
 ;;; Commentary:
 
 ;; The host is an OpenSSH server on the loopback interface, with keys that
-;; are made for the test.
+;; are made for the test.  It is not installed: the Makefile unpacks it.
 
 ;;; Code:
 
@@ -13,6 +13,24 @@
 (require 'ipynb-lsp-support)
 (require 'ipynb-kernel-ssh)
 (require 'tramp-sh)
+
+(defun ipynb-ssh-test-start (file)
+  "Start the server with the configuration in FILE, and return its process."
+  (let ((root (ipynb-test-file ".build/sshd/"))
+        (process-environment `("LD_PRELOAD=libnss_wrapper.so"
+                               ,(concat "NSS_WRAPPER_PASSWD=" (expand-file-name "passwd"))
+                               "NSS_WRAPPER_GROUP=/etc/group" ,@process-environment)))
+    ;; As root, it wants the user and the folder that installing it would make.
+    (ipynb-test-write "passwd" (format "%s:*:%d:%d::%s:/bin/sh\nsshd:*:65534:65534::/:/bin/false\n"
+                                       (user-login-name (user-uid)) (user-uid) (group-gid)
+                                       (expand-file-name "~")))
+    (when (zerop (user-uid)) (make-directory "/run/sshd" t))
+    (apply #'start-process "sshd" nil (concat root "usr/sbin/sshd") "-D" "-e" "-f" file
+           ;; From version 9.8 on, it is several programs.
+           (cl-loop for part in '("session" "auth")
+                    for program = (concat root "usr/lib/openssh/sshd-" part)
+                    when (file-exists-p program)
+                    collect (format "-oSshd%sPath=%s" part program)))))
 
 (defun ipynb-ssh-test-call (function)
   "Call FUNCTION in a folder with a .venv, as TRAMP reaches it."
@@ -40,9 +58,7 @@ StrictModes no\nPidFile none\nPasswordAuthentication no\nSetEnv IPYTHONDIR=%sipy
 here here))
       (make-directory "a b é")
       (make-symbolic-link (ipynb-test-file ".venv") "a b é/.venv")
-      ;; As root, sshd wants the folder that the system's service would make.
-      (when (zerop (user-uid)) (make-directory "/run/sshd" t))
-      (setq server (start-process "sshd" nil "/usr/sbin/sshd" "-D" "-e" "-f" (concat here "sshd")))
+      (setq server (ipynb-ssh-test-start (concat here "sshd")))
       (unwind-protect
           (let ((remote (format "/test:127.0.0.1#%d:%sa b é/" port here)))
             (ipynb-test-wait

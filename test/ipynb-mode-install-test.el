@@ -48,10 +48,8 @@
     (and (string-search "Building the module" output) t)))
 
 (defun ipynb-install-test-complaints (form)
-  "Return the warnings and errors from FORM, but for those on generated files."
-  (seq-filter (lambda (line)
-                (and (string-match-p "Warning\\|Error" line)
-                     (not (string-match-p "-\\(?:pkg\\|autoloads\\)\\.el:1:1" line))))
+  "Return the warnings and errors from FORM."
+  (seq-filter (apply-partially #'string-match-p "Warning\\|Error")
               (string-lines (ipynb-install-test-emacs form))))
 
 (defun ipynb-install-test-package ()
@@ -72,7 +70,7 @@
       (pcase-dolist (`(,setting ,lack) '(("CC=no-such-cc" "no-such-cc")
                                          ("PKG_CONFIG_LIBDIR=/none" "jansson, libzmq")))
         (should (string-match-p
-                 (concat "without " lack ".*\n  apt .*\n  dnf .*\n  pacman .*\n.*brew install")
+                 (concat "without " lack ".*\n  C-u M-x ipynb-build-module")
                  (ipynb-install-test-emacs `(progn (find-file "x.ipynb")
                                                    (cl-assert (equal (buffer-string) ,json)))
                                            setting))))
@@ -107,6 +105,11 @@
                       (package-vc-install '(ipynb-mode ,@spec :doc "doc/ipynb-mode.texi"))))
         (delete-directory "a home" t)
         (should-not (ipynb-install-test-complaints form))
+        (should (equal (delete-dups
+                        (mapcar #'file-name-directory
+                                (directory-files-recursively (ipynb-install-test-package)
+                                                             "\\.elc\\'")))
+                       (list (concat (ipynb-install-test-package) "/lisp/"))))
         (ipynb-install-test-main-job))
       (should (file-exists-p (expand-file-name "ipynb-mode.info" (ipynb-install-test-package)))))))
 

@@ -2,6 +2,7 @@
 #include <sodium.h>
 
 #include "binding/lisp.h"
+#include "text/runtime.h"
 
 #define EXPORTED __attribute__((visibility("default")))
 
@@ -31,6 +32,11 @@ EXPORTED int emacs_module_init(struct emacs_runtime *runtime) {
     return 2;
   if (sodium_init() < 0)
     return 3;
+  const char *misfit = runtime_misfit();
+  if (misfit) {
+    lisp_error(env, misfit);
+    return 0; // With any other status, Emacs would drop the cause.
+  }
   offer(env, store_exports);
   offer(env, result_exports);
   offer(env, text_exports);

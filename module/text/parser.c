@@ -1,11 +1,9 @@
 #include "text/parser.h"
 
 #include <stdlib.h>
-#include <tree_sitter/api.h>
 
 #include "text/marker.h"
-
-const TSLanguage *tree_sitter_ipynb(void);
+#include "text/runtime.h"
 
 // The Makefile turns queries/injections.scm into this list of bytes.
 static const char injections[] = {
@@ -23,7 +21,7 @@ void parser_free(Parser *self) {
   *self = (Parser){0};
 }
 
-// Tree-sitter aborts when an allocation fails, and its allocator is shared
+// Tree-sitter aborts when an allocation fails, and its allocator may be shared
 // with Emacs, so it cannot be replaced.  Make sure first that more is to be
 // had than a tree can take: tokens start only at fences and markers.
 static bool has_room_for_tree(Span text) {
@@ -87,12 +85,14 @@ static bool visit_slice(Parser *self, Span text, bool (*visit)(void *, Part),
   TSTree *tree = parse(self, text);
   if (!tree)
     return false;
-  TSTreeCursor cursor = ts_tree_cursor_new(ts_tree_root_node(tree));
+  RoomyCursor room = {0};
+  TSTreeCursor *cursor = &room.cursor;
+  ts_tree_cursor_reset(cursor, ts_tree_root_node(tree));
   const char *done = text.data;
   bool ok = true;
-  for (bool more = ts_tree_cursor_goto_first_child(&cursor); ok && more;
-       more = ts_tree_cursor_goto_next_sibling(&cursor)) {
-    Part part = read_cell(&cursor, text);
+  for (bool more = ts_tree_cursor_goto_first_child(cursor); ok && more;
+       more = ts_tree_cursor_goto_next_sibling(cursor)) {
+    Part part = read_cell(cursor, text);
     if (!part.is_cell)
       continue;
     if (done < part.text.data)
@@ -102,7 +102,7 @@ static bool visit_slice(Parser *self, Span text, bool (*visit)(void *, Part),
   }
   if (ok && done < span_end(text))
     ok = visit(context, (Part){.text = span_between(done, span_end(text))});
-  ts_tree_cursor_delete(&cursor);
+  ts_tree_cursor_delete(cursor);
   ts_tree_delete(tree);
   return ok;
 }
@@ -157,8 +157,9 @@ bool parser_regions(Parser *self, Span text, bool (*visit)(void *, Region),
   if (ok) {
     TSQueryCursor *cursor = ts_query_cursor_new();
     ts_query_cursor_exec(cursor, self->injections, ts_tree_root_node(tree));
-    for (TSQueryMatch match; ok && ts_query_cursor_next_match(cursor, &match);)
-      ok = visit(context, read_match(self->injections, match, text));
+    RoomyMatch room = {0};
+    while (ok && ts_query_cursor_next_match(cursor, &room.match))
+      ok = visit(context, read_match(self->injections, room.match, text));
     ts_query_cursor_delete(cursor);
   }
   ts_tree_delete(tree);
