@@ -30,6 +30,8 @@
 (require 'ipynb-module)
 (require 'ipynb-text)
 
+(declare-function image-flush nil (spec &optional frame))
+
 (autoload 'ipynb-viewer-mode "ipynb-output-viewer")
 
 (defface ipynb-code-cell '((t :inherit ipynb-media--tint :extend t))

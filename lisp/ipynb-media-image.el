@@ -14,6 +14,8 @@
 (require 'ipynb-module)
 (require 'ipynb-text)
 
+(declare-function image-flush nil (spec &optional frame))
+
 (autoload 'ipynb-media--kitty-image "ipynb-media-kitty")
 (autoload 'ipynb-media--kitty-watch "ipynb-media-upload")
 (autoload 'ipynb-media--png "ipynb-media-png")

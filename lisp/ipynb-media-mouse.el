@@ -14,6 +14,8 @@
 (require 'ipynb-media-easel)
 (require 'ipynb-media-studio)
 
+(declare-function image-size nil (spec &optional pixels frame))
+
 (defvar ipynb-media--hovered nil
   "The chart under the mouse, and where, as `ipynb-media--chart-place' gives it.")
 

@@ -34,7 +34,8 @@
   (ipynb-job-start)
   (ert-with-message-capture messages
     (package-install-file (car (file-expand-wildcards "*.tar" t)))
-    (should-not (string-match-p "Warning\\|Error" messages)))
+    (should-not (seq-filter (apply-partially #'string-match-p "Warning\\|Error")
+                            (string-lines messages))))
   (with-temp-file "~/x.ipynb"
     (json-insert '(:cells [(:cell_type "code" :execution_count :null :id "a" :metadata nil
                                        :outputs [] :source ["6 * "])]
