@@ -16,13 +16,13 @@ FLAGS := -std=c11 -D_DEFAULT_SOURCE -D_DARWIN_C_SOURCE -pthread -fPIC \
   $(shell $(PKG_CONFIG) --cflags $(LIBRARIES) tree-sitter)
 
 # A library is loaded from the folder in which it was found, wherever that is.
-comma = ,
-with-rpath = $(1) $(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(sort $(filter -L%,$(1))))
-LIBS := $(call with-rpath,$(shell $(PKG_CONFIG) --libs $(LIBRARIES))) -pthread
+LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -pthread \
+  $(shell $(PKG_CONFIG) --libs-only-L $(LIBRARIES) tree-sitter | \
+    sed -E 's/(^| )-L/ -Wl,-rpath,/g')
 
 # Calls to a shared tree-sitter go to the one that Emacs has loaded.  So the
 # module takes a private copy if there is one that links; see text/runtime.h.
-SHARED_TREE_SITTER := $(call with-rpath,$(shell $(PKG_CONFIG) --libs tree-sitter))
+SHARED_TREE_SITTER := $(shell $(PKG_CONFIG) --libs tree-sitter)
 STATIC_TREE_SITTER := \
   $(wildcard $(shell $(PKG_CONFIG) --variable=libdir tree-sitter)/libtree-sitter.a)
 

@@ -93,7 +93,12 @@
                      "sudo /opt/local/bin/port install jansson zmq tree-sitter")))
     (ipynb-build-test-libraries "opt/homebrew/lib/pkgconfig" "libzmq")
     (ipynb-build-test-libraries "opt/homebrew/opt/tree-sitter@0.25/lib/pkgconfig" "tree-sitter")
-    (ipynb-build-test-libraries "store" "jansson")
+    ;; This one is in a folder where no loader would look.
+    (ipynb-test-write "jansson.c" "int unused;\n")
+    (make-directory "a keg")
+    (ipynb-test-call "cc" "-shared" "-o" "a keg/libkeg.so" "jansson.c")
+    (ipynb-test-write "store/jansson.pc" (format "Name: x\nDescription: x\nVersion: 1
+Libs: -L\"%sa keg\" -Wl,--no-as-needed -lkeg -ljansson\n" default-directory))
     (ipynb-build-test-script "opt/homebrew/bin/brew"
                              (format "cd %s; mv store/$2.pc opt/homebrew/lib/pkgconfig/"
                                      default-directory))
