@@ -143,7 +143,7 @@ COUNT is nil, or a string to stand in place of the execution count.")
   (without-restriction
     (dolist (cell (ipynb-text--cells start end))
       (ipynb-draw--frame cell)
-      (when (eq (ipynb-text--cell-type cell) 'markdown) (ipynb-draw--prose cell))
+      (when (eq (ipynb-text--cell-type cell) 'markdown) (ipynb-draw--prose cell start end))
       (when (> end (1+ (ipynb-text--cell-source-end cell)))
         (ipynb-draw--outputs cell))))
   (ipynb-media--pictures-drawn)
@@ -305,7 +305,8 @@ They share the property `fontified', so jit-lock tells only one of them."
   (ipynb-draw--fill-clone window (window-start window))
   ;; Markup that comes and goes would make scrolling jump.
   (when (and (eq window (selected-window)) (not ipynb-draw--scrolled)) (ipynb-draw--reveal-prose))
-  (ipynb-draw--mark-active window))
+  (ipynb-draw--mark-active window)
+  (ipynb-draw--follow-edit))
 
 (defun ipynb-draw--display-teardown ()
   "Remove all that was drawn in the current buffer."
@@ -325,6 +326,7 @@ They share the property `fontified', so jit-lock tells only one of them."
   (add-hook 'ipynb-lang--changed-hook #'ipynb-draw--redraw nil t)
   (add-hook 'ipynb-text--cells-replaced-hook #'ipynb-draw--redraw nil t)
   (add-hook 'pre-redisplay-functions #'ipynb-draw--before-redisplay nil t)
+  (add-hook 'after-change-functions #'ipynb-draw--prose-edited nil t)
   (add-hook 'change-major-mode-hook #'ipynb-draw--display-teardown nil t)
   (add-hook 'clone-indirect-buffer-hook #'ipynb-draw--note-clone nil t)
   (when (buffer-base-buffer) (ipynb-draw--note-clone))

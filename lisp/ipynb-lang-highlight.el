@@ -5,7 +5,8 @@
 ;;; Commentary:
 
 ;; A source is highlighted in its language's hidden buffer, and the faces are
-;; copied back.
+;; copied back.  Markdown goes there a passage at a time, since its mode would
+;; read far beyond what is asked for.
 
 ;;; Code:
 
@@ -29,27 +30,41 @@
       (unless (or (ppss-open-parens state) (ppss-comment-or-string-start state))
         (put-text-property from (point) 'face 'ipynb-magic)))))
 
+(defun ipynb-lang--highlight-copy (language workshop offset start end)
+  "Highlight from START to END as LANGUAGE does in WORKSHOP, OFFSET further back."
+  (let ((notebook (current-buffer))
+        (start (- start offset))
+        (end (- end offset)))
+    (with-current-buffer workshop
+      (with-demoted-errors "Highlighting a cell: %S"
+        (font-lock-set-defaults)
+        (font-lock-fontify-region start end)
+        (when (equal language "python")
+          (with-silent-modifications (ipynb-lang--highlight-magics start end))))
+      (dolist (property ipynb-lang--highlight-properties)
+        (cl-loop for at = start then next
+                 while (< at end)
+                 for next = (next-single-property-change at property nil end)
+                 do (put-text-property (+ at offset) (+ next offset) property
+                                       (get-text-property at property)
+                                       notebook))))))
+
 (defun ipynb-lang--highlight-stretch (stretch start end)
   "Highlight what lies between START and END of STRETCH."
-  (pcase-let* ((`(,language ,from ,to) stretch)
-               (offset (1- from))
-               (start (- (max start from) offset))
-               (end (- (min end to) offset))
-               (notebook (current-buffer)))
-    (when (< start end)
-      (with-current-buffer (ipynb-lang--load-workshop language from to)
-        (with-demoted-errors "Highlighting a cell: %S"
-          (font-lock-set-defaults)
-          (font-lock-fontify-region start end)
-          (when (equal language "python")
-            (with-silent-modifications (ipynb-lang--highlight-magics start end))))
-        (dolist (property ipynb-lang--highlight-properties)
-          (cl-loop for at = start then next
-                   while (< at end)
-                   for next = (next-single-property-change at property nil end)
-                   do (put-text-property (+ at offset) (+ next offset) property
-                                         (get-text-property at property)
-                                         notebook)))))))
+  (pcase-let ((`(,language ,from ,to) stretch))
+    (when (< (max start from) (min end to))
+      (ipynb-lang--highlight-copy language (ipynb-lang--load-workshop language from to)
+                                  (1- from) (max start from) (min end to)))))
+
+(defun ipynb-lang--highlight-passages (cell start end)
+  "Highlight what lies between START and END of the Markdown CELL."
+  (pcase-dolist (`(,from ,to ,lead) (ipynb-lang--passages cell start end))
+    (when (< (max start from) (min end to))
+      (let ((text (buffer-substring-no-properties from to))
+            ;; The mode takes what starts a buffer for metadata.
+            (lead (if (= from (ipynb-text--cell-source-start cell)) "" lead)))
+        (ipynb-lang--highlight-copy "markdown" (ipynb-lang--load-text "markdown" (concat lead text))
+                                    (- from (length lead) 1) (max start from) (min end to))))))
 
 (defun ipynb-lang--highlight-string (language text)
   "Return TEXT highlighted as LANGUAGE, unless it is very long."
@@ -68,8 +83,13 @@
         (setq start (progn (goto-char start) (pos-bol))
               end (progn (goto-char end) (if (bolp) end (pos-bol 2))))
         (dolist (cell (ipynb-text--cells start end))
-          (dolist (stretch (ipynb-lang--stretches cell))
-            (ipynb-lang--highlight-stretch stretch start end))))))
+          (let ((stretches (ipynb-lang--stretches cell start end)))
+            (when (eq (ipynb-text--cell-type cell) 'markdown)
+              (pop stretches)
+              (ipynb-lang--highlight-passages cell start end))
+            (dolist (stretch stretches) (ipynb-lang--highlight-stretch stretch start end))))
+        ;; What was parsed before had no syntax properties here.
+        (syntax-ppss-flush-cache start))))
   `(jit-lock-bounds ,start . ,end))
 
 (defun ipynb-lang--setup ()

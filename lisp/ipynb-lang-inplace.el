@@ -46,7 +46,7 @@
     (when (= position (ipynb-text--file-end cell))
       (setq position (ipynb-text--cell-source-end cell)))
     (cl-find-if (lambda (stretch) (<= (nth 1 stretch) position (nth 2 stretch)))
-                (ipynb-lang--editable-stretches cell)
+                (ipynb-lang--editable-stretches cell position)
                 :from-end t)))
 
 (defun ipynb-lang--borrow-settings ()
@@ -66,9 +66,10 @@
         (setq local-abbrev-table (buffer-local-value 'local-abbrev-table workshop))
         (run-hook-with-args 'ipynb-lang--borrowed-functions workshop))
       ;; Make `syntax-ppss' parse from here, not through the cells above.
-      (setq syntax-ppss-wide
-            `(nil (,start . ,(save-excursion
-                               (without-restriction (parse-partial-sexp start start)))))))))
+      (unless (eql (caar (last (cdr syntax-ppss-wide))) start)
+        (setq syntax-ppss-wide
+              `(nil (,start . ,(save-excursion
+                                 (without-restriction (parse-partial-sexp start start))))))))))
 
 ;;;; Working in the language's buffer
 
@@ -76,6 +77,17 @@
 (defvar python-indent-offset)
 (defvar python-indent-guess-indent-offset)
 (defvar python-indent-guess-indent-offset-verbose)
+
+(defun ipynb-lang--own-change (size)
+  "Return (HEAD TAIL TEXT) if this copy, given with SIZE characters, has changed.
+TEXT stands between that many intact ones at each end."
+  (pcase-let ((`(,head . ,tail) (ipynb-lang--intact-ends)))
+    (unless (and (= head size) (= tail size) (= size (buffer-size)))
+      ;; A character on each side tells whether the last line still ends.
+      (setq head (max 0 (1- (min head size (buffer-size))))
+            tail (max 0 (min (1- tail) (- (min size (buffer-size)) head))))
+      (list head tail (without-restriction
+                        (buffer-substring-no-properties (1+ head) (- (point-max) tail)))))))
 
 (defun ipynb-lang--in-stretch (stretch function &rest arguments)
   "Call FUNCTION with ARGUMENTS on a copy of STRETCH, and follow what it does."
@@ -85,19 +97,23 @@
                (column fill-column)
                (here (- (point) offset))
                (inside (<= start (point) whole))
-               (`(,value ,text ,there)
+               (`(,value ,change ,there)
                 (with-current-buffer (without-restriction
                                        (ipynb-lang--load-workshop language start whole))
                   (unless (assq 'fill-column file-local-variables-alist) (setq fill-column column))
                   (goto-char here)
                   (condition-case failure
                       (list (save-current-buffer (apply function arguments))
-                            (ipynb-text--whole-text) (point))
+                            (ipynb-lang--own-change (- whole start)) (point))
                     (scan-error (signal 'scan-error
                                         (list (nth 1 failure) (+ (nth 2 failure) offset)
                                               (+ (nth 3 failure) offset))))))))
-    (without-restriction
-      (ipynb-text--rewrite-text start end (if (> whole end) (string-remove-suffix "\n" text) text)))
+    (pcase change
+      (`(,head ,tail ,text)
+       (without-restriction
+         (if (and (> whole end) (zerop tail))
+             (ipynb-text--rewrite-text (+ start head) end (string-remove-suffix "\n" text))
+           (ipynb-text--rewrite-text (+ start head) (- whole tail) text)))))
     (when inside (goto-char (+ there offset)))
     value))
 

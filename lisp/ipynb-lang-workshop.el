@@ -8,16 +8,33 @@
 ;; notebook.  It has the user's hooks, and the settings that .dir-locals.el and
 ;; .editorconfig give to a file of that language there.
 ;;
+;; A copy there is changed only where it differs, so the mode's caches last.  Long
+;; sources take turns in two more buffers, where their neighbours leave them be.
+;;
 ;; A server or a checker that those turn on is meant for the user's code, so it
 ;; is only noted there, and turned on in the notebook.
 
 ;;; Code:
 
 (require 'ipynb-lang)
+(require 'ipynb-module)
 (require 'ipynb-text)
 
 (defvar ipynb-lang--workshops nil
-  "An alist of (MODE . FOLDER) and hidden buffers.")
+  "An alist of ((MODE . BENCH) . FOLDER) and hidden buffers.")
+
+(defconst ipynb-lang--long-source 8000
+  "The length from which a source does not share its hidden buffer with short ones.")
+
+(defvar ipynb-lang--benches (list (list 1) (list 2))
+  "The benches for long sources, the last used first, as (BENCH ID . HANDLE).")
+
+(defvar-local ipynb-lang--mirror nil
+  "In a hidden buffer, the module's copy of what a notebook last gave it.")
+
+(defvar-local ipynb-lang--intact nil
+  "In a hidden buffer, [HEAD TAIL TICK]: how much of each end is as it was given.
+That holds while the text has TICK.  Nil means that none is known to be.")
 
 (defvar markdown-enable-math)
 (defvar markdown-fontify-code-blocks-natively)
@@ -89,23 +106,29 @@ Nothing is asked, for redisplay may be under way: unsafe ones are left out."
                               hack-dir-local-get-variables-functions)))
           (editorconfig-mode-apply))))))
 
-(defun ipynb-lang--workshop (language)
-  "Return the hidden buffer for LANGUAGE in the current notebook."
-  (let* ((key (cons (ipynb-lang--mode language) (ipynb-lang--folder)))
+(defun ipynb-lang--workshop (language &optional bench)
+  "Return the hidden buffer for LANGUAGE in the current notebook.
+BENCH is nil, or a number from `ipynb-lang--benches'."
+  (let* ((key (cons (cons (ipynb-lang--mode language) bench) (ipynb-lang--folder)))
          (buffer (alist-get key ipynb-lang--workshops nil nil #'equal)))
     (unless (buffer-live-p buffer)
-      (setq buffer (generate-new-buffer (format " *ipynb %s*" (car key))))
+      (setq buffer (generate-new-buffer (format " *ipynb %s*" (caar key))))
       (setf (alist-get key ipynb-lang--workshops nil nil #'equal) buffer)
       (with-current-buffer buffer
         (setq default-directory temporary-file-directory)
-        (ipynb-lang--start-mode (car key))
+        (ipynb-lang--start-mode (caar key))
         (let ((ipynb-lang--starting buffer)) (ipynb-lang--take-settings language (cdr key)))
         (dolist (mode '(flycheck-mode flymake-mode))
           (when (and (boundp mode) (symbol-value mode))
             (push mode ipynb-lang--wishes)
             (funcall mode -1)))
-        (setq-local markdown-enable-math t)
-        (setq buffer-read-only nil
+        (setq-local markdown-enable-math t
+                    ;; Modes look back line by line, and each look parses from a saved state.
+                    syntax-ppss-max-span 1000)
+        (add-hook 'before-change-functions #'ipynb-lang--before-own-change nil t)
+        (add-hook 'after-change-functions #'ipynb-lang--after-own-change nil t)
+        (setq ipynb-lang--mirror (ipynb-module--mirror-new)
+              buffer-read-only nil
               default-directory (or (cdr key) default-directory))))
     buffer))
 
@@ -136,15 +159,83 @@ Nothing is asked, for redisplay may be under way: unsafe ones are left out."
         (setq ipynb-lang--workshops (remq entry ipynb-lang--workshops))
         (kill-buffer (cdr entry))))))
 
+;;;; Copies
+
+(defun ipynb-lang--intact-ends ()
+  "Return (HEAD . TAIL): how much of each end of this copy is as it was given."
+  (if (and ipynb-lang--intact (eq (aref ipynb-lang--intact 2) (buffer-chars-modified-tick)))
+      (cons (aref ipynb-lang--intact 0) (aref ipynb-lang--intact 1))
+    (cons 0 0)))
+
+(defun ipynb-lang--before-own-change (_start _end)
+  "If this copy has had a change that was not noted, take none of it as intact."
+  (when (and ipynb-lang--intact (not (eq (aref ipynb-lang--intact 2) (buffer-chars-modified-tick))))
+    (setq ipynb-lang--intact nil)))
+
+(defun ipynb-lang--after-own-change (start end _deleted)
+  "Note that the text from START to END of this copy is new."
+  (pcase ipynb-lang--intact
+    (`[,head ,tail ,_]
+     (setq ipynb-lang--intact (vector (min head (1- start)) (min tail (- (buffer-size) end -1))
+                                      (buffer-chars-modified-tick))))))
+
+(defun ipynb-lang--bench (start end)
+  "Return the bench for the text from START to END, or nil if that is short."
+  (when-let* (((>= (- end start) ipynb-lang--long-source))
+              (ipynb-text--notebook)
+              (cell (ipynb-text--cell-at start))
+              (owner (cons (ipynb-text--notebook-id ipynb-text--notebook)
+                           (ipynb-text--cell-handle cell))))
+    (unless (equal (cdar ipynb-lang--benches) owner)
+      (setq ipynb-lang--benches (nreverse ipynb-lang--benches))
+      (setcdr (car ipynb-lang--benches) owner))
+    (caar ipynb-lang--benches)))
+
+(defun ipynb-lang--change-copy (start end text)
+  "Make the text from START to END of this copy read TEXT."
+  ;; The mode's caches need its change hooks, which jit-lock has turned off.
+  (let ((inhibit-modification-hooks nil)
+        (deactivate-mark deactivate-mark))
+    (if (or (= start end) (string-empty-p text))
+        (save-excursion (delete-region start end) (goto-char start) (insert text))
+      (ipynb-text--replace-text start end text))))
+
+(defun ipynb-lang--load-text (language text)
+  "Return LANGUAGE's hidden buffer, holding TEXT."
+  (with-current-buffer (ipynb-lang--workshop language)
+    (widen)
+    (ipynb-lang--change-copy (point-min) (point-max) text)
+    (current-buffer)))
+
+(defun ipynb-lang--before-newlines (start end)
+  "Return END, moved back over newlines as far as START."
+  (while (and (> end start) (eq (char-before end) ?\n)) (cl-decf end))
+  end)
+
 (defun ipynb-lang--load-workshop (language start end)
   "Return LANGUAGE's hidden buffer, holding the text from START to END."
-  (let ((text (buffer-substring-no-properties start end)))
-    (with-current-buffer (ipynb-lang--workshop language)
-      ;; The mode's caches need its change hooks, which jit-lock has turned off.
-      (let ((inhibit-modification-hooks nil)
-            (deactivate-mark deactivate-mark))
-        (widen)
-        (ipynb-text--replace-text (point-min) (point-max) text))
+  ;; The last newlines are kept apart, since only some callers want them.
+  (let* ((last (ipynb-lang--before-newlines start end))
+         (notebook (current-buffer))
+         (index (and ipynb-text--notebook (ipynb-text--index))))
+    (with-current-buffer (ipynb-lang--workshop language (ipynb-lang--bench start end))
+      (widen)
+      (pcase-let* ((own-last (ipynb-lang--before-newlines 1 (point-max)))
+                   (`(,own-head . ,own-tail) (ipynb-lang--intact-ends))
+                   (shared (progn (setq ipynb-lang--intact nil)
+                                  (and index (ipynb-module--mirror-update ipynb-lang--mirror index
+                                                                          start last))))
+                   (head (min own-head (1- own-last) (or (car shared) 0)))
+                   (tail (max 0 (min (- own-tail (- (point-max) own-last)) (- own-last 1 head)
+                                     (or (cdr shared) 0)))))
+        (unless (= (- (point-max) own-last) (- end last))
+          (ipynb-lang--change-copy own-last (point-max) (make-string (- end last) ?\n)))
+        (ipynb-lang--change-copy (1+ head) (- own-last tail)
+                                 (with-current-buffer notebook
+                                   (buffer-substring-no-properties (+ start head) (- last tail))))
+        (when shared
+          (setq ipynb-lang--intact
+                (vector (buffer-size) (buffer-size) (buffer-chars-modified-tick)))))
       (current-buffer))))
 
 (provide 'ipynb-lang-workshop)

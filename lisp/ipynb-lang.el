@@ -10,19 +10,14 @@
 ;;
 ;; Offers to other families, each after "ipynb-lang--":
 ;;
-;;   ipynb-lang.el
-;;     cell-language changed-hook editable-stretches entry fence-after mode name
-;;     notebook-language stretches
-;;   ipynb-lang-highlight.el
-;;     highlight highlight-string setup
-;;   ipynb-lang-inplace.el
-;;     borrowed borrowed-functions in-stretch inplace-setup
-;;   ipynb-lang-keys.el
-;;     keys-setup
-;;   ipynb-lang-whitespace.el
-;;     whitespace-setup
-;;   ipynb-lang-workshop.el
-;;     file-name folder load-workshop start-mode take-settings wishes-setup workshop
+;;   ipynb-lang.el  cell-language changed-hook editable-stretches entry
+;;       fence-after mode name notebook-language passages stretches
+;;   ipynb-lang-highlight.el  highlight highlight-string setup
+;;   ipynb-lang-inplace.el  borrowed borrowed-functions in-stretch inplace-setup
+;;   ipynb-lang-keys.el  keys-setup
+;;   ipynb-lang-whitespace.el  whitespace-setup
+;;   ipynb-lang-workshop.el  file-name folder load-workshop start-mode
+;;       take-settings wishes-setup workshop
 
 ;;; Code:
 
@@ -150,18 +145,30 @@ are other names.  Any other language is plain text."
         ((not (and (eq (aref line (match-beginning 1)) ?`) (string-search "`" line (match-end 0))))
          (match-string 1 line))))
 
-(defun ipynb-lang--stretches (cell)
-  "Return CELL's source and then its regions, each as (LANGUAGE START END)."
+(defun ipynb-lang--stretches (cell &optional start end)
+  "Return CELL's source and then its regions, each as (LANGUAGE START END).
+With START and END, leave out the regions that do not reach between them."
   (cons (list (ipynb-lang--cell-language cell)
               (ipynb-text--cell-source-start cell) (ipynb-text--cell-source-end cell))
         (cl-loop for (name . bounds)
-                 in (ipynb-module--index-regions (ipynb-text--index) (ipynb-text--cell-start cell))
+                 in (ipynb-module--index-regions (ipynb-text--index)
+                                                 (max (or start 1) (ipynb-text--cell-start cell))
+                                                 (or end (ipynb-text--cell-end cell)))
                  for entry = (ipynb-lang--entry name)
                  when entry collect (cons (car entry) bounds))))
 
-(defun ipynb-lang--editable-stretches (cell)
-  "Return the stretches of CELL, less the newline that leads to a closing fence."
-  (cl-loop for stretch in (ipynb-lang--stretches cell)
+(defun ipynb-lang--passages (cell start end &optional shown)
+  "Return the passages of the Markdown CELL that lie between START and END.
+There is at least one.  See `ipynb-module--index-passages', also for SHOWN."
+  (ipynb-module--index-passages (ipynb-text--index)
+                                (min (max start (ipynb-text--cell-source-start cell))
+                                     (ipynb-text--cell-source-end cell))
+                                (max end 1) shown))
+
+(defun ipynb-lang--editable-stretches (cell &optional position)
+  "Return the stretches of CELL, less the newline that leads to a closing fence.
+With POSITION, leave out the regions that do not reach it."
+  (cl-loop for stretch in (ipynb-lang--stretches cell position position)
            for (language start end) = stretch
            collect (if (< end (ipynb-text--cell-source-end cell))
                        (list language start (1- end))

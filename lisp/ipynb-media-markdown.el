@@ -121,7 +121,7 @@
       (if picture
           (ipynb-media--span start (pos-eol) 'replace picture)
         (ipynb-media--span start (save-excursion (goto-char start) (pos-eol)) 'replace "")
-        (ipynb-media--span from (if fence (pos-eol) (pos-bol)) 'face
+        (ipynb-media--span from (pos-bol (if fence 2 1)) 'face
                            '(:inherit ipynb-literal :extend t))
         (unless fence (ipynb-media--span (point) (pos-eol) 'replace (or remark "")))))))
 
@@ -258,12 +258,13 @@ The first is that of a box if the line is BOXED."
 
 ;;;; Whole texts
 
-(defun ipynb-media--markdown-reading (scene source)
+(defun ipynb-media--markdown-reading (scene source &optional folds diagrams)
   "Read the buffer's Markdown for SCENE, and return the `ipynb-media--reading'.
-SOURCE leaves formulas, pictures and tables as typed.  The buffer is spoilt."
+SOURCE leaves formulas, pictures and tables as typed.  The buffer is spoilt.
+FOLDS and DIAGRAMS count those that come before this text."
   (let ((ipynb-media--reading
          (ipynb-media--reading-create
-          :scene scene :source source
+          :scene scene :source source :folds (or folds 0) :diagrams (or diagrams 0)
           :typed (buffer-substring-no-properties (point-min) (point-max))))
         (formulas (ipynb-media--find-formulas t))
         (case-fold-search t))
@@ -277,10 +278,11 @@ SOURCE leaves formulas, pictures and tables as typed.  The buffer is spoilt."
       (point-min) (point-max))
     ipynb-media--reading))
 
-(defun ipynb-media--read-markdown (scene &optional source)
+(defun ipynb-media--read-markdown (scene &optional source folds diagrams)
   "Return the spans of the buffer's Markdown, which this spoils, for SCENE.
-SOURCE leaves formulas, pictures and tables as they were typed."
-  (ipynb-media--reading-spans (ipynb-media--markdown-reading scene source)))
+SOURCE leaves formulas, pictures and tables as they were typed.  FOLDS and
+DIAGRAMS count those that come before this text."
+  (ipynb-media--reading-spans (ipynb-media--markdown-reading scene source folds diagrams)))
 
 (defun ipynb-media--markdown (text &optional scene)
   "Return the Markdown TEXT as it reads in SCENE."

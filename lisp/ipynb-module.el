@@ -16,22 +16,23 @@
 ;;
 ;; Offers to other families, each after "ipynb-module--":
 ;;
-;;   ipynb-module.el
-;;     cell-uri client-close client-connect client-divert client-feed client-forget
-;;     client-new client-poll client-route client-send curve-keys empty-cell-text
-;;     file index-at index-close index-count index-damage index-edit index-find
-;;     index-hash index-new index-nth index-regions json-get json-outline
-;;     library-versions load map-add map-close map-compose map-new map-to-place
-;;     map-to-position pick-ports plain-python projection-close
-;;     projection-from-point projection-line-kind projection-new projection-origin
-;;     projection-source projection-to-buffer projection-to-document
-;;     projection-to-point projection-update random-hex result-append result-clear
-;;     result-count result-json result-live-p result-outputs result-play
-;;     result-print result-set-count result-swap result-take-touched
-;;     send-to-terminal signal-caught signals-catch store-add store-adopt
-;;     store-close store-export store-extract store-facts store-get store-holds-p
-;;     store-new store-read store-render store-revive store-same-p store-save
-;;     store-set store-write terminal-play uri-cell with-map
+;;   ipynb-module.el  cell-uri client-close client-connect client-divert
+;;       client-feed client-forget client-new client-poll client-route
+;;       client-send curve-keys empty-cell-text file index-at index-close
+;;       index-count index-damage index-edit index-find index-hash index-new
+;;       index-nth index-passages index-regions json-get json-outline
+;;       library-versions load map-add map-close map-compose map-new
+;;       map-to-place map-to-position mirror-new mirror-update pick-ports
+;;       plain-python projection-close projection-from-point
+;;       projection-line-kind projection-new projection-origin projection-source
+;;       projection-to-buffer projection-to-document projection-to-point
+;;       projection-update random-hex result-append result-clear result-count
+;;       result-json result-live-p result-outputs result-play result-print
+;;       result-set-count result-swap result-take-touched send-to-terminal
+;;       signal-caught signals-catch store-add store-adopt store-close
+;;       store-export store-extract store-facts store-get store-holds-p
+;;       store-new store-read store-render store-revive store-same-p store-save
+;;       store-set store-write terminal-play uri-cell with-map
 
 ;;; Code:
 
@@ -221,9 +222,24 @@ Text outside cells gives one whose handle and type are nil.")
 (ipynb-module--define ipynb-module--index-damage (index store)
   "Return the first `ipynb-text--cell' in INDEX that STORE could not write, or nil.")
 
-(ipynb-module--define ipynb-module--index-regions (index position)
-  "Return the fences and the magic of the cell in INDEX at POSITION.
-Each is (LANGUAGE START END), where LANGUAGE is as it was typed.")
+(ipynb-module--define ipynb-module--index-regions (index start end)
+  "Return the fences and the magic of the cell in INDEX at START, up to END.
+Each is (LANGUAGE FROM TO), where LANGUAGE is as it was typed.")
+
+(ipynb-module--define ipynb-module--index-passages (index start end shown)
+  "Return the passages of the Markdown cell in INDEX at START, up to END.
+Each is (FROM TO LEAD HASH FOLDS DIAGRAMS).  After the string LEAD, the text
+from FROM to TO reads as in the whole cell, where that many <details> and
+diagrams precede it.  HASH is of all that.  If the cell is to be SHOWN without
+its markup, no table or fold is cut.")
+
+(ipynb-module--define ipynb-module--mirror-new ()
+  "Return an empty mirror, which remembers one text.")
+
+(ipynb-module--define ipynb-module--mirror-update (mirror index start end)
+  "Give MIRROR the text of INDEX from START to END, and return (HEAD . TAIL).
+That is how long a start it shares with the last text, and an end after that.
+Do nothing, and return nil, unless the text is within one cell.")
 
 (ipynb-module--define ipynb-module--empty-cell-text (type handle)
   "Return the buffer text of an empty cell with TYPE and HANDLE.")

@@ -72,22 +72,32 @@ size_t utf8_valid_prefix(Span text) {
   return text.size;
 }
 
+enum { WORD = sizeof(uint64_t) };
+
+// How many characters start in the WORD bytes at `data`.
+static size_t starts_in_word(const char *data) {
+  const uint64_t ones = 0x0101010101010101U;
+  uint64_t word;
+  memcpy(&word, data, sizeof word);
+  // A byte starts a character unless its top bits are 10.
+  return (size_t)((((~word >> 7) | (word >> 6)) & ones) * ones >> 56);
+}
+
 size_t utf8_length(Span text) {
   size_t length = utf8_ascii_prefix(text);
   size_t at = length;
-  for (uint64_t word; at + sizeof word <= text.size; at += sizeof word) {
-    const uint64_t ones = 0x0101010101010101U;
-    memcpy(&word, text.data + at, sizeof word);
-    // A byte starts a character unless its top bits are 10.
-    length += (size_t)((((~word >> 7) | (word >> 6)) & ones) * ones >> 56);
-  }
+  for (; at + WORD <= text.size; at += WORD)
+    length += starts_in_word(text.data + at);
   for (; at < text.size; at++)
     length += !utf8_is_continuation(text.data[at]);
   return length;
 }
 
 size_t utf8_offset(Span text, size_t count) {
-  for (size_t at = 0; at < text.size; at++)
+  size_t at = 0;
+  for (; count >= WORD && at + WORD <= text.size; at += WORD)
+    count -= starts_in_word(text.data + at);
+  for (; at < text.size; at++)
     if (!utf8_is_continuation(text.data[at]) && count-- == 0)
       return at;
   return text.size;
@@ -100,11 +110,16 @@ static bool splits_character(Span text, size_t at) {
 void utf8_common_ends(Span a, Span b, size_t *prefix, size_t *suffix) {
   size_t most = a.size < b.size ? a.size : b.size;
   size_t head = 0;
+  while (head + WORD <= most && !memcmp(a.data + head, b.data + head, WORD))
+    head += WORD;
   while (head < most && a.data[head] == b.data[head])
     head++;
   while (head && (splits_character(a, head) || splits_character(b, head)))
     head--;
   size_t tail = 0;
+  while (tail + WORD <= most - head &&
+         !memcmp(span_end(a) - tail - WORD, span_end(b) - tail - WORD, WORD))
+    tail += WORD;
   while (tail < most - head &&
          a.data[a.size - 1 - tail] == b.data[b.size - 1 - tail])
     tail++;

@@ -4,6 +4,7 @@
 #include "binding/object.h"
 #include "text/document.h"
 #include "text/marker.h"
+#include "text/passage.h"
 #include "text/projection.h"
 #include "text/uri.h"
 
@@ -119,44 +120,114 @@ static Value damage(Env env, Value *args) {
   return from_segment(env, segment);
 }
 
-typedef struct {
-  Env env;
-  const Segment *segment;
-  const char *done; // Counting on from here keeps the work linear.
-  size_t position;
-  Value list;
-} Regions;
-
-static Value advance(Regions *self, const char *byte) {
-  if (byte < self->done)
-    return from_byte(self->env, self->segment, byte);
-  self->position += utf8_length(span_between(self->done, byte));
-  self->done = byte;
-  return from_position(self->env, self->position);
-}
-
-static bool add_region(void *context, Region region) {
-  Regions *self = context;
-  Env env = self->env;
-  Value start = advance(self, region.content.data);
-  Value end = advance(self, span_end(region.content));
-  Value language = lisp_text(env, region.language, TEXT_EMACS);
-  self->list =
-      lisp_cons(env, LISP_CALL(env, "list", language, start, end), self->list);
-  return !lisp_failed(env);
-}
-
 static Value regions(Env env, Value *args) {
   Index *index = lisp_to_index(env, args[0]);
-  size_t position = to_position(env, args[1]);
-  const Segment *segment = lisp_failed(env) ? NULL : index_at(index, position);
-  if (!segment || !segment->part.has_regions)
-    return lisp_nil(env);
+  size_t start = to_position(env, args[1]);
+  size_t end = to_position(env, args[2]);
+  const Segment *segment = lisp_failed(env) ? NULL : index_at(index, start);
+  Value list = lisp_nil(env);
+  if (!segment)
+    return list;
+  lisp_check_memory(env, index_insets(index, segment));
+  size_t base = segment->position;
+  for (size_t i = segment->inset_count; i-- && !lisp_failed(env);) {
+    Inset inset = segment->insets[i];
+    Span name = {segment->part.text.data + inset.language, inset.language_size};
+    if (base + inset.start <= end && start <= base + inset.end)
+      list = lisp_cons(env,
+                       LISP_CALL(env, "list", lisp_text(env, name, TEXT_EMACS),
+                                 from_position(env, base + inset.start),
+                                 from_position(env, base + inset.end)),
+                       list);
+  }
+  return list;
+}
+
+static const char *to_byte(const Segment *segment, size_t position) {
   Span text = segment->part.text;
-  Regions found = {env, segment, text.data, segment->position, lisp_nil(env)};
-  lisp_check_memory(env,
-                    parser_regions(&index->parser, text, add_region, &found));
-  return LISP_CALL(env, "nreverse", found.list);
+  return text.data + (position > segment->position
+                          ? utf8_offset(text, position - segment->position)
+                          : 0);
+}
+
+// FNV-1a, cut to fit a fixnum anywhere that a pointer has 64 bits.
+static size_t hash_on(size_t hash, Span text) {
+  for (size_t i = 0; i < text.size; i++)
+    hash = (hash ^ (unsigned char)text.data[i]) * (size_t)0x100000001B3U;
+  return hash & SIZE_MAX >> 4;
+}
+
+static Value from_passage(Env env, const Passages *all, size_t number,
+                          size_t start, size_t end) {
+  const Cut *cut = &all->cuts[number];
+  Buf lead = {0};
+  passage_lead(&lead, all, number);
+  size_t hash =
+      hash_on(hash_on(cut->folds + (cut->diagrams << 16) + 1, buf_span(&lead)),
+              passage_text(all, number));
+  return LISP_CALL(env, "list", from_position(env, start),
+                   from_position(env, end),
+                   lisp_take_text(env, &lead, TEXT_EMACS), lisp_size(env, hash),
+                   lisp_size(env, cut->folds), lisp_size(env, cut->diagrams));
+}
+
+static Value passages(Env env, Value *args) {
+  Index *index = lisp_to_index(env, args[0]);
+  size_t start = to_position(env, args[1]);
+  size_t end = to_position(env, args[2]);
+  const Segment *segment = lisp_failed(env) ? NULL : index_at(index, start);
+  Value list = lisp_nil(env);
+  if (!segment || !segment->part.is_cell)
+    return list;
+  const Passages *all =
+      index_passages(index, segment, env->is_not_nil(env, args[3]));
+  lisp_check_memory(env, all != NULL);
+  const char *first = to_byte(segment, start);
+  size_t position = 0;
+  for (size_t i = 0; all && i < all->size && !lisp_failed(env); i++) {
+    Span text = passage_text(all, i);
+    if (span_end(text) <= first && i + 1 < all->size)
+      continue;
+    size_t from = position ? position : segment_position(segment, text.data);
+    position = from + utf8_length(text);
+    list = lisp_cons(env, from_passage(env, all, i, from, position), list);
+    if (position >= end)
+      break;
+  }
+  return LISP_CALL(env, "nreverse", list);
+}
+
+static void finalise_mirror(void *mirror) {
+  if (mirror)
+    buf_free(mirror);
+  free(mirror);
+}
+
+static Value mirror_new(Env env, Value *args) {
+  (void)args;
+  return lisp_wrap(env, calloc(1, sizeof(Buf)), finalise_mirror);
+}
+
+static Value mirror_update(Env env, Value *args) {
+  Buf *mirror = lisp_unwrap(env, args[0], finalise_mirror);
+  const Index *index = lisp_to_index(env, args[1]);
+  size_t start = to_position(env, args[2]);
+  size_t end = to_position(env, args[3]);
+  const Segment *segment = lisp_failed(env) ? NULL : index_at(index, start);
+  if (!segment || end < start || end > segment->position + segment->length)
+    return lisp_nil(env);
+  const char *first = to_byte(segment, start);
+  Span text = span_between(first, to_byte(segment, end));
+  size_t head;
+  size_t tail;
+  utf8_common_ends(buf_span(mirror), text, &head, &tail);
+  mirror->size = head;
+  mirror->failed = false;
+  buf_add(mirror, span_from(text, head));
+  lisp_check_memory(env, !mirror->failed);
+  return lisp_cons(
+      env, lisp_size(env, utf8_length((Span){text.data, head})),
+      lisp_size(env, utf8_length(span_from(text, text.size - tail))));
 }
 
 static Value cell_text(Env env, Value *args) {
@@ -320,7 +391,10 @@ const Export text_exports[] = {
     {"ipynb-module--index-nth", 2, nth_cell},
     {"ipynb-module--index-find", 2, find},
     {"ipynb-module--index-damage", 2, damage},
-    {"ipynb-module--index-regions", 2, regions},
+    {"ipynb-module--index-regions", 3, regions},
+    {"ipynb-module--index-passages", 4, passages},
+    {"ipynb-module--mirror-new", 0, mirror_new},
+    {"ipynb-module--mirror-update", 4, mirror_update},
     {"ipynb-module--empty-cell-text", 2, cell_text},
     {"ipynb-module--projection-new", 0, projection_new},
     {"ipynb-module--projection-close", 1, projection_close},

@@ -93,6 +93,25 @@ static bool edit_and_write(Notebook *notebook, Buf *out) {
   return ok;
 }
 
+static bool read_markdown(Buf *out) {
+  Index index = {0};
+  bool flag;
+  bool ok = index_edit(&index, 0, 0,
+                       SPAN(CELL(MARKDOWN, "\xA1", "[a]: b\n- <b>\n```c\nd")),
+                       &flag) &&
+            index_insets(&index, index.segments);
+  for (int i = 0; ok && i < 30; i++)
+    ok = index_edit(&index, index.length - 3, 0,
+                    SPAN("\na line of the fence, with [a] in it"), &flag);
+  const Passages *all =
+      ok ? index_passages(&index, index.segments, true) : NULL;
+  if (all)
+    passage_lead(out, all, all->size - 1);
+  ok = all != NULL;
+  index_free(&index);
+  return ok;
+}
+
 static bool make_maps(Span file) {
   Map maps[2] = {0};
   Fault fault;
@@ -127,7 +146,7 @@ static size_t session(Span file, uint32_t code_cell) {
   Notebook *notebook = notebook_new(&copy, &fault);
   bool ok = notebook && run_cell(notebook, code_cell, &out) &&
             adopt(notebook) && edit_and_write(notebook, &out) &&
-            make_maps(file) && !out.failed;
+            make_maps(file) && read_markdown(&out) && !out.failed;
   size_t size = ok ? out.size : 0;
   notebook_release(notebook);
   buf_free(&out);

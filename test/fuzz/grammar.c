@@ -58,6 +58,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   INSIST(index.length == utf8_length(buf_span(&text)));
   for (size_t i = 0; i < index.size; i++) {
     Part part = index.segments[i].part;
+    for (int shown = 0; part.is_cell && shown < 2; shown++)
+      INSIST(index_passages(&index, &index.segments[i], shown));
     if (part.has_regions)
       INSIST(
           parser_regions(&index.parser, part.text, check_region, &part.source));
