@@ -112,7 +112,7 @@ test-ruff: $(VENV)/stamp module lisp
 	CORPUS="$(CORPUS)" $(IN_TEST) $(BATCH) -L test -l test/ruff.el -f ipynb-ruff-run </dev/null
 
 # SERVERS is a regexp for the names of the servers to try.  Without it, all are, and
-# the table in doc/language-servers.org is written anew.
+# the table in doc/servers.org is written anew.
 test-servers: $(BUILD)/servers/stamp module lisp
 	SERVERS="$(SERVERS)" PATH="$(BUILD)/servers/bin:$$PATH" sh -c '$(IN_TEST) DENO_NO_UPDATE_CHECK=1 \
 	  $(BATCH) -L test -l ipynb-lsp-table -f ipynb-lsp-table-run' </dev/null

@@ -374,7 +374,7 @@ The second means that it does nothing in a plain file, nor in a notebook."
 (defun ipynb-lsp-table-in-manual (function)
   "Call FUNCTION at the start of the manual's table, and return its value."
   (with-temp-buffer
-    (insert-file-contents (ipynb-test-file "doc/language-servers.org"))
+    (insert-file-contents (ipynb-test-file "doc/servers.org"))
     (search-forward "#+name: servers\n")
     (delay-mode-hooks (org-mode))
     (funcall function)))
@@ -396,7 +396,7 @@ The second means that it does nothing in a plain file, nor in a notebook."
      (forward-line)
      (insert "|-\n")
      (org-table-align)
-     (write-region nil nil (ipynb-test-file "doc/language-servers.org")))))
+     (write-region nil nil (ipynb-test-file "doc/servers.org")))))
 
 (defun ipynb-lsp-table-run ()
   "Try the servers that the variable SERVERS matches; if all, write the manual."
