@@ -161,7 +161,7 @@ If INTERACTIVE, offer to install what is lacking, and then go on."
   (when-let* ((log (get-buffer ipynb-module--log))) (kill-buffer log))
   (let* ((root (or (ipynb-module--source-root)
                    (signal 'ipynb-error '("The package lacks its module/ folder; \
-see the recipe in its README"))))
+see the recipes in its manual"))))
          (process-environment (append (and plain ipynb-module--settings) process-environment))
          (file (ipynb-module--call-with-tools
                 (lambda () (and (not (ipynb-module--missing)) (ipynb-module--make root))))))

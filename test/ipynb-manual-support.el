@@ -10,6 +10,7 @@
 
 ;;; Code:
 
+(require 'comint)
 (require 'ipynb-test-support)
 (require 'org-element)
 (require 'smerge-mode)
@@ -29,7 +30,7 @@
     (string-replace "\\\n" "" (buffer-string))))
 
 (defun ipynb-manual-facts ()
-  "Return what the package has, as a plist, from an Emacs that has loaded no test."
+  "Return the package's names and keys, from an Emacs that has loaded no test."
   (car (read-from-string
         (cdr (ipynb-test-other-emacs
               `(let ((inhibit-message t) names keys)
@@ -37,7 +38,7 @@
                    (require (intern (file-name-base file))))
                  (dolist (name (apropos-internal "\\`ipynb-"))
                    (when (or (fboundp name) (boundp name) (facep name) (featurep name)
-                             (get name 'group-documentation))
+                             (get name 'group-documentation) (cl-find-class name))
                      (push name names))
                    (when (and (boundp name) (keymapp (symbol-value name)))
                      (pcase-dolist (`(,prefix . ,map) (accessible-keymaps (symbol-value name)))
@@ -54,7 +55,7 @@
 (defun ipynb-manual-key-p (text)
   "Whether TEXT is written as a key with a modifier."
   (let ((case-fold-search nil))
-    (and (string-match-p "\\`[CMS]-" text) (not (string-prefix-p "M-x " text)))))
+    (and (string-match-p "\\`[CMS]-" text) (not (string-search "M-x " text)))))
 
 (defun ipynb-manual-commands (key facts)
   "Return the commands of KEY, in the package's keymaps by FACTS, or in Emacs's."
@@ -63,8 +64,9 @@
                           (key-description (kbd (string-replace "-RET" "-<return>" key))))))
     (or (cl-loop for (known . command) in (plist-get facts :keys)
                  when (member known spellings) collect command)
-        (seq-filter #'commandp (list (lookup-key global-map (kbd (string-remove-suffix " utf-8" key)))
-                                     (lookup-key smerge-mode-map (kbd key))))
+        (seq-filter #'commandp
+                    (list (lookup-key (list global-map comint-mode-map smerge-mode-map)
+                                      (kbd (string-remove-suffix " utf-8" key)))))
         (and (member key ipynb-manual-foreign-keys) '(foreign)))))
 
 (defun ipynb-manual-words (element)
@@ -133,7 +135,7 @@
 (defun ipynb-manual-check-targets ()
   "Return the findings about the make targets in this buffer."
   (goto-char (point-min))
-  (cl-loop with rules = (ipynb-manual-text "Makefile" "test/*.mk")
+  (cl-loop with rules = (ipynb-manual-text "Makefile" "test/*.mk") with case-fold-search = nil
            while (re-search-forward "\\(?:^\\|=\\)make \\([-a-z]+\\)\\(?:=\\| +[A-Z#]\\|$\\)" nil t)
            unless (string-match-p (format "^%s:" (match-string 1)) rules)
            collect (format "make has no target %s" (match-string 1))))
@@ -159,7 +161,7 @@
     (funcall function (org-element-parse-buffer))))
 
 (defun ipynb-manual-findings (file facts)
-  "Return what is untrue in the page FILE, given the FACTS of `ipynb-manual-facts'."
+  "Return what is untrue in the page FILE, given the package's FACTS."
   (ipynb-manual-call-in-page
    file (lambda (tree)
           (append (cl-loop for target in (ipynb-manual-links tree) unless (file-exists-p target)
