@@ -23,7 +23,7 @@
   (cons (ipynb-test-file "README.org") (directory-files (ipynb-test-file "doc") t "\\.org\\'")))
 
 (defun ipynb-manual-text (&rest wildcards)
-  "Return the text of the project's files that match WILDCARDS, with strings joined."
+  "Return the text of the files that match WILDCARDS, with strings joined."
   (with-temp-buffer
     (dolist (wildcard wildcards)
       (mapc #'insert-file-contents (file-expand-wildcards (ipynb-test-file wildcard))))
@@ -78,7 +78,7 @@
   (string-match-p "\\`ipynb-[-a-z]+\\'" text))
 
 (defun ipynb-manual-pairs (tree)
-  "Return each (KEY . COMMAND) that TREE sets side by side, in a row or in brackets."
+  "Return each (KEY . COMMAND) that TREE pairs, in a row or by brackets."
   (append
    (mapcan (lambda (row)
              (pcase-let ((`(,left ,right) (org-element-contents row)))
