@@ -195,7 +195,7 @@ That is the one at the caret, or the row's only fold, or the user's choice."
   (let ((action (ipynb-draw--chunk-action :do)))
     (cond ((plist-get action :fold) (ipynb-draw--keeping-caret (plist-get action :do)))
           (action (funcall (plist-get action :do)))
-          (t (ipynb-show-output)))))
+          (t (ipynb-show-output (not noninteractive))))))
 
 (defun ipynb-output-increase (&optional count)
   "Step the widget on this line up, COUNT times."

@@ -77,10 +77,10 @@ Each is (PROPERTY . VALUE): a symbol, or a string for a variable, and a string."
           ((string-match "\\`[-[:alnum:]]+" last) (intern (downcase (match-string 0 last))))
           (t '*))))
 
-(defun ipynb-media--read-sheet (css)
-  "Return the sheet that is written in the string CSS."
-  (let ((sheet (make-hash-table :test #'equal))
-        (order 0))
+(defun ipynb-media--read-sheet (css &optional earlier)
+  "Return the sheet that is written in the string CSS, after the sheet EARLIER."
+  (let ((sheet (if earlier (copy-hash-table earlier) (make-hash-table :test #'equal)))
+        (order (if earlier (ash 1 23) 0)))
     (with-temp-buffer
       (insert css)
       (ipynb-media--replace-markup "/\\*" (lambda (_) (search-forward "*/" nil 'move) ""))

@@ -98,18 +98,6 @@
                 (50 . "l") (40 . "xl") (10 . "x") (9 . "ix") (5 . "v") (4 . "iv") (1 . "i"))
            concat (cl-loop while (>= number value) do (cl-decf number value) concat letters)))
 
-(defun ipynb-media--item-number (node)
-  "Return the number of the list item NODE.  All in its list are counted at once."
-  (unless (ipynb-media--node-ordinal node)
-    (cl-flet ((given (node name)
-                (when-let* ((value (ipynb-media--attribute node name)))
-                  (truncate (string-to-number value)))))
-      (let* ((list (ipynb-media--node-parent node))
-             (next (or (given list 'start) 1)))
-        (dolist (item (ipynb-media--elements list 'li))
-          (setq next (1+ (setf (ipynb-media--node-ordinal item) (or (given item 'value) next))))))))
-  (ipynb-media--node-ordinal node))
-
 (defun ipynb-media--list-marker (node style)
   "Return what stands before the list item NODE in STYLE."
   (let* ((list (ipynb-media--node-parent node))
@@ -245,11 +233,17 @@
 
 (cl-defmethod ipynb-media--stand-in ((_tag (eql 'svg)) node style)
   "Return the picture that NODE is, in STYLE."
-  (let ((svg (or (ipynb-media--source-of node 'source) "")))
-    (if (ipynb-media--decoration-p node style svg)
+  (let* ((svg (or (ipynb-media--source-of node 'source) ""))
+         (large (length> svg ipynb-media--slow-svg)))
+    (if (ipynb-media--decoration-p node style (if large "<path" svg))
         ""
-      (ipynb-media--picture-of (ipynb-media--svg-bytes svg) style
-                               (ipynb-media--attribute node 'aria-label)))))
+      (ipynb-media--picture-of
+       (with-memoization (ipynb-media--node-kept node)
+         ;; One that names its namespace was written as a file.
+         (if (and large (ipynb-media--attribute node 'xmlns))
+             (encode-coding-string svg 'utf-8-unix)
+           (ipynb-media--svg-bytes svg)))
+       style (ipynb-media--attribute node 'aria-label)))))
 
 (defun ipynb-media--recording (node)
   "Return an action that plays the audio or video NODE."

@@ -26,6 +26,8 @@
 (cl-defstruct (ipynb-media--layout (:constructor ipynb-media--layout-create) (:copier nil))
   "One drawing of a page."
   scene page
+  (key nil :documentation "All that it depends on besides its width.")
+  (slices nil :documentation "A vector of the texts of its gaps, if all is to show in the end.")
   (rows nil :documentation "How many rows to keep at each end of a table; nil for all.")
   (budget nil :documentation "How many more elements may be laid out; nil for any.")
   (fleeting nil :documentation "Whether it shows what may change while the page does not.")
@@ -180,15 +182,16 @@ SIDE counts from 0 at the top, clockwise."
     (let ((text (apply #'concat (nreverse (ipynb-media--flow-pieces flow))))
           (style (ipynb-media--flow-style flow))
           (width (ipynb-media--flow-width flow)))
-      (dolist (line (cond ((not (string-match-p "\\`pre\\'\\|nowrap"
-                                                (or (ipynb-media--style-spaces style) "")))
+      (dolist (line (cond ((not (and (ipynb-media--style-spaces style)
+                                     (string-match-p "\\`pre\\'\\|nowrap"
+                                                     (ipynb-media--style-spaces style))))
                            (ipynb-media--wrapped text width ipynb-media--whole-words))
                           ((and (equal (ipynb-media--css style 'text-overflow) "ellipsis")
                                 (not (ipynb-media--picture-row-p text)))
                            (list (truncate-string-to-width text width nil nil "…")))
                           (t (list (propertize text 'ipynb-media--no-wrap t)))))
         ;; Emacs would mark each space that does not break.
-        (when (string-search "\u00a0" line)
+        (when (and (< (length line) (string-bytes line)) (string-search "\u00a0" line))
           (setq line (subst-char-in-string ?\u00a0 ?\s line)))
         (push (car (ipynb-media--aligned (list line) width (ipynb-media--style-align style)))
               (ipynb-media--flow-lines flow)))))

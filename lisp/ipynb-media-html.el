@@ -18,6 +18,7 @@
 (require 'ipynb-media-grid)
 (require 'ipynb-media-line)
 (require 'ipynb-media-node)
+(require 'ipynb-media-row)
 (require 'ipynb-media-scene)
 (require 'ipynb-media-style)
 
@@ -46,11 +47,11 @@ LAYOUTS is an alist, by all that a layout depends on.")
                                while (< size (cdr ipynb-media--most-kept)) collect other)))
     entry))
 
-(defun ipynb-media--lay-out (page scene rows)
-  "Return a new layout of PAGE for SCENE, with ROWS at each end of a table."
+(defun ipynb-media--lay-out (page scene rows key slices)
+  "Return a new layout of PAGE for SCENE, with ROWS, KEY and SLICES."
   (let* ((ipynb-media--layout (ipynb-media--layout-create
-                               :scene scene :page page :rows rows
-                               :budget (and rows ipynb-media--most-elements)))
+                               :scene scene :page page :rows rows :key key :slices slices
+                               :budget (and rows (not slices) ipynb-media--most-elements)))
          (ipynb-media--switched (apply-partially #'ipynb-media--switched-p
                                                  (ipynb-media--switches scene page)))
          (ipynb-media--measured-window (ipynb-media--scene-window scene))
@@ -69,22 +70,23 @@ LAYOUTS is an alist, by all that a layout depends on.")
             (string-join (trim (trim lines)) "\n")))
     ipynb-media--layout))
 
-(defun ipynb-media--html-layout (html scene &optional rows)
+(defun ipynb-media--html-layout (html scene &optional rows slices)
   "Return the layout of the string HTML for SCENE; its text must not be changed.
-ROWS is how many to keep at each end of a long table."
+ROWS is how many to keep at each end of a long table.  With SLICES, a vector
+of the texts for the gaps in HTML, what is left out has a sequel."
   (let* ((entry (ipynb-media--kept-page html))
          (window (or (ipynb-media--scene-window scene) (selected-window)))
          (frame (window-frame window))
-         (key (list (ipynb-media--scene-width scene) rows frame (frame-parameter frame 'font)
-                    (ipynb-media--theme-colors frame)
+         (key (list (ipynb-media--scene-width scene) rows (and slices t) frame
+                    (frame-parameter frame 'font) (ipynb-media--theme-colors frame)
                     (copy-tree (buffer-local-value 'face-remapping-alist (window-buffer window)))
                     (ipynb-media--switches scene (cadr entry))))
          (old (cdr (assoc key (cddr entry)))))
     ;; Its folds belong to the view that it was made for.
     (if (and old (eq (ipynb-media--view (ipynb-media--layout-scene old)) (ipynb-media--view scene)))
         old
-      (let ((layout (ipynb-media--lay-out (cadr entry) scene rows)))
-        (unless (ipynb-media--layout-fleeting layout)
+      (let ((layout (ipynb-media--lay-out (cadr entry) scene rows (cdr key) slices)))
+        (unless (or slices (ipynb-media--layout-fleeting layout))
           (setcdr (cdr entry) (cons (cons key layout) (take 3 (cddr entry)))))
         layout))))
 

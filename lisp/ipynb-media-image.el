@@ -18,12 +18,17 @@
 
 (autoload 'ipynb-media--kitty-image "ipynb-media-kitty")
 (autoload 'ipynb-media--kitty-watch "ipynb-media-upload")
+(autoload 'ipynb-media--large-svg "ipynb-media-svg")
+(autoload 'ipynb-media--png-shrunk "ipynb-media-png")
 (autoload 'ipynb-media--png "ipynb-media-png")
 
 (defconst ipynb-media--image-formats
   '(("image/png" png "png") ("image/jpeg" jpeg "jpg") ("image/gif" gif "gif")
     ("image/webp" webp "webp") ("image/svg+xml" svg "svg"))
   "The images that can be shown, each as (MIME-TYPE EMACS-TYPE EXTENSION).")
+
+(defconst ipynb-media--slow-svg 100000
+  "The size in bytes above which an SVG is drawn in the background.")
 
 (defun ipynb-media--binary-type-p (type)
   "Whether a notebook holds data of the MIME TYPE in base64."
@@ -97,6 +102,10 @@ This comes with each key, so it leaves new pictures to call for haste."
     (puthash key image ipynb-media--keyed))
   image)
 
+(defun ipynb-media--stated-size (value)
+  "Return VALUE as a number of pixels, or nil if it can be none."
+  (and (numberp value) (<= 1 value 100000) (round value)))
+
 (cl-defun ipynb-media--image (bytes window &key width height dark ground ascent inline key tall)
   "Return a string that shows the image in BYTES in WINDOW; nil if it cannot.
 WIDTH and HEIGHT are in pixels.  DARK says that it wants a dark ground, and
@@ -105,9 +114,8 @@ percentage of it above the baseline.  INLINE keeps it to one row of a
 terminal.  TALL lets it be taller than WINDOW.  It frees the last image that
 had the same KEY, by `equal'."
   (let* ((type (ipynb-media--image-type bytes))
-         (size (lambda (value) (and (numberp value) (<= 1 value 100000) (round value))))
-         (width (funcall size width))
-         (height (funcall size height))
+         (width (ipynb-media--stated-size width))
+         (height (ipynb-media--stated-size height))
          (window (or window (selected-window))))
     (cond
      ((not (display-images-p (window-frame window)))
@@ -119,14 +127,25 @@ had the same KEY, by `equal'."
         (ipynb-media--kitty-image png window :width width :height height :dark dark :ground ground
                                   :inline inline :key key :tall tall)))
      ((image-type-available-p type)
-      (let ((most-wide (- (window-body-width window t)
-                          (* 4 (frame-char-width (window-frame window)))))
-            (most-high (if tall 100000 (* 4 (/ (window-body-height window t) 5)))))
+      (let* ((frame (window-frame window))
+             (most-wide (- (window-body-width window t) (* 4 (frame-char-width frame))))
+             (most-high (if tall 100000 (* 4 (/ (window-body-height window t) 5))))
+             ;; A stated size overrides a maximum, so it is given only if it fits.
+             (size (cond ((and width height (<= width most-wide) (<= height most-high))
+                          (list :width width :height height))
+                         ((and width (<= width most-wide) (not height))
+                          (list :width width :max-height most-high))
+                         (t (list :max-width most-wide
+                                  :max-height (min most-high (or height most-high)))))))
         (propertize
          "[image]" 'display
          (ipynb-media--replace-keyed
           key
-          (apply #'create-image bytes type t
+          (apply #'create-image
+                 (or (and (eq type 'png) (not (eq ground 'none))
+                          (ipynb-media--png-shrunk bytes size dark frame))
+                     bytes)
+                 type t
                  :scale 1 :ascent (if (numberp ascent) (max 0 (min 100 (round ascent))) 'center)
                  ;; An SVG may read files beside its base, and nothing is beside this.
                  :base-uri (file-name-concat null-device "image.svg")
@@ -135,13 +154,7 @@ had the same KEY, by `equal'."
                   (unless (eq ground 'none)
                     (list :background (if dark "black" "white")
                           :foreground (if dark "white" "black")))
-                  ;; A stated size overrides a maximum, so it is given only if it fits.
-                  (cond ((and width height (<= width most-wide) (<= height most-high))
-                         (list :width width :height height))
-                        ((and width (<= width most-wide) (not height))
-                         (list :width width :max-height most-high))
-                        (t (list :max-width most-wide
-                                 :max-height (min most-high (or height most-high))))))))))))))
+                  size)))))))))
 
 (defvar browse-url-default-handlers)
 
@@ -153,19 +166,28 @@ had the same KEY, by `equal'."
         (coding-system-for-write 'no-conversion))
     (browse-url-of-file (make-temp-file "ipynb-output-" nil (concat "." extension) bytes))))
 
+(defun ipynb-media--image-label (type size label bytes)
+  "Return LABEL as an action that opens an image of TYPE and SIZE.
+The function BYTES gives that."
+  (ipynb-media--actionable
+   (propertize (format "[%s image, %s%s]" (upcase (symbol-name type))
+                       (file-size-human-readable size 'si " " "B")
+                       (if (ipynb-text--string-or-nil label) (concat ": " label) ""))
+               'face 'link)
+   "Open the image"
+   (lambda ()
+     (ipynb-media--open-bytes (funcall bytes)
+                              (nth 2 (cl-find type ipynb-media--image-formats :key #'cadr))))))
+
 (defun ipynb-media--image-or-label (bytes window label &rest options)
   "Return the image in BYTES for WINDOW, or LABEL as an action that opens it.
 OPTIONS are for `ipynb-media--image'."
-  (or (apply #'ipynb-media--image bytes window options)
-      (let
-          ((format (cl-find (ipynb-media--image-type bytes) ipynb-media--image-formats
-                            :key #'cadr)))
-        (ipynb-media--actionable
-         (propertize (format "[%s image, %s%s]" (upcase (symbol-name (nth 1 format)))
-                             (file-size-human-readable (length bytes) 'si " " "B")
-                             (if (ipynb-text--string-or-nil label) (concat ": " label) ""))
-                     'face 'link)
-         "Open the image" (apply-partially #'ipynb-media--open-bytes bytes (nth 2 format))))))
+  (let ((type (ipynb-media--image-type bytes)))
+    (cond ((and (eq type 'svg) (length> bytes ipynb-media--slow-svg))
+           (apply #'ipynb-media--large-svg (md5 bytes) (length bytes) (lambda () bytes) window label
+                  options))
+          ((apply #'ipynb-media--image bytes window options))
+          (t (ipynb-media--image-label type (length bytes) label (lambda () bytes))))))
 
 (defun ipynb-media--image-link (source label)
   "Return a link, with LABEL, to an image at SOURCE that is not to be loaded."

@@ -20,8 +20,11 @@
 
 (defun ipynb-media--width (text &optional from to)
   "Return the columns of TEXT between FROM and TO: the sum of its characters'."
-  ;; In a buffer that is on the screen, Emacs would round each composed cluster.
-  (with-current-buffer (ipynb-media--ruler) (string-width text from to)))
+  (let ((end (if (and to (< to 0)) (+ (length text) to) (or to (length text)))))
+    (if (>= (or (string-match-p "[^ -~]" text from) end) end)
+        (- end (or from 0))
+      ;; In a buffer that is on the screen, Emacs would round each composed cluster.
+      (with-current-buffer (ipynb-media--ruler) (string-width text from to)))))
 
 (defun ipynb-media--widest (lines)
   "Return the columns of the widest of LINES."
@@ -29,7 +32,12 @@
 
 (defun ipynb-media--column-end (text from columns)
   "Return the index at which TEXT, from the index FROM, is past COLUMNS columns."
-  (let ((end (length text)))
+  (let* ((end (length text))
+         (stop (min end (+ from (max 0 columns))))
+         (plain (or (string-match-p "[^ -~]" (substring-no-properties text from stop))
+                    (- stop from))))
+    (cl-incf from plain)
+    (cl-decf columns plain)
     (while (and (< from end) (>= (cl-decf columns (char-width (aref text from))) 0))
       (cl-incf from))
     from))

@@ -21,6 +21,7 @@
   (next nil :documentation "The element after it.")
   (number 1 :documentation "Its place among the elements of its parent, from 1.")
   (ordinal nil :documentation "Its number as an item of a list, once that is known.")
+  (kept nil :documentation "What was slow to make of it: a table's lines, or an SVG's file.")
   (raw nil :documentation "Its children as libxml gives them, until they are made.")
   (made nil :documentation "Its children, as nodes and strings."))
 
@@ -28,13 +29,26 @@
   "Return the value of NODE's attribute NAME, a symbol, or nil."
   (cdr (assq name (ipynb-media--node-attributes node))))
 
+(defun ipynb-media--count-of (node name most)
+  "Return NODE's attribute NAME as a number from 1 to MOST."
+  (let ((value (ipynb-media--attribute node name)))
+    (if value (max 1 (min most (truncate (string-to-number value)))) 1)))
+
+(defun ipynb-media--gap-size (node)
+  "If NODE stands for elements that the module has left out, return how many."
+  (when-let* ((count (ipynb-media--attribute node 'data-gap-count)))
+    (max 0 (truncate (string-to-number count)))))
+
 (defun ipynb-media--make-node (dom parent previous)
   "Return a node for libxml's DOM, in PARENT and after the node PREVIOUS."
   (let* ((classes (cdr (assq 'class (cadr dom))))
          (node (ipynb-media--node-create
                 :tag (car dom) :attributes (cadr dom) :raw (cddr dom)
                 :classes (and classes (split-string classes)) :parent parent :previous previous
-                :number (if previous (1+ (ipynb-media--node-number previous)) 1))))
+                :number (if previous
+                            (+ (ipynb-media--node-number previous)
+                               (or (ipynb-media--gap-size previous) 1))
+                          1))))
     (when previous (setf (ipynb-media--node-next previous) node))
     node))
 
@@ -75,6 +89,19 @@
   "Return a list that tells NODE from all the others of its tree."
   (cl-loop while node collect (ipynb-media--node-number node)
            do (setq node (ipynb-media--node-parent node))))
+
+(defun ipynb-media--item-number (node)
+  "Return the number of the list item NODE.  All in its list are counted at once."
+  (unless (ipynb-media--node-ordinal node)
+    (cl-flet ((given (node name)
+                (when-let* ((value (ipynb-media--attribute node name)))
+                  (truncate (string-to-number value)))))
+      (let* ((list (ipynb-media--node-parent node))
+             (next (or (given list 'start) 1)))
+        (dolist (item (ipynb-media--elements list 'li 'ipynb-gap))
+          (setq next (+ (setf (ipynb-media--node-ordinal item) (or (given item 'value) next))
+                        (or (ipynb-media--gap-size item) 1)))))))
+  (ipynb-media--node-ordinal node))
 
 ;;;; Reading
 

@@ -8,11 +8,14 @@
 ;; at a time, each alone in a private folder.  A program is told the format, and
 ;; never guesses it.  SVG goes only to rsvg-convert, which reads nothing outside
 ;; that folder; ImageMagick would read any file that a drawing names.
+;;
+;; Cairo shrinks an image each time that it paints it, so the module does that once.
 
 ;;; Code:
 
 (require 'cl-lib)
 (require 'ipynb-media-terminal)
+(require 'ipynb-module)
 (require 'ipynb-text)
 
 (defconst ipynb-media--png-largest-side 10000
@@ -25,7 +28,8 @@
   "An alist of keys and PNG images, newest first.  One that failed is nil.")
 
 (defvar ipynb-media--png-jobs nil
-  "The conversions to do, each as (KEY BYTES . COMMAND).  The first is under way.")
+  "The conversions to do, each as (KEY BYTES . COMMAND).  The first is under way.
+BYTES is a function that gives the image.  COMMAND may be a function of that.")
 
 (defun ipynb-media--png-size (bytes)
   "Return (WIDTH . HEIGHT) of the PNG image in BYTES, or nil if it is none."
@@ -44,6 +48,26 @@
   "Whether BYTES are a PNG image that a terminal takes."
   (when-let* ((size (ipynb-media--png-size bytes)))
     (<= (max (car size) (cdr size)) ipynb-media--png-largest-side)))
+
+(defvar ipynb-media--png-shrunk (make-hash-table :test #'equal :weakness 'value)
+  "The smaller forms of PNG images that are in use.")
+
+(defun ipynb-media--png-shrunk (bytes limits dark frame)
+  "Return the PNG in BYTES at the size that LIMITS give it in FRAME, or nil.
+LIMITS are properties of an image.  DARK says that it wants a dark ground.
+Return nil if Emacs does as well: also where a pixel is many of the screen's."
+  (pcase-let ((`(,wide . ,high) (ipynb-media--png-size bytes)))
+    (when (and wide (> (* wide high) 100000) (boundp 'cairo-version-string)
+               (= (frame-scale-factor frame) 1))
+      (let* ((most-wide (or (plist-get limits :width) (plist-get limits :max-width)))
+             (most-high (or (plist-get limits :height) (plist-get limits :max-height)))
+             (scale (min (/ (float most-wide) wide) (/ (float most-high) high)))
+             (exact (plist-get limits :height))
+             (width (if exact most-wide (max 1 (round (* scale wide)))))
+             (height (or exact (max 1 (round (* scale high))))))
+        (when (and (< width wide) (<= height high))
+          (with-memoization (gethash (list width height dark bytes) ipynb-media--png-shrunk)
+            (ipynb-module--png-shrink bytes width height (if dark 0 255))))))))
 
 (defun ipynb-media--png-command (type width height)
   "Return a command to make the file \"out\" of \"in\", an image of TYPE; or nil.
@@ -71,7 +95,7 @@ A drawing is made to fit WIDTH and HEIGHT, where those are given."
                                      ipynb-media--png-kept-bytes))
                                 ipynb-media--png-results)))
     (when ipynb-media--png-jobs (run-at-time 0 nil #'ipynb-media--png-start))
-    (when (cdar ipynb-media--png-results) (run-hooks 'ipynb-media--pictures-hook))))
+    (run-hooks 'ipynb-media--pictures-hook)))
 
 (defun ipynb-media--png-start ()
   "Begin the first conversion."
@@ -81,8 +105,10 @@ A drawing is made to fit WIDTH and HEIGHT, where those are given."
         (let* ((default-directory
                 (setq folder (file-name-as-directory (make-temp-file "ipynb-image-" t))))
                (coding-system-for-write 'no-conversion)
+               (write-region-inhibit-fsync t)
                (timer nil))
-          (write-region bytes nil "in" nil 'silent)
+          (write-region (setq bytes (funcall bytes)) nil "in" nil 'silent)
+          (when (functionp command) (setq command (funcall command bytes)))
           (setq timer
                 (run-at-time 20 nil #'delete-process
                              (make-process :name "ipynb-image" :command command :noquery t
@@ -91,7 +117,19 @@ A drawing is made to fit WIDTH and HEIGHT, where those are given."
                                                        (unless (process-live-p process)
                                                          (cancel-timer timer)
                                                          (ipynb-media--png-finish folder)))))))
-      (file-error (ipynb-media--png-finish folder)))))
+      (error (ipynb-media--png-finish folder)))))
+
+(defun ipynb-media--png-made (key bytes command)
+  "Return the PNG that is known by KEY, or `awaited', `failed' or `no-program'.
+If need be it is made in the background, of what the function BYTES gives and
+by what the function COMMAND does.  Then `ipynb-media--pictures-hook' is run."
+  (cond ((when-let* ((result (assoc key ipynb-media--png-results))) (or (cdr result) 'failed)))
+        ((assoc key ipynb-media--png-jobs) 'awaited)
+        ((when-let* ((command (funcall command)))
+           (unless ipynb-media--png-jobs (run-at-time 0 nil #'ipynb-media--png-start))
+           (cl-callf nconc ipynb-media--png-jobs (list `(,key ,bytes . ,command)))
+           'awaited))
+        (t 'no-program)))
 
 (defun ipynb-media--png (bytes type width height)
   "Return the image of TYPE in BYTES as a PNG, or nil if there is none yet.
@@ -99,14 +137,10 @@ A drawing is made to fit WIDTH and HEIGHT, where those are given."
 WIDTH and HEIGHT, where those are given."
   (if (and (eq type 'png) (ipynb-media--png-fit-p bytes))
       bytes
-    (let ((key (cons (sha1 bytes) (and (eq type 'svg) (list width height)))))
-      (if-let* ((result (assoc key ipynb-media--png-results)))
-          (cdr result)
-        (when-let* (((not (assoc key ipynb-media--png-jobs)))
-                    (command (ipynb-media--png-command type width height)))
-          (unless ipynb-media--png-jobs (run-at-time 0 nil #'ipynb-media--png-start))
-          (cl-callf nconc ipynb-media--png-jobs (list `(,key ,bytes . ,command)))
-          nil)))))
+    (let ((png (ipynb-media--png-made (cons (sha1 bytes) (and (eq type 'svg) (list width height)))
+                                      (lambda () bytes)
+                                      (lambda () (ipynb-media--png-command type width height)))))
+      (and (stringp png) png))))
 
 (provide 'ipynb-media-png)
 ;;; ipynb-media-png.el ends here

@@ -22,7 +22,8 @@
   --jp-layout-color0: white; --jp-layout-color1: white; --jp-layout-color2: #eee;
   --jp-layout-color3: #8c8c8c; --jp-brand-color1: #1976d2; --jp-error-color1: #d32f2f;
   --jp-warn-color1: #f57c00; --jp-success-color1: #388e3c; --jp-info-color1: #0097a7 }
-html, body, ipynb-output, address, article, aside, blockquote, caption, center, dd, details, div,
+html, body, ipynb-output, ipynb-gap { display: block }
+address, article, aside, blockquote, caption, center, dd, details, div,
 dl, dt, fieldset, figcaption, figure, footer, form, h1, h2, h3, h4, h5, h6, header, hr, legend,
 main, nav, ol, p, pre, section, summary, table, tr, ul { display: block }
 li { display: list-item }

@@ -54,14 +54,12 @@
   "Return the width, among WIDTHS, from COLUMN over SPAN columns."
   (cl-loop for index from column repeat span sum (aref widths index)))
 
-(defun ipynb-media--column-widths (rows gap)
+(defun ipynb-media--column-widths (rows gap &optional least)
   "Return a vector of the widths that the columns of ROWS need, with GAP to spare.
-A column with nothing in it needs none."
+A column with nothing in it needs none.  LEAST is such a vector for other rows."
   (let* ((rows (seq-remove #'stringp rows))
-         (widths (make-vector (or (cl-loop for row in rows
-                                           maximize (apply #'+ (mapcar #'caddr row)))
-                                  0)
-                              0)))
+         (count (or (cl-loop for row in rows maximize (apply #'+ (mapcar #'caddr row))) 0))
+         (widths (vconcat least (make-vector (max 0 (- count (length least))) 0))))
     ;; Cells that span columns get only what those still lack.
     (dolist (spanning '(nil t) widths)
       (dolist (row rows)
@@ -96,14 +94,10 @@ Each cell has the string BEFORE and the string AFTER within its column."
                          row)
               total 'left))))
 
-(cl-defun ipynb-media--table-lines (head body &key (fixed 0) gap)
-  "Return the lines of a table with the rows HEAD, a rule if any, and BODY.
-Its first FIXED columns are its index.  With a GAP, it is only text in columns
-that are so far apart, with no margins and no stripes."
-  (let* ((head (mapcar #'ipynb-media--measured-row head))
-         (body (mapcar #'ipynb-media--measured-row body))
-         (widths (ipynb-media--column-widths (append head body) (or gap 2)))
-         (total (ipynb-media--span-width widths 0 (length widths)))
+(defun ipynb-media--measured-lines (head body widths fixed gap)
+  "Return the lines of the measured rows HEAD and BODY, in columns of WIDTHS.
+For FIXED and GAP, see `ipynb-media--table-lines'."
+  (let* ((total (ipynb-media--span-width widths 0 (length widths)))
          (shape (cons (ipynb-media--span-width widths 0 (min fixed (length widths)))
                       (cl-loop for width across widths sum width into end
                                when (> width 0) collect (- end width)))))
@@ -126,6 +120,16 @@ that are so far apart, with no margins and no stripes."
                               (propertize (make-string total ?─) 'face 'shadow))
                              nil)))
         ,@(cl-loop for row in body for number from 0 nconc (lines row (cl-evenp number)))))))
+
+(cl-defun ipynb-media--table-lines (head body &key (fixed 0) gap)
+  "Return the lines of a table with the rows HEAD, a rule if any, and BODY.
+Its first FIXED columns are its index.  With a GAP, it is only text in columns
+that are so far apart, with no margins and no stripes."
+  (let ((head (mapcar #'ipynb-media--measured-row head))
+        (body (mapcar #'ipynb-media--measured-row body)))
+    (ipynb-media--measured-lines head body
+                                 (ipynb-media--column-widths (append head body) (or gap 2))
+                                 fixed gap)))
 
 (provide 'ipynb-media-table)
 ;;; ipynb-media-table.el ends here

@@ -9,56 +9,38 @@
 ;;
 ;; Offers to other families, each after "ipynb-media--":
 ;;
-;;   ipynb-media.el
-;;     action action-properties actionable actions-in charts-in-text click columns
-;;     drawn erase
-;;     make-overlay no-wrap note omitted overlay-at part picture red-tint tint
-;;     tint-frames unquote-url unseen
-;;   ipynb-media-attachment.el
-;;     attachment-setup
-;;   ipynb-media-browser.el
-;;     browser-program end-browser sandbox-p
-;;   ipynb-media-chart.el
-;;     chart-bytes chart-for chart-remark chart-text may-draw-p whole-chart-p
-;;     with-picture
-;;   ipynb-media-color.el
-;;     legible-face
-;;   ipynb-media-document.el
-;;     data-chart data-document data-kind mathjax-url script-document
-;;   ipynb-media-download.el
-;;     read-stream want-library with-library
-;;   ipynb-media-easel.el
-;;     chart
-;;   ipynb-media-flow.el
-;;     layout
-;;   ipynb-media-fold.el
-;;     switches
-;;   ipynb-media-html.el
-;;     html html-layout
-;;   ipynb-media-image.el
-;;     binary-type-p decode-data image-formats image-or-label images-p open-bytes
-;;     pictures-drawn screens
-;;   ipynb-media-line.el
-;;     column-end picture-row-p width
-;;   ipynb-media-markdown.el
-;;     markdown read-markdown
-;;   ipynb-media-math.el
-;;     formula-image with-formulas
-;;   ipynb-media-node.el
-;;     tree
-;;   ipynb-media-page.el
-;;     answer close-page open-page page page-do page-evaluate page-load
-;;   ipynb-media-scene.el
-;;     scene view
-;;   ipynb-media-span.el
-;;     span-text
-;;   ipynb-media-terminal.el
-;;     pictures-hook tty-trouble ttys
-;;   ipynb-media-trust.el
-;;     output-hash output-trusted-p prose-hash prose-trusted redraw-all set-trust
-;;     trusted-p
-;;   ipynb-media-typeset.el
-;;     math-programs
+;;   ipynb-media.el  action action-properties actionable actions-in
+;;       charts-in-text click columns drawn erase make-overlay no-wrap note
+;;       omitted overlay-at part picture red-tint sequel sequel-note tint
+;;       tint-frames unquote-url unseen
+;;   ipynb-media-attachment.el  attachment-setup
+;;   ipynb-media-browser.el  browser-program end-browser sandbox-p
+;;   ipynb-media-chart.el  chart-bytes chart-for chart-remark chart-text
+;;       may-draw-p whole-chart-p with-picture
+;;   ipynb-media-color.el  legible-face
+;;   ipynb-media-document.el  data-chart data-document data-kind mathjax-url
+;;       script-document
+;;   ipynb-media-download.el  read-stream want-library with-library
+;;   ipynb-media-easel.el  chart
+;;   ipynb-media-flow.el  layout
+;;   ipynb-media-fold.el  switches
+;;   ipynb-media-gap.el  abridged
+;;   ipynb-media-html.el  html html-layout
+;;   ipynb-media-image.el  binary-type-p decode-data image-formats
+;;       image-or-label images-p open-bytes pictures-drawn screens slow-svg
+;;   ipynb-media-line.el  column-end picture-row-p width
+;;   ipynb-media-markdown.el  markdown read-markdown
+;;   ipynb-media-math.el  formula-image with-formulas
+;;   ipynb-media-node.el  tree
+;;   ipynb-media-page.el  answer close-page open-page page page-do page-evaluate
+;;       page-load
+;;   ipynb-media-scene.el  scene view
+;;   ipynb-media-span.el  span-text
+;;   ipynb-media-svg.el  large-svg svg-program
+;;   ipynb-media-terminal.el  pictures-hook tty-trouble ttys
+;;   ipynb-media-trust.el  output-hash output-trusted-p prose-hash prose-trusted
+;;       redraw-all set-trust trusted-p
+;;   ipynb-media-typeset.el  math-programs
 
 ;;; Code:
 
@@ -143,6 +125,12 @@
                        "\n" " " (apply #'format-message format arguments))
                       'face 'ipynb-note)
           "\n"))
+
+(defun ipynb-media--sequel-note (sequel)
+  "Return a line that is to give way to those of the function SEQUEL.
+Each call does a little work, and returns (LINES . MORE): the next lines,
+if it has some yet, and whether it is to be called again."
+  (propertize (ipynb-media--note "… more is on its way …") 'ipynb-media--sequel sequel))
 
 (defun ipynb-media--click (event)
   "Do the action under the mouse EVENT."

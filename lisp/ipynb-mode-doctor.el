@@ -113,6 +113,8 @@
                 (list (image-type-available-p type) (upcase (symbol-name type))
                       "Use an Emacs built with this format."))
               '(png jpeg gif webp svg))
+    (,(executable-find "rsvg-convert") "rsvg-convert, which draws a large SVG in the background"
+     "Install librsvg2-bin, or librsvg.")
     (,(or (ipynb-media--math-programs) (ipynb-media--browser-program)) "A renderer for formulas"
      "Install Chromium, which runs MathJax; or latex and dvipng.")
     ,(let ((browser (ipynb-media--browser-program)))

@@ -23,16 +23,17 @@
 ;;       index-nth index-passages index-regions json-get json-outline
 ;;       library-versions load map-add map-close map-compose map-new
 ;;       map-to-place map-to-position mirror-new mirror-update pick-ports
-;;       plain-python projection-close projection-from-point
+;;       plain-python png-shrink projection-close projection-from-point
 ;;       projection-line-kind projection-new projection-origin projection-source
 ;;       projection-to-buffer projection-to-document projection-to-point
-;;       projection-update random-hex result-append result-clear result-count
-;;       result-json result-live-p result-outputs result-play result-print
-;;       result-set-count result-swap result-take-touched send-to-terminal
-;;       signal-caught signals-catch store-add store-adopt store-close
-;;       store-export store-extract store-facts store-get store-holds-p
-;;       store-new store-read store-render store-revive store-same-p store-save
-;;       store-set store-write terminal-play uri-cell with-map
+;;       projection-update random-hex result-abridge result-append result-clear
+;;       result-count result-json result-live-p result-outputs result-play
+;;       result-print result-serial result-set-count result-swap
+;;       result-take-touched send-to-terminal signal-caught signals-catch
+;;       store-add store-adopt store-close store-export store-extract
+;;       store-facts store-get store-holds-p store-new store-read store-render
+;;       store-revive store-same-p store-save store-set store-write
+;;       terminal-play uri-cell with-map
 
 ;;; Code:
 
@@ -130,6 +131,8 @@ FORM is one of these:
           null and `:false' for false;
 `pretty'  JSON laid out for people;
 `text'    a string or list of lines joined, and other values as `pretty';
+`bytes'   that text in UTF-8;
+`size'    how many bytes the JSON has;
 `binary'  the bytes for which that text is base64;
 `raw'     the JSON's own bytes;
 `keys'    the keys of an object, as strings;
@@ -184,6 +187,18 @@ Keep LINES lines at each end, or all if that is 0.  Return (HEAD
 OMITTED TAIL), where OMITTED counts lines and the others are (TEXT
 . RUNS).  A run is (START END FOREGROUND BACKGROUND EFFECTS), as in
 module/display/terminal.h.")
+
+(ipynb-module--define ipynb-module--result-serial (store handle output)
+  "Return a number for OUTPUT of cell HANDLE in STORE, which changes with its data.")
+
+(ipynb-module--define ipynb-module--result-abridge (store handle output type keep all)
+  "Return in parts the data of the MIME TYPE in OUTPUT of cell HANDLE in STORE.
+They are strings, which have KEEP lines or rows at each end, and with ALL
+what is left out too.  module/display/abridge.h says what each is.")
+
+(ipynb-module--define ipynb-module--png-shrink (bytes width height ground)
+  "Return the PNG in BYTES at a smaller WIDTH and HEIGHT, or nil if that fails.
+GROUND is the grey, from 0 to 255, that shows where it is transparent.")
 
 (ipynb-module--define ipynb-module--terminal-play (text)
   "Like `ipynb-module--result-play', for all of the string TEXT.")

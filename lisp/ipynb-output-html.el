@@ -12,6 +12,7 @@
 (require 'ipynb-media)
 (require 'ipynb-media-flow)
 (require 'ipynb-media-fold)
+(require 'ipynb-media-gap)
 (require 'ipynb-media-html)
 (require 'ipynb-media-line)
 (require 'ipynb-media-node)
@@ -23,9 +24,10 @@
               (pcase type
                 ("text/html" nil)
                 ("text/plain"
-                 (not (string-match-p
-                       "\\`\\(?:<[^<>\n]* \\(?:object\\|at 0x[[:xdigit:]]+\\)>\\)?\\s-*\\'"
-                       (ipynb-output-data output type))))
+                 (or (ipynb-output--large-p output type)
+                     (not (string-match-p
+                           "\\`\\(?:<[^<>\n]* \\(?:object\\|at 0x[[:xdigit:]]+\\)>\\)?\\s-*\\'"
+                           (ipynb-output-data output type)))))
                 (_ t)))
             (ipynb-output--get output 'keys "data")))
 
@@ -49,14 +51,27 @@ CUT says that TEXT lacks others, whose number is not known."
                    "line"))
                ,@(last lines keep))))))
 
+(defun ipynb-output--html-layout (output type scene)
+  "Return the layout for SCENE of OUTPUT's HTML of the MIME TYPE."
+  (let* ((rows (ipynb-output--html-rows output))
+         (short (> (ipynb-output--lines output) 0))
+         (whole (lambda (&rest how)
+                  (apply #'ipynb-media--html-layout (ipynb-output-data output type) scene how))))
+    (condition-case nil
+        (cond (short (ipynb-media--html-layout (ipynb-output--short-html output type) scene rows))
+              ((not (and (ipynb-output--stepwise output) (equal type "text/html"))) (funcall whole))
+              ((when-let* ((parts (ipynb-output--abridged output type rows t)))
+                 (ipynb-media--html-layout (car parts) scene rows (vconcat (cdr parts)))))
+              (t (funcall whole rows [])))
+      (ipynb-media--abridged (funcall whole (and short rows))))))
+
 (defun ipynb-output--render-html (type output)
   "Return OUTPUT's HTML of the MIME TYPE, unless another form shows it better."
   (when-let* (((libxml-available-p))
               (scene (ipynb-output--scene output))
               (lines (ipynb-output--lines output))
               (layout (condition-case failure
-                          (ipynb-media--html-layout (ipynb-output-data output type) scene
-                                                    (and (> lines 0) (max 5 lines)))
+                          (ipynb-output--html-layout output type scene)
                         (error (unless (ipynb-output--other-form-p output)
                                  (signal (car failure) (cdr failure))))))
               (text (ipynb-media--layout-text layout))

@@ -6,10 +6,11 @@
 
 ;; Outputs in the notebook are drawn, and cut short.  These commands give
 ;; all of them: as text in a buffer, on the kill ring, in a file, or to the
-;; browser.
+;; browser.  The buffer gets what is slow to lay out in steps, between keys.
 
 ;;; Code:
 
+(require 'ipynb-media)
 (require 'ipynb-media-image)
 (require 'ipynb-output)
 (require 'ipynb-text)
@@ -26,6 +27,9 @@
 
 (defvar-local ipynb-output--viewer-seconds 0
   "How long this output buffer took to fill the last time.")
+
+(defvar-local ipynb-output--sequel-timer nil
+  "The timer for the next step in filling this output buffer.")
 
 (defun ipynb-output--this-code-handle ()
   "Return the handle of the code cell at point, or refuse."
@@ -52,10 +56,68 @@
   :interactive nil
   (setq buffer-undo-list t)
   (setq-local revert-buffer-function
-              (lambda (&rest _) (ipynb-output--fill-viewer (current-buffer)))))
+              (lambda (&rest _) (ipynb-output--fill-viewer (current-buffer) (not noninteractive)))))
 
-(defun ipynb-output--fill-viewer (buffer)
-  "Bring the output BUFFER up to date.  A point at its end stays at its end."
+(defun ipynb-output--replace-viewed (start end text)
+  "Put TEXT for START to END of this output buffer, keeping what its windows show.
+A point at the end of the buffer stays at its end."
+  (let* ((size (point-max))
+         (moved (lambda (place)
+                  (if (>= place end) (+ place (- (point-max) size)) place)))
+         (places (mapcar (lambda (window) (list window (window-start window) (window-point window)))
+                         (get-buffer-window-list nil nil t)))
+         (here (point))
+         (inhibit-read-only t))
+    (delete-region start end)
+    (goto-char start)
+    (insert text)
+    (when (text-property-any 0 (length text) 'ipynb-media--no-wrap t text) (setq truncate-lines t))
+    (goto-char (funcall moved here))
+    (pcase-dolist (`(,window ,start ,point) places)
+      (set-window-start window (if (< start size) (funcall moved start) start) t)
+      (set-window-point window (funcall moved point)))))
+
+(defun ipynb-output--call-sequel (sequel)
+  "Return (LINES . MORE) from this buffer's SEQUEL.  A failure gives the reason."
+  (ipynb-text--with-notebook (car ipynb-output--viewed)
+    (condition-case failure (save-match-data (funcall sequel))
+      (error `((,(string-trim (ipynb-media--note "[The rest cannot be shown: %s]"
+                                                 (error-message-string failure)))))))))
+
+(defun ipynb-output--follow-sequel (start)
+  "Take one step of the sequel at START; return where to look for the next."
+  (pcase-let* ((sequel (get-text-property start 'ipynb-media--sequel))
+               (`(,lines . ,more) (ipynb-output--call-sequel sequel))
+               (from (save-excursion (goto-char start) (pos-bol)))
+               (margin (make-string (string-width (buffer-substring from start)) ?\s)))
+    (when (or lines (not more))
+      (ipynb-output--replace-viewed
+       from (save-excursion
+              (goto-char from)
+              (while (text-property-any (point) (pos-eol) 'ipynb-media--sequel sequel)
+                (forward-line))
+              (point))
+       (concat (mapconcat (lambda (line) (concat margin line "\n")) lines)
+               (and more (concat margin (ipynb-media--sequel-note sequel))))))
+    from))
+
+(defun ipynb-output--continue-viewer (buffer from seconds)
+  "Follow the sequels in BUFFER after FROM for SECONDS, and the rest later.
+If SECONDS is nil, follow them all now."
+  (when (buffer-live-p buffer)
+    (with-current-buffer buffer
+      (when ipynb-output--sequel-timer (cancel-timer (cl-shiftf ipynb-output--sequel-timer nil)))
+      (without-restriction
+        (let ((deadline (+ (float-time) (or seconds 1.0e+INF))))
+          (while (and (setq from (text-property-not-all from (point-max) 'ipynb-media--sequel nil))
+                      (< (float-time) deadline))
+            (setq from (ipynb-output--follow-sequel from)))))
+      (when from
+        (setq ipynb-output--sequel-timer
+              (run-at-time 0.002 nil #'ipynb-output--continue-viewer buffer from 0.01))))))
+
+(defun ipynb-output--fill-viewer (buffer &optional stepwise)
+  "Bring the output BUFFER up to date, leaving what is slow for later if STEPWISE."
   (when (buffer-live-p buffer)
     (with-current-buffer buffer
       (setq ipynb-output--viewer-timer nil)
@@ -64,21 +126,13 @@
                    (window (get-buffer-window buffer t))
                    (text (ipynb-text--with-notebook notebook
                            (mapconcat #'ipynb-output--render
-                                      (ipynb-output--of-cell handle :window window))))
-                   (places (mapcar (lambda (window)
-                                     (list window (window-start window) (window-point window)))
-                                   (get-buffer-window-list nil nil t)))
-                   (here (point))
-                   (end (point-max))
-                   (inhibit-read-only t))
+                                      (ipynb-output--of-cell handle :window window
+                                                             :stepwise stepwise)))))
         (when text
-          (erase-buffer)
-          (insert text)
-          (setq truncate-lines (text-property-any 1 (point-max) 'ipynb-media--no-wrap t))
-          (goto-char (if (= here end) (point-max) here))
-          (pcase-dolist (`(,window ,start ,point) places)
-            (set-window-start window start t)
-            (set-window-point window (if (= point end) (point-max) point))))
+          (widen)
+          (setq truncate-lines nil)
+          (ipynb-output--replace-viewed 1 (point-max) text)
+          (ipynb-output--continue-viewer buffer 1 0))
         (setq ipynb-output--viewer-seconds (- (float-time) began))))))
 
 (defun ipynb-output--viewer-of (handle)
@@ -96,11 +150,13 @@
       (unless ipynb-output--viewer-timer
         ;; However large the output, filling takes a tenth of the time at most.
         (setq ipynb-output--viewer-timer (run-at-time (* 10 ipynb-output--viewer-seconds) nil
-                                                      #'ipynb-output--fill-viewer buffer))))))
+                                                      #'ipynb-output--fill-viewer buffer
+                                                      (not noninteractive)))))))
 
-(defun ipynb-show-output ()
-  "Show the whole output of this cell as text, which follows the cell as it runs."
-  (interactive)
+(defun ipynb-show-output (&optional stepwise)
+  "Show the whole output of this cell as text, which follows the cell as it runs.
+With STEPWISE, as interactively, return before a large one is all there."
+  (interactive (list (not noninteractive)))
   (let* ((handle (ipynb-output--this-code-handle))
          (viewed (list ipynb-text--notebook handle))
          (name (format "*%s output %d*" (ipynb-text--name) (ipynb-cell-index)))
@@ -108,9 +164,9 @@
     (ipynb-text--with-notebook ipynb-text--notebook
       (add-hook 'ipynb-text--cell-changed-functions #'ipynb-output--update-viewer nil t))
     (pop-to-buffer buffer)
-    (ipynb-viewer-mode)
+    (unless (derived-mode-p 'ipynb-viewer-mode) (ipynb-viewer-mode))
     (setq ipynb-output--viewed viewed)
-    (ipynb-output--fill-viewer buffer)
+    (ipynb-output--fill-viewer buffer stepwise)
     (goto-char (point-min))))
 
 ;;;; Copying and saving

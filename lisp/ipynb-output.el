@@ -76,6 +76,7 @@ or nil to leave the output to the next type."
   store handle number
   (owner nil :documentation "The handle of the cell that shows it, if not HANDLE.")
   (lines 0 :documentation "The lines to keep at each end, or 0 for all.")
+  (stepwise nil :documentation "Whether it may leave to sequels some of all its lines.")
   (window nil :documentation "The window that is to show it."))
 
 (defun ipynb-output--of-cell (handle &rest room)
@@ -102,6 +103,50 @@ Binary data is in base64, and JSON data is laid out as text."
   "Return the value in OUTPUT's metadata for the MIME TYPE of the string KEY."
   (or (ipynb-output--get output 'value "metadata" type key)
       (ipynb-output--get output 'value "metadata" key)))
+
+;;;; Large data
+
+(defconst ipynb-output--large 16000
+  "The size in bytes above which data is abridged before it is drawn.")
+
+(defvar ipynb-output--kept nil
+  "An alist of the large data that was last abridged, the latest first.")
+
+(defun ipynb-output--large-p (output type &optional size)
+  "Whether OUTPUT's data of the MIME TYPE is large, or else larger than SIZE."
+  (> (or (ipynb-output--get output 'size "data" type) 0) (or size ipynb-output--large)))
+
+(defun ipynb-output--serial (output)
+  "Return a number that tells OUTPUT, as it is now, from all others."
+  (ipynb-module--result-serial (ipynb-output--store output) (ipynb-output--handle output)
+                               (ipynb-output--number output)))
+
+(defun ipynb-output--abridged (output type keep &optional all)
+  "Return `ipynb-module--result-abridge' for OUTPUT, TYPE, KEEP and ALL."
+  (let* ((key (list (ipynb-output--serial output) type keep all))
+         (entry (or (assoc key ipynb-output--kept)
+                    (cons key (ipynb-module--result-abridge
+                               (ipynb-output--store output) (ipynb-output--handle output)
+                               (ipynb-output--number output) type keep all))))
+         (size 0))
+    (when (and (not all) (ipynb-output--large-p output type))
+      (setq ipynb-output--kept
+            (cons entry (seq-take-while (lambda (other)
+                                          (< (cl-incf size (apply #'+ ipynb-output--large
+                                                                  (mapcar #'length (cdr other))))
+                                             8000000))
+                                        (remq entry ipynb-output--kept)))))
+    (cdr entry)))
+
+(defun ipynb-output--html-rows (output)
+  "Return how many rows to keep at each end of a table in OUTPUT, at first."
+  (max 5 (if (zerop (ipynb-output--lines output)) ipynb-output-lines (ipynb-output--lines output))))
+
+(defun ipynb-output--short-html (output type)
+  "Return OUTPUT's HTML of the MIME TYPE, less the middle of what is large."
+  (or (and (equal type "text/html") (ipynb-output--large-p output type)
+           (car (ipynb-output--abridged output type (ipynb-output--html-rows output))))
+      (ipynb-output-data output type)))
 
 ;;;; Text
 
@@ -179,7 +224,14 @@ Its colours are legible in WINDOW."
 
 (defun ipynb-output--render-json (type output)
   "Return OUTPUT's JSON of the MIME TYPE, laid out and highlighted."
-  (ipynb-lang--highlight-string "json" (ipynb-output--get output 'pretty "data" type)))
+  (let ((lines (cl-shiftf (ipynb-output--lines output) 0))
+        (highlight (apply-partially #'ipynb-lang--highlight-string "json")))
+    (if (zerop lines)
+        (funcall highlight (ipynb-output--get output 'pretty "data" type))
+      (pcase-let ((`(,head ,omitted ,tail) (ipynb-output--abridged output type lines)))
+        (concat (funcall highlight head)
+                (and omitted (ipynb-output--omission (string-to-number omitted) "line"))
+                (and omitted (funcall highlight tail)))))))
 
 (defun ipynb-output--clip-lines (text lines)
   "Return TEXT with only LINES lines at each end, unless LINES is 0.
@@ -235,7 +287,7 @@ In a terminal a picture has lines too, and none of those may go."
   (seq-some (lambda (type)
               (if (equal type "text/html")
                   (let ((case-fold-search t)
-                        (html (ipynb-output-data output type)))
+                        (html (ipynb-output--short-html output type)))
                     (or (string-match-p "<script\\|<iframe" html)
                         ;; A script in the next output may fill it.
                         (and (string-match-p "[ \t\n]id *=" html)

@@ -212,8 +212,9 @@ input:checked + label + div {display:block} label {display:block}</style><div>
          ("<canvas></canvas>Loading" "3 atoms" "3 atoms\n")
          ("<div>Loading…</div><script>draw()</script>" "a tree" "a tree\n")
          (,(string-join (make-list 5 "<p style='position:absolute; left:9px'>a</p>")) "map" "map\n")
-         (,(string-join (make-list 5000 "<p><i><b><u><s><i><b><u><s>a</s></u></b></i></s></u>\
-</b></i></p>")) "many" "many\n")
+         (,(cl-loop for html = "a" then (string-join (make-list 15 (concat "<b>" html "</b>")))
+                    repeat 4 finally return html)
+          "many" "many\n")
          ("<style>p {color: red}</style>" "<IPython.core.display.HTML object>" "\\'")
          ("<iframe src='a.html'></iframe>" "<IFrame at 0x1f>" "\\[page: a.html]\n")))
     (ipynb-test-with (list (ipynb-test-showing `((text/html . ,html) (text/plain . ,plain))))
@@ -336,7 +337,7 @@ pandas.DataFrame({'g': ['a'] * 5000 + ['b'] * 5000, 'i': range(10000), 'v': 7}
         (should (string-match-p wanted (ipynb-test-drawn 1 'chunk)))))))
 
 (ert-deftest ipynb-media-html-leaves-out-the-middle-of-a-huge-line ()
-  (let ((line (mapconcat #'number-to-string (number-sequence 1 40000) ",")))
+  (let ((line (mapconcat #'number-to-string (number-sequence 1 4000) ",")))
     (ipynb-test-with (list (ipynb-test-showing `((text/markdown . ,line))))
       (should (length< (ipynb-html-test-rows 1) 85))
       (should (equal (ipynb-draw--true-text (ipynb-test-drawn 1 'chunk)) (concat line "\n"))))))

@@ -1,6 +1,8 @@
 // The outputs and counts of cells, for Lisp.
 #include "binding/object.h"
+#include "display/abridge.h"
 #include "display/excerpt.h"
+#include "display/picture.h"
 
 // The result of the cell `handle` in `store`; null with an exit pending.
 static Result *to_result(Env env, Value store, Value handle) {
@@ -137,6 +139,56 @@ static Value play_text(Env env, Value *args) {
   return take_excerpt(env, &excerpt);
 }
 
+// The output that the first three arguments name; null with an exit pending.
+static Output *to_output(Env env, Value *args) {
+  const Result *result = to_result(env, args[0], args[1]);
+  size_t index = lisp_to_size(env, args[2], result ? result->size : 0);
+  return result && !lisp_failed(env) ? &result->outputs[index] : NULL;
+}
+
+static Value serial(Env env, Value *args) {
+  Output *output = to_output(env, args);
+  if (output)
+    output_survey(output);
+  return lisp_size(env, output ? output->serial : 0);
+}
+
+static Value take_parts(Env env, Parts *parts) {
+  Value list = lisp_check_memory(env, !parts->failed);
+  for (size_t i = parts->size; i > 0 && !lisp_failed(env); i--)
+    list = lisp_cons(env, lisp_take_text(env, &parts->items[i - 1], TEXT_BYTES),
+                     list);
+  parts_free(parts);
+  return list;
+}
+
+static Value abridge_output(Env env, Value *args) {
+  Output *output = to_output(env, args);
+  Buf type = lisp_to_text(env, args[3], TEXT_BYTES);
+  size_t keep = lisp_to_size(env, args[4], INT32_MAX);
+  bool all = env->is_not_nil(env, args[5]);
+  Parts parts = {0};
+  if (output && !lisp_failed(env))
+    parts = abridge_data(excerpt_data(output, type.data), type.data, keep, all);
+  buf_free(&type);
+  return take_parts(env, &parts);
+}
+
+static Value shrink_png(Env env, Value *args) {
+  Buf png = lisp_to_text(env, args[0], TEXT_BYTES);
+  size_t width = lisp_to_size(env, args[1], INT32_MAX);
+  size_t height = lisp_to_size(env, args[2], INT32_MAX);
+  uint8_t ground = (uint8_t)lisp_to_size(env, args[3], 256);
+  Buf out = {0};
+  bool ok = !lisp_failed(env) &&
+            picture_shrink(&out, buf_span(&png), width, height, ground);
+  buf_free(&png);
+  if (ok)
+    return lisp_take_bytes(env, &out);
+  buf_free(&out);
+  return lisp_nil(env);
+}
+
 static Value take_touched(Env env, Value *args) {
   Notebook *notebook = lisp_to_notebook(env, args[0]);
   Value list = lisp_nil(env);
@@ -157,6 +209,9 @@ const Export result_exports[] = {
     {"ipynb-module--result-live-p", 3, is_live},
     {"ipynb-module--result-json", 4, to_json},
     {"ipynb-module--result-play", 4, play_output},
+    {"ipynb-module--result-serial", 3, serial},
+    {"ipynb-module--result-abridge", 6, abridge_output},
+    {"ipynb-module--png-shrink", 4, shrink_png},
     {"ipynb-module--result-take-touched", 1, take_touched},
     {"ipynb-module--terminal-play", 1, play_text},
     {NULL, 0, NULL},

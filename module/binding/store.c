@@ -142,8 +142,18 @@ static Value nth(Env env, size_t index, Value list) {
   return LISP_CALL(env, "nth", lisp_size(env, index), list);
 }
 
+static Span cell_json(Cell *cell, Span *known) {
+  const Result *result = &cell->result;
+  for (size_t i = 0; !result->changed && i < result->size; i++)
+    if (result->outputs[i].serial && result->outputs[i].bulk_size > known->size)
+      *known = output_survey(&result->outputs[i]);
+  return cell->json;
+}
+
 // The JSON of a place: nil for the notebook, a handle, or (HANDLE . OUTPUT).
-static Span to_place(Env env, const Notebook *notebook, Value place) {
+// Sets `known` to a large value that need not be read on the way through it.
+static Span to_place(Env env, const Notebook *notebook, Value place,
+                     Span *known) {
   if (!notebook || !env->is_not_nil(env, place))
     return notebook ? buf_span(&notebook->root) : NO_SPAN;
   bool is_output = env->is_not_nil(env, LISP_CALL(env, "consp", place));
@@ -152,22 +162,25 @@ static Span to_place(Env env, const Notebook *notebook, Value place) {
   if (lisp_failed(env))
     return NO_SPAN;
   if (!is_output)
-    return notebook_cell(notebook, handle)->json;
-  const Result *result = notebook_result(notebook, handle);
+    return cell_json(notebook_cell(notebook, handle), known);
+  Result *result = notebook_result(notebook, handle);
   lisp_check_memory(env, result != NULL);
   size_t index = lisp_to_size(env, LISP_CALL(env, "cdr", place),
                               result ? result->size : 0);
-  return !result || lisp_failed(env) ? NO_SPAN : result->outputs[index].json;
+  if (!result || lisp_failed(env))
+    return NO_SPAN;
+  *known = output_survey(&result->outputs[index]);
+  return result->outputs[index].json;
 }
 
 static size_t path_length(Env env, Value path) {
   return lisp_to_size(env, LISP_CALL(env, "length", path), MAX_PATH_LENGTH);
 }
 
-static Value keys_of(Env env, Span json, bool with_values) {
+static Value keys_of(Env env, Span json, bool with_values, Span known) {
   Value keys = lisp_nil(env);
-  for (JsonWalk walk = json_members(json);
-       !lisp_failed(env) && json_next(&walk);) {
+  JsonWalk walk = json_members(json);
+  for (walk.known = known; !lisp_failed(env) && json_next(&walk);) {
     Value key = lisp_from_json(env, walk.key);
     if (with_values)
       key = lisp_cons(env, key, lisp_bytes(env, walk.value));
@@ -176,10 +189,11 @@ static Value keys_of(Env env, Span json, bool with_values) {
   return LISP_CALL(env, "nreverse", keys);
 }
 
-static Value present(Env env, Span json, Value how) {
-  enum { VALUE, RAW, PRETTY, TEXT, KEYS, BINARY, MEMBERS, FORMS };
-  static const char *const forms[] = {"value", "raw",    "pretty", "text",
-                                      "keys",  "binary", "members"};
+static Value present(Env env, Span json, Value how, Span known) {
+  enum { VALUE, RAW, PRETTY, TEXT, KEYS, BINARY, MEMBERS, BYTES, SIZE, FORMS };
+  static const char *const forms[] = {"value",   "raw",   "pretty",
+                                      "text",    "keys",  "binary",
+                                      "members", "bytes", "size"};
   static const JsonStyle pretty = {
       .newline = "\n", .indent = "  ", .colon = ": ", .comma = ","};
   size_t form = lisp_to_choice(env, how, forms, FORMS);
@@ -188,40 +202,44 @@ static Value present(Env env, Span json, Value how) {
     return lisp_nil(env);
   if (form == VALUE)
     return lisp_from_json(env, json);
+  if (form == SIZE)
+    return lisp_size(env, json.size);
   if (form == RAW)
     return lisp_bytes(env, json);
   if (form == KEYS || form == MEMBERS)
-    return keys_of(env, json, form == MEMBERS);
+    return keys_of(env, json, form == MEMBERS, known);
   if (form == PRETTY || !json_decode_lines(&text, json)) {
     text.size = 0;
     json_write(&text, json, &pretty, 0);
   }
-  if (form != BINARY)
+  if (form != BINARY && form != BYTES)
     return lisp_take_text(env, &text, TEXT_BYTES);
-  if (!base64_decode(&text))
+  if (form == BINARY && !base64_decode(&text))
     lisp_error(env, "the data is not base64");
   return lisp_take_bytes(env, &text);
 }
 
-static Span follow(Env env, Span json, Value path) {
+static Span follow(Env env, Span json, Value path, Span known) {
   size_t length = path_length(env, path);
   for (size_t i = 0; i < length; i++) {
     Buf key = lisp_to_text(env, nth(env, i, path), TEXT_BYTES);
-    json = lisp_failed(env) ? NO_SPAN : json_get(json, key.data);
+    json = lisp_failed(env) ? NO_SPAN : json_get_beside(json, key.data, known);
     buf_free(&key);
   }
   return json;
 }
 
 static Value store_get(Env env, Value *args) {
-  Span json = to_place(env, lisp_to_notebook(env, args[0]), args[1]);
-  return present(env, follow(env, json, args[2]), args[3]);
+  Span known = NO_SPAN;
+  Span json = to_place(env, lisp_to_notebook(env, args[0]), args[1], &known);
+  return present(env, follow(env, json, args[2], known), args[3], known);
 }
 
 static Value json_read(Env env, Value *args) {
   Buf text = {0};
   Span json = to_json(env, args[0], &text);
-  Value value = present(env, follow(env, json, args[1]), args[2]);
+  Value value =
+      present(env, follow(env, json, args[1], NO_SPAN), args[2], NO_SPAN);
   buf_free(&text);
   return value;
 }

@@ -26,8 +26,14 @@ static void add_error(Buf *text, Span output) {
   }
 }
 
+Span excerpt_data(Output *output, const char *type) {
+  Span bulk = output_survey(output);
+  return json_get_beside(json_get_beside(output->json, "data", bulk), type,
+                         bulk);
+}
+
 Excerpt excerpt_of_output(const Result *result, size_t index, size_t lines) {
-  const Output *output = &result->outputs[index];
+  Output *output = &result->outputs[index];
   if (output->is_stream && output->live)
     return terminal_play(buf_span(&output->text), output->newlines, lines);
   Buf text = {0};
@@ -35,11 +41,12 @@ Excerpt excerpt_of_output(const Result *result, size_t index, size_t lines) {
     do
       json_decode_lines(&text, json_get(result->outputs[index].json, "text"));
     while (excerpt_continues(result, ++index));
-  } else if (json_string_is(json_get(output->json, "output_type"), "error")) {
+  } else if (json_string_is(json_get_beside(output->json, "output_type",
+                                            output_survey(output)),
+                            "error")) {
     add_error(&text, output->json);
   } else {
-    json_decode_lines(&text,
-                      json_get(json_get(output->json, "data"), "text/plain"));
+    json_decode_lines(&text, excerpt_data(output, "text/plain"));
   }
   Span all = buf_span(&text);
   Excerpt excerpt = terminal_play(all, span_count(all, '\n'), lines);

@@ -9,6 +9,9 @@
 // hold such runs; they are shown as one.
 bool excerpt_continues(const Result *result, size_t index);
 
+// The JSON of an output's data of the MIME `type`; or an absent span.
+Span excerpt_data(Output *output, const char *type);
+
 // Plays an output's stream, with those that continue it; or its traceback; or
 // its text/plain.  `lines` is as for `terminal_play`.
 Excerpt excerpt_of_output(const Result *result, size_t index, size_t lines);

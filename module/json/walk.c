@@ -23,11 +23,17 @@ const char *json_skip_scalar(const char *at, const char *end) {
   return at;
 }
 
-static const char *skip_value(const char *at, const char *end) {
+static const char *skip_value(const char *at, const char *end, Span known) {
+  if (at == known.data)
+    return span_end(known);
   if (*at != '{' && *at != '[')
     return json_skip_scalar(at, end);
   size_t depth = 0;
   while (at < end) {
+    if (at == known.data) {
+      at = span_end(known);
+      continue;
+    }
     if (*at == '"') {
       at = skip_string(at, end);
       continue;
@@ -70,7 +76,7 @@ bool json_next(JsonWalk *self) {
     self->key = span_between(at, skip_string(at, self->end));
     at = skip_separator(span_end(self->key), self->end, ':');
   }
-  self->at = skip_value(at, self->end);
+  self->at = skip_value(at, self->end, self->known);
   self->value = span_between(at, self->at);
   return true;
 }
@@ -89,6 +95,36 @@ Span json_get(Span object, const char *key) {
   Span value;
   json_get_all(object, &key, &value, 1);
   return value;
+}
+
+Span json_get_beside(Span object, const char *key, Span known) {
+  Span value = NO_SPAN;
+  JsonWalk walk = json_members(object);
+  for (walk.known = known; json_next(&walk);)
+    if (json_string_is(walk.key, key))
+      value = walk.value;
+  return value;
+}
+
+Span json_bulk(Span json, size_t depth) {
+  enum { WORTH_KNOWING = 16 << 10 };
+  Span bulk = NO_SPAN;
+  const char *at = json.data;
+  const char *end = span_end(json);
+  for (size_t level = 0; json.size > WORTH_KNOWING && at < end;) {
+    bool opens = *at == '{' || *at == '[';
+    if (*at == '"' || (opens && level == depth)) {
+      Span value = span_between(at, skip_value(at, end, NO_SPAN));
+      if (value.size > bulk.size && value.size > WORTH_KNOWING)
+        bulk = value;
+      at = span_end(value);
+    } else {
+      level += opens;
+      level -= *at == '}' || *at == ']';
+      at++;
+    }
+  }
+  return bulk;
 }
 
 bool json_is_empty(Span container) {

@@ -15,6 +15,7 @@ typedef struct {
   Span lead;
   Span key; // With its quotes; absent in an array.
   Span value;
+  Span known; // If present, a value anywhere, which is passed without reading.
 } JsonWalk;
 
 JsonWalk json_members(Span object);
@@ -29,6 +30,12 @@ Span json_get(Span object, const char *key);
 // Looks up `count` keys in one pass.
 void json_get_all(Span object, const char *const keys[], Span values[],
                   size_t count);
+
+// `json_get`, which passes the value `known` without reading it.
+Span json_get_beside(Span object, const char *key, Span known);
+
+// The largest value inside at most `depth` containers, if it is slow to pass.
+Span json_bulk(Span json, size_t depth);
 
 bool json_is_empty(Span container);
 

@@ -43,21 +43,38 @@ static bool push(Result *self, Output output) {
   return true;
 }
 
+static void note_bulk(Output *self, Span bulk) {
+  static _Atomic size_t serial;
+  self->serial = ++serial;
+  self->bulk_start = bulk.data ? (size_t)(bulk.data - self->json.data) : 0;
+  self->bulk_size = bulk.size;
+}
+
+Span output_survey(Output *self) {
+  if (!self->serial)
+    note_bulk(self, json_bulk(self->json, 2));
+  return self->bulk_size
+             ? (Span){self->json.data + self->bulk_start, self->bulk_size}
+             : NO_SPAN;
+}
+
 bool result_load(Result *self, Span cell) {
   if (self->loaded)
     return true;
-  static const char *const keys[] = {"outputs", "execution_count"};
-  Span values[2];
-  json_get_all(cell, keys, values, 2);
-  for (JsonWalk walk = json_elements(values[0]); json_next(&walk);) {
-    bool is_stream =
-        json_string_is(json_get(walk.value, "output_type"), "stream");
-    if (!push(self, (Output){.json = walk.value, .is_stream = is_stream})) {
+  Span bulk = json_bulk(cell, 4);
+  JsonWalk walk = json_elements(json_get_beside(cell, "outputs", bulk));
+  for (walk.known = bulk; json_next(&walk);) {
+    Span type = json_get_beside(walk.value, "output_type", bulk);
+    Output output = {.json = walk.value,
+                     .is_stream = json_string_is(type, "stream")};
+    if (bulk.data && walk.value.data <= bulk.data && bulk.data < walk.at)
+      note_bulk(&output, bulk);
+    if (!push(self, output)) {
       result_free(self);
       return false;
     }
   }
-  self->count = json_count(values[1], -1);
+  self->count = json_count(json_get_beside(cell, "execution_count", bulk), -1);
   self->loaded = true;
   return true;
 }
@@ -243,6 +260,7 @@ bool result_update_display(Result *self, Span id, Span content, bool *found) {
     if (!buf_take(&output->owned, &json))
       return false;
     output->json = buf_span(&output->owned);
+    output->serial = 0;
     *found = true;
   }
   return true;

@@ -15,6 +15,9 @@ typedef struct {
   Buf text; // Of a live stream.
   size_t newlines;
   Buf display_id; // A JSON string, or empty.
+  size_t serial;  // With the next two, it is 0 until `output_survey`.
+  size_t bulk_start;
+  size_t bulk_size;
 } Output;
 
 // All zeros stands for whatever the cell's JSON holds.
@@ -29,6 +32,11 @@ typedef struct {
   bool clear_pending;
   bool cut;
 } Result;
+
+// Gives the output a serial number that no other content has had, unless it has
+// one.  Returns the largest of its data if that is large, for
+// `json_get_beside`.
+Span output_survey(Output *self);
 
 void result_free(Result *self);
 

@@ -2,7 +2,9 @@
 #include <stdlib.h>
 
 #include "check.h"
+#include "display/abridge.h"
 #include "display/excerpt.h"
+#include "display/picture.h"
 #include "kernel/router.h"
 #include "map/file.h"
 #include "store/adopt.h"
@@ -175,4 +177,52 @@ TEST(every_failed_allocation_is_reported) {
   fail_each(SPAN("{\"nbformat\":4,\"cells\":[{\"source\":[\"a\\r\\n\",\"b\"],"
                  "\"cell_type\":\"code\"},{\"cell_type\":\"code\"}]}"),
             1);
+}
+
+// The size of all that is made of `data` as a `type`, or 0 after a failure.
+static size_t abridged_size(Span data, const char *type) {
+  Buf png = {0};
+  Parts parts = {0};
+  if (type)
+    parts = abridge_data(data, type, 5, true);
+  else
+    picture_shrink(&png, data, 9, 9, 0);
+  size_t size = png.size;
+  for (size_t i = 0; i < parts.size; i++)
+    size += parts.items[i].size;
+  size = parts.failed || png.failed ? 0 : size;
+  parts_free(&parts);
+  buf_free(&png);
+  return size;
+}
+
+TEST(every_failed_allocation_in_abridging_is_reported) {
+  static const char *const types[] = {"text/html", "text/markdown",
+                                      "application/json", NULL};
+  Buf data[2] = {0};
+  for (int i = 0; i < 1600; i++) {
+    buf_add(data, !i         ? SPAN("[\"<style>")
+                  : i == 900 ? SPAN(",\"</style>")
+                             : SPAN(",\""));
+    buf_add(data, i < 900 ? SPAN("#a1000 { color: red }")
+                          : SPAN("<p>some words<b id=a"));
+    buf_add_number(data, i);
+    buf_add(data, i < 900 ? SPAN("\\n\"") : SPAN("></b>\\n\""));
+  }
+  buf_add_byte(data, ']');
+  check_read_file(&data[1], "test/c/noise.png");
+  for (size_t i = 0; i < 4; i++) {
+    Span input = buf_span(&data[!types[i]]);
+    size_t whole = abridged_size(input, types[i]);
+    bool reached = CHECK(whole);
+    for (long failures = 1; reached; failures++) {
+      countdown = failures;
+      size_t size = abridged_size(input, types[i]);
+      reached = !countdown;
+      countdown = 0;
+      CHECK(size == (reached ? 0 : whole));
+    }
+  }
+  buf_free(&data[0]);
+  buf_free(&data[1]);
 }

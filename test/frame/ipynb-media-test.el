@@ -8,6 +8,7 @@
 
 ;;; Code:
 
+(require 'ipynb-media-png)
 (require 'ipynb-test-support)
 (require 'ipynb-media-mathjax)
 (require 'ipynb-media-typeset)
@@ -56,6 +57,37 @@ show('png', width=200)")
         (should (< (* 0.9 (window-body-width nil t)) (car size) (window-body-width nil t))))
       (should (equal (car (last sizes)) '(200 . 20)))
       (should (equal (image-property (car images) :background) "white")))))
+
+(ert-deftest ipynb-media-a-large-svg-is-drawn-once-in-the-background ()
+  (let ((svg (format "<svg xmlns='http://www.w3.org/2000/svg' width='600' height='200'>%s</svg>"
+                     (string-join (make-list 5000 "<circle cx='9' cy='9' r='5'/>"))))
+        (starts 0))
+    (dolist (type '(image/svg+xml text/html))
+      (ipynb-test-with (list (ipynb-test-showing `((,type . ,svg))))
+        (cl-flet ((note () (cl-incf starts))
+                  (image () (redisplay t) (car (ipynb-image-test-images 1))))
+          (advice-add 'ipynb-media--png-start :before #'note)
+          (unwind-protect
+              (save-window-excursion
+                (switch-to-buffer (current-buffer))
+                (should (string-match-p "SVG image.* is being drawn" (ipynb-test-drawn 1 'chunk)))
+                (ipynb-test-wait (image))
+                (should (equal (image-size (image) t) '(600 . 200)))
+                (split-window-right)
+                (should (< (car (image-size (image) t)) (window-body-width nil t)))
+                ;; Emacs has nothing left to scale.
+                (should (equal (ipynb-media--png-size (image-property (image) :data))
+                               (image-size (image) t))))
+            (advice-remove 'ipynb-media--png-start #'note)))))
+    (should (= starts 2))))
+
+(ert-deftest ipynb-media-a-large-svg-says-why-it-is-not-drawn ()
+  (let ((svg (concat "<svg><unclosed" (make-string 1100000 ?\s))))
+    (ipynb-test-with (list (ipynb-test-showing `((image/svg+xml . ,svg))))
+      (let ((exec-path nil))
+        (should (string-search "needs rsvg-convert" (ipynb-test-drawn 1 'chunk))))
+      (ipynb-test-wait (progn (ipynb-draw--redraw)
+                               (string-search "could not be drawn" (ipynb-test-drawn 1 'chunk)))))))
 
 (ert-deftest ipynb-media-svg-cannot-read-a-file ()
   (ipynb-test-with '("")
@@ -165,7 +197,7 @@ def plot(n): print('n is', n); plt.figure(figsize=(2, 1)); plt.plot([0, n], [0, 
                                             (format "<svg width='9' height='9'>%s</svg>"
                                                     (make-string 1000000 ?\s))
                                             t))))
-    (should (seq-some (lambda (span) (ipynb-draw--images-in (ipynb-media--span-text span)))
-                      (ipynb-draw--prose-spans (ipynb-text--nth-cell 2) t)))))
+    (ipynb-test-wait (seq-some (lambda (span) (ipynb-draw--images-in (ipynb-media--span-text span)))
+                               (ipynb-draw--prose-spans (ipynb-text--nth-cell 2) t)))))
 
 ;;; ipynb-media-test.el ends here
