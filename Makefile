@@ -11,7 +11,7 @@ export EMACS
 LISP = $(wildcard lisp/*.el)
 
 .PHONY: module lisp manual pictures package run grammar clean packages-run packages-test \
-  packages-lint packages-systems
+  packages-lint packages-pictures packages-systems
 
 module:
 	$(MAKE) -s -j$(JOBS) -C module OUT=$(BUILD)
@@ -23,7 +23,7 @@ $(BUILD)/lisp.stamp: $(LISP)
 	$(BATCH) -f batch-byte-compile lisp/*.el
 	mkdir -p $(BUILD) && touch $@
 
-packages-run packages-test packages-lint packages-systems: packages-%:
+packages-run packages-test packages-lint packages-pictures packages-systems: packages-%:
 	.ci/install-packages $*
 
 $(VENV)/stamp: .ci/requirements.txt
@@ -61,9 +61,17 @@ run: packages-run
 manual: lisp
 	$(BATCH) -l doc/build.el -f ipynb-manual-build
 
+# Debian 12's kitty is too old for pictures, so Debian 13's runs on its own libraries.
+$(BUILD)/kitty/stamp:
+	.ci/unpack $(@D) "kitty libc6 libcairo2 libexpat1 libfreetype6 libharfbuzz0b libpython3.13 \
+	  libpython3.13-minimal libpython3.13-stdlib libssl3t64 libxxhash0 zlib1g" trixie
+	libraries=$$(echo $(@D)/usr/lib/*-linux-gnu) && patchelf --force-rpath --set-rpath $$libraries \
+	  --set-interpreter $$libraries/ld-linux-*.so.? $(@D)/usr/bin/kitty
+	touch $@
+
 # Each picture is taken by a new Emacs.  PICTURES is a regexp for their names.
-pictures: packages-test
-	$(MAKE) $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp
+pictures: packages-pictures
+	$(MAKE) $(BUILD)/kitty/stamp $(BUILD)/dape/dape.el $(BUILD)/npm/stamp module lisp
 	names=$$(PICTURES="$(PICTURES)" $(BATCH) -L test -l doc/pictures.el -f ipynb-pictures-list) && \
 	for name in $$names; do echo doc/pictures/$$name.png; \
 	  xvfb-run -a -s "-noreset -screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -L lisp -L test \

@@ -190,12 +190,40 @@
   (ipynb-merge-from-disk)
   (ipynb-pictures-top 5))
 
+(ipynb-picture "terminal" "tour" 26
+  (ipynb-pictures-keep 4)
+  (save-buffer)
+  (let* ((kitty (ipynb-test-file ".build/kitty/usr"))
+         (size (list (frame-pixel-width) (window-pixel-top (minibuffer-window))))
+         (process-environment `(,(concat "PYTHONHOME=" kitty) "LIBGL_ALWAYS_SOFTWARE=1"
+                                "DBUS_SESSION_BUS_ADDRESS=disabled:" ,@process-environment)))
+    (make-process
+     :name "kitty" :noquery t
+     :command `(,(concat kitty "/bin/kitty") "--config" "NONE"
+                ,@(mapcan (apply-partially #'list "-o")
+                          (list "font_family=DejaVu Sans Mono" "remember_window_size=no"
+                                (format "initial_window_width=%d" (car size))
+                                (format "initial_window_height=%d" (cadr size))))
+                "env" "-u" "PYTHONHOME" "TERM=xterm-256color" "COLORTERM=truecolor"
+                ,(ipynb-test-emacs) "-nw" "-Q" "-L" ,(ipynb-test-file "lisp") "-l" "ipynb-mode"
+                "--eval" "(progn (setq native-comp-jit-compilation nil) (menu-bar-mode -1)
+                                 (load-theme 'modus-vivendi))"
+                ,buffer-file-name)))
+  ;; This frame must not be taken for the terminal.
+  (ipynb-test-close)
+  ;; The terminal draws in its own time: wait for the blue of the plot.
+  (ipynb-pictures-wait
+   (progn (ipynb-test-call "python" "-c" "from PIL import ImageGrab as g; g.grab().save('s.png')")
+          (> (ipynb-chart-test-pixels "s.png" "#1f77b4") 300)))
+  (rename-file "s.png" "frame.png"))
+
 ;;;; Taking them
 
 (defun ipynb-pictures-shrink (file name)
   "Write the picture in FILE as the manual's picture NAME, less the echo area."
   (ipynb-test-call "python" (ipynb-test-file "doc/pictures.py") file
                    (ipynb-test-file (format "doc/pictures/%s.png" name))
+                   (number-to-string (frame-pixel-width))
                    (number-to-string (window-pixel-top (minibuffer-window)))))
 
 (defun ipynb-pictures-take (name fixture lines function)
@@ -214,7 +242,8 @@
     (run-hooks 'post-command-hook)
     (force-mode-line-update t)
     (redisplay t)
-    (ipynb-test-write "frame.png" (x-export-frames nil 'png))
+    (unless (file-exists-p "frame.png")
+      (ipynb-test-write "frame.png" (x-export-frames nil 'png)))
     (ipynb-pictures-shrink "frame.png" name)
     (dape-quit)))
 

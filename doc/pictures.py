@@ -1,4 +1,4 @@
-"""Crop a screenshot to a height, and write it in few colours: IN OUT HEIGHT."""
+"""Crop a screenshot, and write it in few colours: IN OUT WIDTH HEIGHT."""
 
 import sys
 
@@ -21,6 +21,6 @@ def reduced(picture: Image.Image) -> Image.Image:
     return result
 
 
-source, target, height = sys.argv[1:]
+source, target, width, height = sys.argv[1:]
 whole = Image.open(source).convert("RGB")
-reduced(whole.crop((0, 0, whole.width, int(height)))).save(target, optimize=True)
+reduced(whole.crop((0, 0, int(width), int(height)))).save(target, optimize=True)
