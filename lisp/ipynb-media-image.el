@@ -179,13 +179,17 @@ The function BYTES gives that."
      (ipynb-media--open-bytes (funcall bytes)
                               (nth 2 (cl-find type ipynb-media--image-formats :key #'cadr))))))
 
+(defvar ipynb-media--digests (make-hash-table :test #'eq :weakness 'key)
+  "The hash of each large SVG that is at hand.")
+
 (defun ipynb-media--image-or-label (bytes window label &rest options)
   "Return the image in BYTES for WINDOW, or LABEL as an action that opens it.
 OPTIONS are for `ipynb-media--image'."
   (let ((type (ipynb-media--image-type bytes)))
     (cond ((and (eq type 'svg) (length> bytes ipynb-media--slow-svg))
-           (apply #'ipynb-media--large-svg (md5 bytes) (length bytes) (lambda () bytes) window label
-                  options))
+           (apply #'ipynb-media--large-svg
+                  (with-memoization (gethash bytes ipynb-media--digests) (md5 bytes))
+                  (length bytes) (lambda () bytes) window label options))
           ((apply #'ipynb-media--image bytes window options))
           (t (ipynb-media--image-label type (length bytes) label (lambda () bytes))))))
 

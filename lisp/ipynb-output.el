@@ -110,7 +110,7 @@ Binary data is in base64, and JSON data is laid out as text."
   "The size in bytes above which data is abridged before it is drawn.")
 
 (defvar ipynb-output--kept nil
-  "An alist of the large data that was last abridged, the latest first.")
+  "An alist of what was last made of large data, the latest first.")
 
 (defun ipynb-output--large-p (output type &optional size)
   "Whether OUTPUT's data of the MIME TYPE is large, or else larger than SIZE."
@@ -121,22 +121,27 @@ Binary data is in base64, and JSON data is laid out as text."
   (ipynb-module--result-serial (ipynb-output--store output) (ipynb-output--handle output)
                                (ipynb-output--number output)))
 
+(defun ipynb-output--once (output type key function)
+  "Return what FUNCTION makes for KEY of OUTPUT's data of the MIME TYPE.
+If that is large, the result is kept."
+  (if (not (ipynb-output--large-p output type))
+      (funcall function)
+    (let* ((key (list (ipynb-output--serial output) type key))
+           (entry (or (assoc key ipynb-output--kept) (cons key (funcall function))))
+           (size 0))
+      (setq ipynb-output--kept
+            (cons entry (cl-loop for other in (remq entry ipynb-output--kept) repeat 500
+                                 do (dolist (part (ensure-list (cdr other)))
+                                      (when (stringp part) (cl-incf size (length part))))
+                                 while (< size 16000000) collect other)))
+      (cdr entry))))
+
 (defun ipynb-output--abridged (output type keep &optional all)
   "Return `ipynb-module--result-abridge' for OUTPUT, TYPE, KEEP and ALL."
-  (let* ((key (list (ipynb-output--serial output) type keep all))
-         (entry (or (assoc key ipynb-output--kept)
-                    (cons key (ipynb-module--result-abridge
-                               (ipynb-output--store output) (ipynb-output--handle output)
-                               (ipynb-output--number output) type keep all))))
-         (size 0))
-    (when (and (not all) (ipynb-output--large-p output type))
-      (setq ipynb-output--kept
-            (cons entry (seq-take-while (lambda (other)
-                                          (< (cl-incf size (apply #'+ ipynb-output--large
-                                                                  (mapcar #'length (cdr other))))
-                                             8000000))
-                                        (remq entry ipynb-output--kept)))))
-    (cdr entry)))
+  (let ((abridge (apply-partially #'ipynb-module--result-abridge (ipynb-output--store output)
+                                  (ipynb-output--handle output) (ipynb-output--number output)
+                                  type keep all)))
+    (if all (funcall abridge) (ipynb-output--once output type keep abridge))))
 
 (defun ipynb-output--html-rows (output)
   "Return how many rows to keep at each end of a table in OUTPUT, at first."
@@ -146,7 +151,7 @@ Binary data is in base64, and JSON data is laid out as text."
   "Return OUTPUT's HTML of the MIME TYPE, less the middle of what is large."
   (or (and (equal type "text/html") (ipynb-output--large-p output type)
            (car (ipynb-output--abridged output type (ipynb-output--html-rows output))))
-      (ipynb-output-data output type)))
+      (ipynb-output--once output type 'text (apply-partially #'ipynb-output-data output type))))
 
 ;;;; Text
 
@@ -286,12 +291,15 @@ In a terminal a picture has lines too, and none of those may go."
   "Whether OUTPUT could need a browser.  This spares most the loading of that code."
   (seq-some (lambda (type)
               (if (equal type "text/html")
-                  (let ((case-fold-search t)
-                        (html (ipynb-output--short-html output type)))
-                    (or (string-match-p "<script\\|<iframe" html)
-                        ;; A script in the next output may fill it.
-                        (and (string-match-p "[ \t\n]id *=" html)
-                             (not (string-search "<tr" html)))))
+                  (ipynb-output--once
+                   output type 'scripts
+                   (lambda ()
+                     (let ((case-fold-search t)
+                           (html (ipynb-output--short-html output type)))
+                       (or (string-match-p "<\\(?:script\\|iframe\\)" html)
+                           ;; A script in the next output may fill it.
+                           (and (not (string-search "<tr" html))
+                                (string-match-p "[ \t\n]id *=" html))))))
                 (string-match-p "/vnd\\.\\|javascript" type)))
             (ipynb-output--get output 'keys "data")))
 

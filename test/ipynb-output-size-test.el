@@ -77,6 +77,12 @@
         (split-window-right -12)
         (should (zerop (ipynb-size-test-count function #'ipynb-size-test-drawn)))))))
 
+(ert-deftest ipynb-output-size-a-table-within-markdown-is-abridged-too ()
+  (ipynb-test-with (list (ipynb-test-showing
+                          `((text/markdown . ,(concat "*a*\n\n" (ipynb-size-test-table 10000))))))
+    (should (< (ipynb-size-test-count 'ipynb-media--make-node #'ipynb-size-test-drawn) 400))
+    (should (string-match-p "\\`a\n[^z]* more [^z]*b5000 *\n?after" (ipynb-size-test-drawn)))))
+
 (ert-deftest ipynb-output-size-an-updated-display-is-abridged-anew ()
   (ipynb-test-with '("from IPython.display import HTML
 page = lambda word: HTML(f'<p>{word}</p>' * 9000)

@@ -120,7 +120,7 @@ Parts abridge_json(Span json, size_t keep) {
 
 // Markdown.
 
-enum { PART = 6000, SHORT_MARKDOWN = 4 * PART };
+enum { PART = 6000, SHORT_MARKDOWN = 4 * PART, LONGEST_WHOLE = 5 * PART };
 
 // What is open between two lines.
 typedef struct {
@@ -166,7 +166,9 @@ static size_t occurrences(Span text, Span word) {
   return count;
 }
 
-static void pass_line(Context *self, Span line) {
+// Returns whether `line` ends a table of HTML.
+static bool pass_line(Context *self, Span line) {
+  size_t closed = 0;
   Span fence = fence_of(line);
   if (self->fence.data) {
     if (span_starts_with(fence, fence_of(self->fence)) &&
@@ -175,7 +177,7 @@ static void pass_line(Context *self, Span line) {
   } else if (fence.data) {
     self->fence = line;
   } else {
-    size_t closed = occurrences(line, SPAN("</table"));
+    closed = occurrences(line, SPAN("</table"));
     self->tables += occurrences(line, SPAN("<table"));
     self->tables -= closed < self->tables ? closed : self->tables;
     // No formula goes on past an empty line.
@@ -188,6 +190,7 @@ static void pass_line(Context *self, Span line) {
            only(line, SPAN("-:|> \t\r\n")))
     self->heading = span_between(self->last.data, span_end(line));
   self->last = line;
+  return closed > 0;
 }
 
 // Removes from the `rest` of a line at least `size` bytes, up to a space if one
@@ -208,15 +211,40 @@ static size_t take_words(Span *rest, size_t size) {
   return taken;
 }
 
+// Adds `text`, with only `keep` rows at each end of the tables that it has as
+// HTML.
+static void add_with_tables(Buf *out, Span text, size_t keep) {
+  const char *start = NULL;
+  const char *end = NULL;
+  for (Span rest = text; keep && (rest.data = span_find(rest, '<'));) {
+    rest = span_between(rest.data, span_end(text));
+    if (!start && span_starts_with(rest, SPAN("<table")))
+      start = rest.data;
+    if (start && span_starts_with(rest, SPAN("</table>")))
+      end = rest.data + SPAN("</table>").size;
+    rest = span_from(rest, 1);
+  }
+  Parts parts =
+      end ? abridge_html(span_between(start, end), keep, false) : (Parts){0};
+  out->failed |= parts.failed;
+  if (end && parts.size) {
+    buf_add(out, span_between(text.data, start));
+    buf_add(out, buf_span(parts.items));
+    text = span_between(end, span_end(text));
+  }
+  buf_add(out, text);
+  parts_free(&parts);
+}
+
 // Adds the `text` that runs from the context `before` to the one `after`.
-static void add_markdown(Parts *parts, Context before, Span text,
-                         Context after) {
+static void add_markdown(Parts *parts, Context before, Span text, Context after,
+                         size_t keep) {
   Buf part = {0};
   buf_add(&part, before.fence);
   if (before.heading.data && span_end(before.heading) <= text.data &&
       span_find(text, '|'))
     buf_add(&part, before.heading);
-  buf_add(&part, text);
+  add_with_tables(&part, text, keep);
   if (after.fence.data) {
     buf_add(&part, span_ends_with(text, SPAN("\n")) ? SPAN("") : SPAN("\n"));
     buf_add(&part,
@@ -225,33 +253,39 @@ static void add_markdown(Parts *parts, Context before, Span text,
   parts_take(parts, &part);
 }
 
-Parts abridge_markdown(Span text, bool all) {
+Parts abridge_markdown(Span text, size_t keep) {
   Parts parts = {0};
   Context now = {0};
   Context before = {0};
   const char *start = text.data;
   size_t size = 0;
+  size_t count = 0;
   for (Span rest = text; text.size > SHORT_MARKDOWN && rest.size;) {
     Span line = span_take_line(&rest);
-    pass_line(&now, line);
-    // A row is not cut, nor the line that opens a fence.
-    bool whole = now.heading.data || now.fence.data == line.data;
-    while (line.size && !now.formula && !now.tables) {
-      size += take_words(&line, whole ? line.size : PART);
+    bool had_table = pass_line(&now, line);
+    // A row or a formula is cut only if it is far too long.
+    bool whole = now.heading.data || now.formula;
+    while (line.size && !now.tables) {
+      size += take_words(&line, had_table ? line.size
+                                : whole   ? LONGEST_WHOLE
+                                          : PART);
       // What is left is to fill a screen too.
-      if (size < PART || span_end(text) - line.data < PART ||
-          now.fence.data == now.last.data)
+      if (size < (now.formula ? LONGEST_WHOLE : PART) ||
+          span_end(text) - line.data < PART || now.fence.data == now.last.data)
         continue;
-      if (all || !parts.size)
-        add_markdown(&parts, before, span_between(start, line.data), now);
+      if (!keep || !parts.size)
+        add_markdown(&parts, before, span_between(start, line.data), now, keep);
       before = now;
       start = line.data;
       size = 0;
+      count++;
     }
   }
-  if (parts.size)
+  if (keep && count > 1)
+    parts_take(&parts, &(Buf){0});
+  if (text.size > SHORT_MARKDOWN)
     add_markdown(&parts, before, span_between(start, span_end(text)),
-                 (Context){0});
+                 (Context){0}, keep);
   return parts;
 }
 
@@ -262,7 +296,7 @@ Parts abridge_data(Span data, const char *type, size_t keep, bool all) {
   Buf text = {0};
   json_decode_lines(&text, data);
   Parts parts = is_html ? abridge_html(buf_span(&text), keep, all)
-                        : abridge_markdown(buf_span(&text), all);
+                        : abridge_markdown(buf_span(&text), all ? 0 : keep);
   parts.failed |= text.failed;
   buf_free(&text);
   return parts;

@@ -26,9 +26,10 @@ void parts_free(Parts *self);
 // nothing is left out.
 Parts abridge_html(Span html, size_t keep, bool all);
 
-// Long Markdown as texts that can each be read alone: the first and the last,
-// or `all`.  There are no parts if it is short.
-Parts abridge_markdown(Span text, bool all);
+// Long Markdown as texts that can each be read alone; none if it is short.
+// Unless `keep` is 0, an empty one stands for all between the first and the
+// last, and their tables of HTML have only so many rows at each end.
+Parts abridge_markdown(Span text, size_t keep);
 
 // JSON laid out, without the ends of very long strings.  It is one part; or, if
 // it is long, `keep` lines, the number of those left out, and `keep` more.

@@ -62,7 +62,7 @@ TEST(markdown_is_parted_outside_what_belongs_together) {
   repeat(&text, 9000, "QUJD");
   buf_add(&text, SPAN(")\n"));
   repeat(&text, 900, "$$\nx + y\n$$\n");
-  Parts parts = abridge_markdown(buf_span(&text), true);
+  Parts parts = abridge_markdown(buf_span(&text), 0);
   CHECK(parts.size > 6 && count_all(&parts, "*code*") == 3000 &&
         count_all(&parts, "| row |") == 3000);
   for (const Buf *part = parts.items; part < parts.items + parts.size; part++) {
@@ -71,8 +71,8 @@ TEST(markdown_is_parted_outside_what_belongs_together) {
     CHECK(count(part, "QUJD") % 9000 == 0 && count(part, "$$") % 2 == 0);
   }
   parts_free(&parts);
-  parts = abridge_markdown(buf_span(&text), false);
-  CHECK(parts.size == 2);
+  parts = abridge_markdown(buf_span(&text), 5);
+  CHECK(parts.size == 3 && !parts.items[1].size);
   parts_free(&parts);
   buf_free(&text);
 }
@@ -130,7 +130,10 @@ TEST(any_markup_is_abridged_without_loss) {
       repeat(&text, 1 + check_random(9), "Z");
     }
     Parts both[] = {abridge_html(buf_span(&text), 5, true),
-                    abridge_markdown(buf_span(&text), true)};
+                    abridge_markdown(buf_span(&text), 0)};
+    Parts ends = abridge_markdown(buf_span(&text), 5);
+    CHECK(ends.size <= 3);
+    parts_free(&ends);
     CHECK(!both[0].size || count_all(&both[0], "Z") == count(&text, "Z"));
     CHECK(!both[1].size || count_all(&both[1], "Z") >= count(&text, "Z"));
     parts_free(&both[0]);
