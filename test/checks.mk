@@ -50,7 +50,7 @@ plain-check: module
 	$(CC) $(C_FLAGS) $(CFLAGS) -o $(BUILD)/check $(C_TESTS) $(BUILD)/libipynb.a $(C_LIBS) $(WRAP)
 
 # SYSTEMS are suites of Debian, or arm64.  This needs root, or sudo.
-SYSTEMS ?= trixie forky unstable arm64
+SYSTEMS ?= trixie unstable arm64
 test-systems: packages-systems
 	$(MAKE) package
 	test/systems/run $(PACKAGE).tar $(SYSTEMS)

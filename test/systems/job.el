@@ -51,7 +51,9 @@
     (cl-letf (((symbol-function 'y-or-n-p) #'always))
       (call-interactively 'ipynb-build-module))
     (ipynb-job-wait (not (get-buffer-process "*ipynb install*")))
-    (princ (with-current-buffer "*ipynb install*" (buffer-string)))
+    (with-current-buffer "*ipynb install*"
+      (princ (buffer-string))
+      (should (string-search "Comint finished" (buffer-string))))
     (ipynb-job-wait (eq (buffer-local-value 'major-mode notebook) 'ipynb-mode))))
 
 (defun ipynb-job-work ()
