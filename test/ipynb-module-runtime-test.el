@@ -42,12 +42,13 @@ cc -shared -fPIC -D$0 -o $0.so \"$1\" -Wl,--whole-archive real.a -Wl,--no-whole-
                (insert "```c\n1\n```\n")
                (dolist (cell (ipynb-text--cells))
                  (prin1 (mapcar #'car (ipynb-module--index-regions
-                                       (ipynb-text--index) (ipynb-text--cell-start cell)))))
+                                       (ipynb-text--index) (ipynb-text--cell-start cell)
+                                       (ipynb-text--cell-end cell)))))
                ;; With this, Emacs gives tree-sitter another allocator.
                (ignore-errors (treesit-parser-create 'none)))
              (kill-emacs 0))
           (concat "export LD_PRELOAD=" (shell-quote-argument library)))))
-    (should (eql (car result) 0))
+    (should (equal result (cons 0 (cdr result))))
     (cdr result)))
 
 (ert-deftest ipynb-module-runtime-of-another-version-does-no-harm ()
