@@ -79,6 +79,13 @@ They have positions in the buffer.  With PASSAGE, they are only those of that."
       ('box (let ((prefix (ipynb-draw--plainly (concat "  " value))))
               (list 'line-prefix prefix 'wrap-prefix prefix 'priority 1))))))
 
+(defun ipynb-draw--prose-note (cell)
+  "Return [STATE MANNER KEPT], on how CELL is drawn; nil if its header is not.
+The header has it, since to draw that anew erases the prose."
+  (when-let* ((header (ipynb-media--overlay-at (ipynb-text--cell-start cell) 'header)))
+    (or (overlay-get header 'ipynb-draw--note)
+        (overlay-put header 'ipynb-draw--note (make-vector 3 nil)))))
+
 (defun ipynb-draw--prose-manner (cell)
   "Return how the Markdown CELL is to be drawn: `hidden', `typed' or `conflict'."
   (cond ((save-excursion
@@ -93,24 +100,66 @@ They have positions in the buffer.  With PASSAGE, they are only those of that."
          'hidden)
         (t 'typed)))
 
+(defun ipynb-draw--passage-overlay (passage)
+  "Return the overlay that notes how PASSAGE was drawn, if one has its bounds."
+  (cl-loop for overlay in (overlays-at (car passage))
+           when (and (overlay-get overlay 'ipynb-draw--drawn)
+                     (= (overlay-start overlay) (car passage))
+                     (= (overlay-end overlay) (cadr passage)))
+           return overlay))
+
 (defun ipynb-draw--passage-drawn-p (passage manner)
   "Whether PASSAGE is drawn as it now reads, in MANNER."
-  (pcase-let ((`(,from ,to ,_ ,hash) passage))
-    (cl-loop for overlay in (overlays-at from)
-             thereis (and (eql (overlay-get overlay 'ipynb-draw--hash) hash)
-                          (eq (overlay-get overlay 'ipynb-draw--manner) manner)
-                          (= (overlay-start overlay) from) (= (overlay-end overlay) to)))))
+  (when-let* ((overlay (ipynb-draw--passage-overlay passage)))
+    (equal (overlay-get overlay 'ipynb-draw--drawn) (cons (nth 3 passage) manner))))
+
+(defun ipynb-draw--passage-parts (cell passage manner)
+  "Return (START END . PROPERTIES) for each overlay of PASSAGE of CELL in MANNER.
+The bounds count from the start of PASSAGE."
+  (cl-loop with hidden = (eq manner 'hidden)
+           for span in (and (not (eq manner 'conflict))
+                            (ipynb-draw--prose-spans cell hidden passage))
+           for properties = (ipynb-draw--span-properties span hidden)
+           when properties
+           collect `(,(- (car span) (car passage)) ,(- (cadr span) (car passage)) ,@properties)))
+
+(defun ipynb-draw--kept-parts (cell passage manner)
+  "Return the parts of PASSAGE of CELL in MANNER, from the last time if it is long.
+That is one that could not be cut, such as a table, whose rows line up."
+  (if (< (- (cadr passage) (car passage)) ipynb-draw--prose-margin)
+      (ipynb-draw--passage-parts cell passage manner)
+    (let ((note (ipynb-draw--prose-note cell))
+          (key (cons (nth 3 passage) manner)))
+      (cdr (or (assoc key (aref note 2))
+               (car (aset note 2 (cons (cons key (ipynb-draw--passage-parts cell passage manner))
+                                       (take 3 (aref note 2))))))))))
 
 (defun ipynb-draw--passage (cell passage manner)
-  "Draw PASSAGE of CELL in MANNER, unless it is right already."
-  (pcase-let ((`(,from ,to ,_ ,hash) passage)
-              (hidden (eq manner 'hidden)))
+  "Draw PASSAGE of CELL in MANNER, unless it is right already.
+Overlays of faces that are right stay: to change any overlay has Emacs lay
+out the whole window again."
+  (pcase-let ((`(,from ,to ,_ ,hash) passage))
     (unless (or (= from to) (ipynb-draw--passage-drawn-p passage manner))
-      (ipynb-media--erase from to 'prose)
-      (ipynb-media--make-overlay from to 'prose 'ipynb-draw--hash hash 'ipynb-draw--manner manner)
-      (dolist (span (and (not (eq manner 'conflict)) (ipynb-draw--prose-spans cell hidden passage)))
-        (when-let* ((properties (ipynb-draw--span-properties span hidden)))
-          (apply #'ipynb-media--make-overlay (car span) (cadr span) 'prose properties))))))
+      (let ((parts (ipynb-draw--kept-parts cell passage manner))
+            (whole (ipynb-draw--passage-overlay passage))
+            (faces (make-hash-table :size 20)))
+        (dolist (overlay (overlays-in from to))
+          (when (and (eq (overlay-get overlay 'ipynb-media--part) 'prose) (not (eq overlay whole)))
+            (if (and (overlay-get overlay 'face) (not (gethash (overlay-start overlay) faces)))
+                (puthash (overlay-start overlay) overlay faces)
+              (delete-overlay overlay))))
+        (pcase-dolist (`(,start ,end . ,properties) parts)
+          (let ((old (and (eq (car properties) 'face) (gethash (+ from start) faces))))
+            (if (and old (= (overlay-end old) (+ from end))
+                     (equal (overlay-get old 'face) (cadr properties)))
+                (remhash (+ from start) faces)
+              (apply #'ipynb-media--make-overlay (+ from start) (+ from end) 'prose properties))))
+        (maphash (lambda (_ overlay) (delete-overlay overlay)) faces)
+        (unless whole
+          (setq whole (ipynb-media--make-overlay from to 'prose 'ipynb-draw--drawn (list nil))))
+        (let ((drawn (overlay-get whole 'ipynb-draw--drawn)))
+          (setcar drawn hash)
+          (setcdr drawn manner))))))
 
 (defun ipynb-draw--drop-prose (start end)
   "Erase the prose from START to END, for redisplay to ask for it again."
@@ -150,28 +199,24 @@ They have positions in the buffer.  With PASSAGE, they are only those of that."
     (ipynb-draw--drop-prose done last)))
 
 (defun ipynb-draw--prose (cell &optional start end)
-  "See that the Markdown CELL is drawn right in sight, and from START to END.
-Its header notes what is drawn, since drawing that anew erases the prose."
-  (when-let* ((header (ipynb-media--overlay-at (ipynb-text--cell-start cell) 'header)))
+  "See that the Markdown CELL is drawn right in sight, and from START to END."
+  (when-let* ((note (ipynb-draw--prose-note cell)))
     (let ((state (list (buffer-chars-modified-tick) ipynb-hide-markup
-                       (eq (ipynb-text--cell-handle cell) ipynb-draw--revealed)))
-          ;; To put a property on the overlay would have the header displayed again.
-          (note (or (overlay-get header 'ipynb-draw--note)
-                    (overlay-put header 'ipynb-draw--note (list nil)))))
-      (cond ((not (equal (cdr note) state))
-             (let ((manner (ipynb-draw--prose-manner cell)))
-               (ipynb-draw--renew-prose cell manner (append (and start (list (cons start end)))
-                                                            (ipynb-draw--in-sight)))
-               (setcar note manner)
-               (setcdr note state)))
-            (start (dolist (passage (ipynb-lang--passages cell start end (eq (car note) 'hidden)))
-                     (ipynb-draw--passage cell passage (car note))))))))
+                       (eq (ipynb-text--cell-handle cell) ipynb-draw--revealed))))
+      (cond ((not (equal (aref note 0) state))
+             (ipynb-draw--renew-prose cell (aset note 1 (ipynb-draw--prose-manner cell))
+                                      (append (and start (list (cons start end)))
+                                              (ipynb-draw--in-sight)))
+             (aset note 0 state))
+            (start (dolist (passage (ipynb-lang--passages cell start end
+                                                          (eq (aref note 1) 'hidden)))
+                     (ipynb-draw--passage cell passage (aref note 1))))))))
 
 (defun ipynb-draw--prose-edited (start end _deleted)
   "Note that the text from START to END is new, even if it reads as it did."
   (setq ipynb-draw--edited start)
   (dolist (overlay (overlays-in (1- start) (1+ end)))
-    (when (overlay-get overlay 'ipynb-draw--hash) (overlay-put overlay 'ipynb-draw--hash nil))))
+    (when-let* ((drawn (overlay-get overlay 'ipynb-draw--drawn))) (setcar drawn nil))))
 
 (defun ipynb-draw--follow-edit ()
   "Bring up to date the Markdown cell that was last edited, in sight or not."

@@ -28,26 +28,30 @@
     (let* ((from (match-beginning 1))
            (state (save-excursion (syntax-ppss from))))
       (unless (or (ppss-open-parens state) (ppss-comment-or-string-start state))
-        (put-text-property from (point) 'face 'ipynb-magic)))))
+        (with-silent-modifications (put-text-property from (point) 'face 'ipynb-magic))))))
+
+(defun ipynb-lang--property-runs (start end)
+  "Return (FROM TO PROPERTY VALUE) for each run of highlighting from START to END."
+  (cl-loop for property in ipynb-lang--highlight-properties
+           nconc (cl-loop for at = start then next
+                          while (< at end)
+                          for next = (next-single-property-change at property nil end)
+                          collect (list at next property (get-text-property at property)))))
 
 (defun ipynb-lang--highlight-copy (language workshop offset start end)
   "Highlight from START to END as LANGUAGE does in WORKSHOP, OFFSET further back."
-  (let ((notebook (current-buffer))
-        (start (- start offset))
-        (end (- end offset)))
-    (with-current-buffer workshop
-      (with-demoted-errors "Highlighting a cell: %S"
-        (font-lock-set-defaults)
-        (font-lock-fontify-region start end)
-        (when (equal language "python")
-          (with-silent-modifications (ipynb-lang--highlight-magics start end))))
-      (dolist (property ipynb-lang--highlight-properties)
-        (cl-loop for at = start then next
-                 while (< at end)
-                 for next = (next-single-property-change at property nil end)
-                 do (put-text-property (+ at offset) (+ next offset) property
-                                       (get-text-property at property)
-                                       notebook))))))
+  ;; To name another buffer for each run would cost two switches of buffer.
+  (pcase-dolist (`(,from ,to ,property ,value)
+                 (with-current-buffer workshop
+                   (let ((start (- start offset))
+                         (end (- end offset)))
+                     (with-demoted-errors "Highlighting a cell: %S"
+                       (font-lock-fontify-region start end)
+                       (when (equal language "python") (ipynb-lang--highlight-magics start end)))
+                     (ipynb-lang--property-runs start end))))
+    ;; A property of nil would part the text into intervals for nothing.
+    (when (or value (text-property-not-all (+ from offset) (+ to offset) property nil))
+      (put-text-property (+ from offset) (+ to offset) property value))))
 
 (defun ipynb-lang--highlight-stretch (stretch start end)
   "Highlight what lies between START and END of STRETCH."

@@ -49,6 +49,22 @@
                 (ipynb-lang--editable-stretches cell position)
                 :from-end t)))
 
+(defun ipynb-lang--stretch-near (position)
+  "Return the stretch at POSITION; of long Markdown, only the passages around.
+That is for keys that look no further than the lines nearby."
+  (let ((stretch (ipynb-lang--stretch-at position))
+        (cell (ipynb-text--cell-at position)))
+    (or (when-let* ((stretch)
+                    ((eq (ipynb-text--cell-type cell) 'markdown))
+                    ((= (nth 1 stretch) (ipynb-text--cell-source-start cell)))
+                    ((>= (- (nth 2 stretch) (nth 1 stretch)) ipynb-lang--long-source))
+                    ((not (region-active-p)))
+                    (around (ipynb-lang--passages cell (- position 500) (+ position 500) t))
+                    ;; From within a fence, code and prose would change places.
+                    ((not (string-match-p "```\\|~~~" (nth 2 (car around))))))
+          (list (car stretch) (caar around) (cadar (last around))))
+        stretch)))
+
 (defun ipynb-lang--borrow-settings ()
   "Take the syntax and the settings of the language at point."
   (when-let* ((stretch (ipynb-lang--stretch-at (point))))
@@ -122,6 +138,11 @@ TEXT stands between that many intact ones at each end."
   (when-let* ((stretch (ipynb-lang--stretch-at (point))))
     (apply #'ipynb-lang--in-stretch stretch function arguments)))
 
+(defun ipynb-lang--in-lines (function &rest arguments)
+  "Call FUNCTION with ARGUMENTS in the source at point, or enough lines of it."
+  (when-let* ((stretch (ipynb-lang--stretch-near (point))))
+    (apply #'ipynb-lang--in-stretch stretch function arguments)))
+
 (defun ipynb-lang--in-each-source (function start end &rest arguments)
   "Call FUNCTION on what lies from START to END of each source, with ARGUMENTS."
   (let ((inner (ipynb-lang--stretch-at start)))
@@ -152,11 +173,11 @@ TEXT stands between that many intact ones at each end."
 
 (defun ipynb-lang--indent-line ()
   "Indent this line as its language would."
-  (ipynb-lang--in-language #'ipynb-lang--indenting
-                           (lambda ()
-                             (if (eq this-command 'indent-for-tab-command)
-                                 (funcall indent-line-function)
-                               (indent-according-to-mode)))))
+  (ipynb-lang--in-lines #'ipynb-lang--indenting
+                        (lambda ()
+                          (if (eq this-command 'indent-for-tab-command)
+                              (funcall indent-line-function)
+                            (indent-according-to-mode)))))
 
 (defun ipynb-lang--indent-region (start end)
   "Indent the code from START to END as its language would."
@@ -191,11 +212,10 @@ TEXT stands between that many intact ones at each end."
 What the notebook has on its own hook too has reacted already."
   (when (memq last-command-event '(?: ?\) ?\] ?} ?\" ?'))
     (let ((done post-self-insert-hook))
-      (ipynb-lang--in-language (lambda ()
-                                 (mapc #'ipynb-lang--indenting
-                                       (and (local-variable-p 'post-self-insert-hook)
-                                            (seq-difference post-self-insert-hook
-                                                            (cons t done)))))))))
+      (ipynb-lang--in-lines (lambda ()
+                              (mapc #'ipynb-lang--indenting
+                                    (and (local-variable-p 'post-self-insert-hook)
+                                         (seq-difference post-self-insert-hook (cons t done)))))))))
 
 ;;;; Narrowing to the source
 
@@ -219,7 +239,8 @@ What the notebook has on its own hook too has reacted already."
               comment-region-function #'ipynb-lang--comment-region
               uncomment-region-function #'ipynb-lang--uncomment-region
               fill-paragraph-function #'ipynb-lang--fill-paragraph
-              forward-sexp-function #'ipynb-lang--forward-sexp)
+              forward-sexp-function #'ipynb-lang--forward-sexp
+              syntax-ppss-max-span 1000)
   (mapc #'ipynb-lang--confine-option
         '(electric-pair-inhibit-predicate electric-pair-skip-self show-paren-data-function))
   (add-hook 'before-change-functions #'syntax-ppss-flush-cache 99 t)

@@ -69,7 +69,7 @@ Others in its keymap, as for completion or Eglot, need the notebook itself."
   "Return the global command for DEL, unless point is in the indentation.
 Only there do languages differ, and their commands take longer."
   (and (not prefix-arg) (save-excursion (skip-chars-backward " \t") (not (bolp)))
-       (keymap-lookup global-map "DEL")))
+       (lookup-key global-map [?\d])))
 
 (defvar-keymap ipynb-lang--plain-map
   :doc "The keys that come before a language's own."
@@ -86,7 +86,9 @@ Only there do languages differ, and their commands take longer."
 
 (defun ipynb-lang--run-command (command)
   "Call the function COMMAND in a copy of the source at point, with its region."
-  (let* ((stretch (ipynb-lang--stretch-at (point)))
+  (let* ((stretch (if (member (this-single-command-keys) '([?\r] [?\d]))
+                      (ipynb-lang--stretch-near (point))
+                    (ipynb-lang--stretch-at (point))))
          (offset (and stretch (1- (nth 1 stretch))))
          (mark (and stretch (mark t) (<= (1+ offset) (mark t) (ipynb-lang--stretch-end stretch))
                     (- (mark t) offset)))

@@ -77,11 +77,16 @@ That holds while the text has TICK.  Nil means that none is known to be.")
   ;; It would let a fence name any function that ends in "-mode".
   (setq-local markdown-fontify-code-blocks-natively nil))
 
+(defvar ipynb-lang--last-file nil
+  "(FILE . FOLDER) for the last notebook asked about, since every key asks.")
+
 (defun ipynb-lang--folder ()
   "Return the folder of the current notebook's file, or nil."
   (when-let* ((ipynb-text--notebook)
               (file (buffer-file-name (ipynb-text--notebook-buffer ipynb-text--notebook))))
-    (file-name-directory file)))
+    (unless (eq file (car ipynb-lang--last-file))
+      (setq ipynb-lang--last-file (cons file (file-name-directory file))))
+    (cdr ipynb-lang--last-file)))
 
 (defun ipynb-lang--file-name (language folder)
   "Return the name that a file of LANGUAGE could have in FOLDER."
@@ -110,7 +115,7 @@ Nothing is asked, for redisplay may be under way: unsafe ones are left out."
   "Return the hidden buffer for LANGUAGE in the current notebook.
 BENCH is nil, or a number from `ipynb-lang--benches'."
   (let* ((key (cons (cons (ipynb-lang--mode language) bench) (ipynb-lang--folder)))
-         (buffer (alist-get key ipynb-lang--workshops nil nil #'equal)))
+         (buffer (cdr (assoc key ipynb-lang--workshops))))
     (unless (buffer-live-p buffer)
       (setq buffer (generate-new-buffer (format " *ipynb %s*" (caar key))))
       (setf (alist-get key ipynb-lang--workshops nil nil #'equal) buffer)
@@ -196,9 +201,9 @@ BENCH is nil, or a number from `ipynb-lang--benches'."
   ;; The mode's caches need its change hooks, which jit-lock has turned off.
   (let ((inhibit-modification-hooks nil)
         (deactivate-mark deactivate-mark))
-    (if (or (= start end) (string-empty-p text))
-        (save-excursion (delete-region start end) (goto-char start) (insert text))
-      (ipynb-text--replace-text start end text))))
+    (cond ((string-empty-p text) (delete-region start end))
+          ((= start end) (save-excursion (goto-char start) (insert text)))
+          (t (ipynb-text--replace-text start end text)))))
 
 (defun ipynb-lang--load-text (language text)
   "Return LANGUAGE's hidden buffer, holding TEXT."
@@ -216,9 +221,10 @@ BENCH is nil, or a number from `ipynb-lang--benches'."
   "Return LANGUAGE's hidden buffer, holding the text from START to END."
   ;; The last newlines are kept apart, since only some callers want them.
   (let* ((last (ipynb-lang--before-newlines start end))
+         (workshop (ipynb-lang--workshop language (ipynb-lang--bench start end)))
          (notebook (current-buffer))
          (index (and ipynb-text--notebook (ipynb-text--index))))
-    (with-current-buffer (ipynb-lang--workshop language (ipynb-lang--bench start end))
+    (with-current-buffer workshop
       (widen)
       (pcase-let* ((own-last (ipynb-lang--before-newlines 1 (point-max)))
                    (`(,own-head . ,own-tail) (ipynb-lang--intact-ends))
@@ -231,12 +237,14 @@ BENCH is nil, or a number from `ipynb-lang--benches'."
         (unless (= (- (point-max) own-last) (- end last))
           (ipynb-lang--change-copy own-last (point-max) (make-string (- end last) ?\n)))
         (ipynb-lang--change-copy (1+ head) (- own-last tail)
-                                 (with-current-buffer notebook
-                                   (buffer-substring-no-properties (+ start head) (- last tail))))
+                                 (if (= (+ start head) (- last tail)) ""
+                                   (with-current-buffer notebook
+                                     (buffer-substring-no-properties (+ start head)
+                                                                     (- last tail)))))
         (when shared
           (setq ipynb-lang--intact
-                (vector (buffer-size) (buffer-size) (buffer-chars-modified-tick)))))
-      (current-buffer))))
+                (vector (buffer-size) (buffer-size) (buffer-chars-modified-tick))))))
+    workshop))
 
 (provide 'ipynb-lang-workshop)
 ;;; ipynb-lang-workshop.el ends here

@@ -161,6 +161,18 @@
         (should (< 0 read 3000))
         (should (< (buffer-size (ipynb-lang--workshop "markdown")) 1500))))))
 
+(ert-deftest ipynb-draw-prose-keys-in-long-markdown-do-as-in-short ()
+  (dolist (keys '("RET x" "RET RET TAB x" "RET TAB DEL x" "( x )"))
+    (should (apply #'equal
+                   (mapcar (lambda (count)
+                             (ipynb-test-with `((markdown ,(ipynb-test-lines count "- a %d\n  - b")))
+                               (switch-to-buffer (current-buffer))
+                               (search-forward (format "- a %d\n  - b" (/ count 2)))
+                               (execute-kbd-macro (kbd keys))
+                               (replace-regexp-in-string
+                                "[0-9]" "" (buffer-substring (pos-bol -4) (pos-eol 4)))))
+                           '(10 1000))))))
+
 (ert-deftest ipynb-draw-prose-a-copy-follows-every-change ()
   (random "copy")
   (ipynb-test-with '((raw "one\n\ntwo é\n") (raw "other"))

@@ -124,7 +124,7 @@
           :cells ,(vconcat
                    (mapcar (pcase-lambda (`(,type ,text))
                              `( :cell_type ,type :metadata nil :source ,text
-                                ,@(and (equal type "code") '(:outputs [] :execution_count :null))))
+                                ,@(and (equal type "code") '(:outputs [] :execution_count 1))))
                            `(("code" "import os")
                              (,type ,(concat (plist-get options :first) (string-join source "\n")))
                              ("code" "print(os.name)") ("markdown" "The *end*.")))))))
