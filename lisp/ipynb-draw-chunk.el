@@ -128,11 +128,13 @@ Its tables are scrolled as the user has left those of cell HANDLE."
                      (mapconcat render (last outputs (- most (/ most 2)))))))))
 
 (defun ipynb-draw--outputs (cell)
-  "Draw the end marker of CELL, unless it is right already."
+  "Draw the end marker of CELL, unless it is right already.
+Return about how many rows that has drawn."
   (let* ((position (1+ (ipynb-text--cell-source-end cell)))
          (end (1- (ipynb-text--cell-end cell)))
          (handle (ipynb-text--cell-handle cell))
-         (rest (ipynb-media--overlay-at (1- end) 'rest)))
+         (rest (ipynb-media--overlay-at (1- end) 'rest))
+         rows)
     (unless (or (>= position end)
                 (and rest (eq (overlay-get rest 'ipynb-draw--key) handle)))
       (ipynb-media--erase position end 'chunk 'rest)
@@ -140,10 +142,9 @@ Its tables are scrolled as the user has left those of cell HANDLE."
         (let ((window (ipynb-draw--window))
               (most (- end position 1)))
           (cl-incf ipynb-media--drawn)
-          (dolist (chunk (ipynb-draw--pack
-                          (ipynb-draw--rows (ipynb-draw--outputs-string handle window (- most 5))
-                                            window handle)
-                          most))
+          (setq rows (ipynb-draw--rows (ipynb-draw--outputs-string handle window (- most 5))
+                                       window handle))
+          (dolist (chunk (ipynb-draw--pack rows most))
             ;; Else the faces of the text beneath would show through.
             (add-face-text-property 0 (length chunk) 'default t chunk)
             (ipynb-draw--add-keymaps chunk)
@@ -154,7 +155,8 @@ Its tables are scrolled as the user has left those of cell HANDLE."
                                        'before-string
                                        (ipynb-draw--with-cursor (substring chunk 0 -1))
                                        'display (substring chunk -1)))))
-      (ipynb-media--make-overlay position end 'rest 'ipynb-draw--key handle 'display ""))))
+      (ipynb-media--make-overlay position end 'rest 'ipynb-draw--key handle 'display ""))
+    (cl-loop for (height) in rows sum height)))
 
 (defun ipynb-draw--redraw-outputs (cell)
   "Draw the outputs of CELL again, at once."

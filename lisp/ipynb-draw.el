@@ -139,13 +139,21 @@ COUNT is nil, or a string to stand in place of the execution count.")
 ;;;; When to draw
 
 (defun ipynb-draw--region (start end)
-  "Draw the cells between START and END.  This is for jit-lock."
+  "Draw the cells between START and END.  This is for jit-lock.
+For redisplay, stop at a window of outputs: it asks again if it gets further."
   (without-restriction
-    (dolist (cell (ipynb-text--cells start end))
-      (ipynb-draw--frame cell)
-      (when (eq (ipynb-text--cell-type cell) 'markdown) (ipynb-draw--prose cell start end))
-      (when (> end (1+ (ipynb-text--cell-source-end cell)))
-        (ipynb-draw--outputs cell))))
+    ;; Redisplay binds the variable while it calls what that names.
+    (let ((room (if (or noninteractive fontification-functions) 1.0e+INF (window-body-height)))
+          (cells (ipynb-text--cells start end)))
+      (while (and cells (> room 0))
+        (let ((cell (pop cells)))
+          (ipynb-draw--frame cell)
+          (when (eq (ipynb-text--cell-type cell) 'markdown) (ipynb-draw--prose cell start end))
+          (when (> end (1+ (ipynb-text--cell-source-end cell)))
+            (cl-decf room (ipynb-draw--outputs cell)))))
+      (when cells
+        (with-silent-modifications
+          (put-text-property (min end (ipynb-text--cell-start (car cells))) end 'fontified nil)))))
   (ipynb-media--pictures-drawn)
   (when (> ipynb-media--drawn ipynb-draw--drawn-limit)
     (setq ipynb-media--drawn 0)

@@ -19,7 +19,7 @@
 (autoload 'ipynb-media--kitty-image "ipynb-media-kitty")
 (autoload 'ipynb-media--kitty-watch "ipynb-media-upload")
 (autoload 'ipynb-media--large-svg "ipynb-media-svg")
-(autoload 'ipynb-media--png-shrunk "ipynb-media-png")
+(autoload 'ipynb-media--png-shrink "ipynb-media-png")
 (autoload 'ipynb-media--png "ipynb-media-png")
 
 (defconst ipynb-media--image-formats
@@ -136,25 +136,20 @@ had the same KEY, by `equal'."
                          ((and width (<= width most-wide) (not height))
                           (list :width width :max-height most-high))
                          (t (list :max-width most-wide
-                                  :max-height (min most-high (or height most-high)))))))
-        (propertize
-         "[image]" 'display
-         (ipynb-media--replace-keyed
-          key
-          (apply #'create-image
-                 (or (and (eq type 'png) (not (eq ground 'none))
-                          (ipynb-media--png-shrunk bytes size dark frame))
-                     bytes)
-                 type t
-                 :scale 1 :ascent (if (numberp ascent) (max 0 (min 100 (round ascent))) 'center)
-                 ;; An SVG may read files beside its base, and nothing is beside this.
-                 :base-uri (file-name-concat null-device "image.svg")
-                 (append
-                  ;; Plots are drawn for a white page, whatever the theme.
-                  (unless (eq ground 'none)
-                    (list :background (if dark "black" "white")
-                          :foreground (if dark "white" "black")))
-                  size)))))))))
+                                  :max-height (min most-high (or height most-high))))))
+             (image (apply #'create-image bytes type t :scale 1
+                           :ascent (if (numberp ascent) (max 0 (min 100 (round ascent))) 'center)
+                           ;; An SVG may read files beside its base, and nothing is beside this.
+                           :base-uri (file-name-concat null-device "image.svg")
+                           (append
+                            ;; Plots are drawn for a white page, whatever the theme.
+                            (unless (eq ground 'none)
+                              (list :background (if dark "black" "white")
+                                    :foreground (if dark "white" "black")))
+                            size))))
+        (when (and (eq type 'png) (not (eq ground 'none)))
+          (ipynb-media--png-shrink image dark frame))
+        (propertize "[image]" 'display (ipynb-media--replace-keyed key image)))))))
 
 (defvar browse-url-default-handlers)
 

@@ -87,7 +87,8 @@ The filling comes after it, unless ALIGN is `right'."
   "Return TEXT in WIDTH columns, by ALIGN: `left', `right' or `center'."
   (let* ((room (max 0 (- width (ipynb-media--width text))))
          (left (pcase align ('right room) ('center (/ room 2)) (_ 0))))
-    (concat (make-string left ?\s) text (make-string (- room left) ?\s))))
+    (concat (and (> left 0) (make-string left ?\s)) text
+            (and (> room left) (make-string (- room left) ?\s)))))
 
 (defun ipynb-media--break-at (text start end whole)
   "Return where to break TEXT, whose line fits from START to END.

@@ -52,22 +52,48 @@ BYTES is a function that gives the image.  COMMAND may be a function of that.")
 (defvar ipynb-media--png-shrunk (make-hash-table :test #'equal :weakness 'value)
   "The smaller forms of PNG images that are in use.")
 
-(defun ipynb-media--png-shrunk (bytes limits dark frame)
-  "Return the PNG in BYTES at the size that LIMITS give it in FRAME, or nil.
-LIMITS are properties of an image.  DARK says that it wants a dark ground.
-Return nil if Emacs does as well: also where a pixel is many of the screen's."
-  (pcase-let ((`(,wide . ,high) (ipynb-media--png-size bytes)))
-    (when (and wide (> (* wide high) 100000) (boundp 'cairo-version-string)
-               (= (frame-scale-factor frame) 1))
-      (let* ((most-wide (or (plist-get limits :width) (plist-get limits :max-width)))
-             (most-high (or (plist-get limits :height) (plist-get limits :max-height)))
-             (scale (min (/ (float most-wide) wide) (/ (float most-high) high)))
-             (exact (plist-get limits :height))
+(defvar ipynb-media--png-to-shrink nil
+  "Functions that each shrink an image, in their order.")
+
+(defvar ipynb-media--png-shrink-timer nil
+  "The timer for the next of them.  While it waits, no image is shrunk at once.")
+
+(defun ipynb-media--png-shrink-next ()
+  "Shrink the next image that waits for it, if any."
+  (when-let* ((next (pop ipynb-media--png-to-shrink)))
+    (setq ipynb-media--png-shrink-timer (run-at-time 0.02 nil #'ipynb-media--png-shrink-next))
+    (funcall next)))
+
+(defun ipynb-media--png-shown-size (image)
+  "Return the (WIDTH . HEIGHT) at which the large PNG IMAGE shows, if it is less."
+  (pcase-let ((`(,wide . ,high) (ipynb-media--png-size (image-property image :data))))
+    (when (and wide (> (* wide high) 100000))
+      (let* ((most-wide (or (image-property image :width) (image-property image :max-width)))
+             (exact (image-property image :height))
+             (scale (min (/ (float most-wide) wide)
+                         (/ (float (or exact (image-property image :max-height))) high)))
              (width (if exact most-wide (max 1 (round (* scale wide)))))
              (height (or exact (max 1 (round (* scale high))))))
-        (when (and (< width wide) (<= height high))
-          (with-memoization (gethash (list width height dark bytes) ipynb-media--png-shrunk)
-            (ipynb-module--png-shrink bytes width height (if dark 0 255))))))))
+        (and (< width wide) (<= height high) (cons width height))))))
+
+(defun ipynb-media--png-shrink (image dark frame)
+  "Give the PNG IMAGE data of the size that it has in FRAME, now or soon.
+DARK says that it wants a dark ground.  A dense screen needs all of its pixels."
+  (when-let* (((boundp 'cairo-version-string))
+              ((= (frame-scale-factor frame) 1))
+              (size (ipynb-media--png-shown-size image))
+              (key (list (image-property image :data) (car size) (cdr size) (if dark 0 255))))
+    (cl-flet ((shrink ()
+                (when-let* ((bytes (with-memoization (gethash key ipynb-media--png-shrunk)
+                                     (apply #'ipynb-module--png-shrink key))))
+                  (setf (image-property image :data) bytes))))
+      (cond ((gethash key ipynb-media--png-shrunk) (shrink))
+            ((not (memq ipynb-media--png-shrink-timer timer-list))
+             (push #'shrink ipynb-media--png-to-shrink)
+             (ipynb-media--png-shrink-next))
+            ((length< ipynb-media--png-to-shrink 50)
+             (cl-callf nconc ipynb-media--png-to-shrink
+               (list (lambda () (image-flush image t) (shrink)))))))))
 
 (defun ipynb-media--png-command (type width height)
   "Return a command to make the file \"out\" of \"in\", an image of TYPE; or nil.

@@ -140,6 +140,14 @@ Numbers go to the right, and other text follows its heading."
   "Return the lines of the table cell ITEM, in no more of WIDTH than it needs."
   (pcase-let ((`(,content . ,style) item))
     (cond ((stringp content) nil)
+          ;; Most are one word.
+          ((pcase (ipynb-media--children content)
+             (`(,(and (pred stringp) word))
+              (and (length< word width) (not (ipynb-media--style-parts style))
+                   (not (ipynb-media--style-spaces style))
+                   (not (string-match-p "[^!-~]\\|[$\\]\\|\\`\\'" word))
+                   (not (ipynb-media--style-case style))
+                   (list (ipynb-media--in-style word style))))))
           ((cl-every #'stringp (ipynb-media--children content))
            (let ((ipynb-media--fitting (list nil)))
              (ipynb-media--flow (ipynb-media--items content style) style width)))
@@ -181,13 +189,15 @@ It gives them after their layout.  It reads the slices of the gaps among ROWS."
 HEADS of them are its head, and FIXED columns its index.  The function CELLS
 gives the cells for the slots of a row.  It is wrapped to WIDTH if that helps."
   (let ((next (ipynb-media--row-reader rows))
+        ;; The first lines take the place of those that show meanwhile.
+        (shown (1+ (ipynb-media--rows-to-keep rows)))
         measured widths)
     (lambda ()
       (if (not next)
           (cons (ipynb-media--measured-lines
                  (cl-loop repeat (cl-shiftf heads 0) collect (pop measured))
                  ;; An even number keeps the stripes.
-                 (cl-loop repeat (* 2 (1+ (/ 200 (max 1 (length widths)))))
+                 (cl-loop repeat (* 2 (max (cl-shiftf shown 1) (/ 300 (max 1 (length widths)))))
                           while measured collect (pop measured))
                  widths fixed nil)
                 measured)

@@ -58,24 +58,34 @@
   (setq-local revert-buffer-function
               (lambda (&rest _) (ipynb-output--fill-viewer (current-buffer) (not noninteractive)))))
 
+(defun ipynb-output--place-keeper (place start end)
+  "Return a function that gives PLACE again, once START to END has been replaced.
+Within that, it keeps its line.  At the end of the buffer, it stays at the end."
+  (cond ((>= place end) (let ((rest (- (point-max) place))) (lambda () (- (point-max) rest))))
+        ((<= place start) (lambda () place))
+        (t (goto-char place)
+           (let ((lines (count-lines start (pos-bol)))
+                 (column (- place (pos-bol))))
+             (lambda () (goto-char start) (forward-line lines) (min (pos-eol) (+ (point) column)))))))
+
 (defun ipynb-output--replace-viewed (start end text)
-  "Put TEXT for START to END of this output buffer, keeping what its windows show.
-A point at the end of the buffer stays at its end."
-  (let* ((size (point-max))
-         (moved (lambda (place)
-                  (if (>= place end) (+ place (- (point-max) size)) place)))
-         (places (mapcar (lambda (window) (list window (window-start window) (window-point window)))
-                         (get-buffer-window-list nil nil t)))
-         (here (point))
-         (inhibit-read-only t))
-    (delete-region start end)
-    (goto-char start)
-    (insert text)
-    (when (text-property-any 0 (length text) 'ipynb-media--no-wrap t text) (setq truncate-lines t))
-    (goto-char (funcall moved here))
-    (pcase-dolist (`(,window ,start ,point) places)
-      (set-window-start window (if (< start size) (funcall moved start) start) t)
-      (set-window-point window (funcall moved point)))))
+  "Put TEXT for START to END of this output buffer, keeping what its windows show."
+  (cl-flet ((keeper (place) (save-excursion (ipynb-output--place-keeper place start end))))
+    (let ((places (mapcar (lambda (window)
+                            (list window (keeper (min (window-start window) (buffer-size)))
+                                  (keeper (window-point window))))
+                          (get-buffer-window-list nil nil t)))
+          (here (keeper (point)))
+          (inhibit-read-only t))
+      (delete-region start end)
+      (goto-char start)
+      (insert text)
+      (when (text-property-any 0 (length text) 'ipynb-media--no-wrap t text)
+        (setq truncate-lines t))
+      (pcase-dolist (`(,window ,start ,point) places)
+        (set-window-start window (funcall start) t)
+        (set-window-point window (funcall point)))
+      (goto-char (funcall here)))))
 
 (defun ipynb-output--call-sequel (sequel)
   "Return (LINES . MORE) from this buffer's SEQUEL.  A failure gives the reason."
