@@ -190,6 +190,13 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
   "Call ACTIVATE with ARGUMENTS, unless this is a notebook."
   (if ipynb-text--notebook (ipynb-lsp--eglot-join) (apply activate arguments)))
 
+(defun ipynb-lsp--eglot-send-changes (send &rest arguments)
+  "Send the changes of a notebook's shadow; elsewhere, call SEND with ARGUMENTS."
+  (if ipynb-text--notebook
+      (when-let* ((shadow (ipynb-lsp--main-shadow)))
+        (ipynb-lsp--in-shadow shadow (ipynb-lsp--eglot-flush)))
+    (apply send arguments)))
+
 (defun ipynb-lsp--eglot-current-server (current)
   "Return a notebook's server; elsewhere, call CURRENT."
   (if ipynb-text--notebook (ipynb-lsp--shadow-server (ipynb-lsp--main-shadow)) (funcall current)))
@@ -213,6 +220,7 @@ FACILITY is its name in `eglot-stay-out-of', or nil.")
 
 (ipynb-lsp--eglot-advise 'guess #'ipynb-lsp--eglot-guess)
 (ipynb-lsp--eglot-advise 'activate #'ipynb-lsp--eglot-activate)
+(ipynb-lsp--eglot-advise 'flush #'ipynb-lsp--eglot-send-changes)
 (advice-add 'eglot-current-server :around #'ipynb-lsp--eglot-current-server)
 (advice-add 'eglot-managed-p :around #'ipynb-lsp--eglot-managed-p)
 (advice-add 'eglot-ensure :around #'ipynb-lsp--eglot-ensure)

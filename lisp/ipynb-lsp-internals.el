@@ -151,6 +151,7 @@ a function, only the versions of Eglot that have that need them.")
 STEP is one of these:
 `guess'     choosing a server for the current buffer;
 `activate'  taking that buffer under management;
+`flush'     sending its changes, as before a request;
 `settings'  giving the workspace configuration of a server;
 `locate'    asking a server for the locations of the name at point;
 `xref'      making an item from a name, a URI and a range;
@@ -161,6 +162,7 @@ STEP is one of these:
   (advice-add (pcase-exhaustive step
                 ('guess 'eglot--guess-contact)
                 ('activate 'eglot--maybe-activate-editing-mode)
+                ('flush 'eglot--signal-textDocument/didChange)
                 ('settings 'eglot--workspace-configuration-plist)
                 ('locate 'eglot--lsp-xrefs-for-method)
                 ('xref 'eglot--xref-make-match)

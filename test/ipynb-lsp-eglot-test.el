@@ -274,6 +274,20 @@
                                                      (xref-item-location item))))
                                  (xref-backend-definitions 'ipynb "rare_name"))))))
 
+(ert-deftest ipynb-lsp-eglot-asks-the-server-to-stop-from-a-notebook-or-a-cell-buffer ()
+  (ipynb-eglot-test-with '("print(aa)")
+    (dolist (keys '("x" "C-c ' y"))
+      (let ((server (ipynb-eglot))
+            asked)
+        (ipynb-test-keys keys)
+        (let ((ipynb-lsp--outgoing-functions
+               (cons (lambda (_server method parameters) (push method asked) parameters)
+                     ipynb-lsp--outgoing-functions)))
+          ;; Eglot gives a server little time to answer.
+          (ignore-error jsonrpc-error (eglot-shutdown server)))
+        (should (memq :shutdown asked))
+        (should-not (eglot-managed-p))))))
+
 (ert-deftest ipynb-lsp-eglot-survives-a-restart-a-revert-a-rename-and-a-new-language ()
   (dolist (ipynb-lsp-server '(pylsp ruff))
     (ipynb-eglot-test-with '("print(aa)")
