@@ -66,7 +66,10 @@ Within that, it keeps its line.  At the end of the buffer, it stays at the end."
         (t (goto-char place)
            (let ((lines (count-lines start (pos-bol)))
                  (column (- place (pos-bol))))
-             (lambda () (goto-char start) (forward-line lines) (min (pos-eol) (+ (point) column)))))))
+             (lambda ()
+               (goto-char start)
+               (forward-line lines)
+               (min (pos-eol) (+ (point) column)))))))
 
 (defun ipynb-output--replace-viewed (start end text)
   "Put TEXT for START to END of this output buffer, keeping what its windows show."

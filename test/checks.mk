@@ -20,12 +20,16 @@ ERT = $(IN_TEST) $(EMACS) -Q --module-assertions $(LISP_FIRST:%=-L %) -L lisp -L
 
 .PHONY: test test-c test-lisp test-frame test-corpus test-scroll test-ruff test-peers bench fuzz \
   test-xelatex test-environments test-magics test-newest test-servers fuzz-library lint lint-c lint-rest \
-  plain-check test-systems test-cross
+  plain-check test-built test-systems test-cross
 
-test: packages-test
-	$(MAKE) -j2 $(UNPACKED) $(BUILD)/npm/stamp module lisp test-c fuzz
+# pip takes longest, so it works beside apt and the compilers.
+test: packages-run
+	$(MAKE) -j2 $(BUILD)/npm/stamp test-built
 	$(MAKE) -j2 test-lisp-1 test-lisp-2
 	$(MAKE) test-frame
+
+test-built: packages-test
+	$(MAKE) $(UNPACKED) module lisp test-c fuzz
 
 # $(call library,NAME,FLAGS) builds the C library with clang in $(BUILD)/NAME.
 library = $(MAKE) -s -j$(JOBS) -C module library OUT=$(BUILD)/$(1) CC=clang \

@@ -155,6 +155,7 @@
                   (string-prefix-p "ipynb-" (symbol-name symbol))
                   (not (string-match-p "--\\|-test-\\|-mode-menu\\'" (symbol-name symbol)))
                   (not (get symbol 'derived-mode-parent))
+                  (not (memq symbol minor-mode-list))
                   (not (seq-some
                         (lambda (key)
                           (not (string-match-p "menu-bar\\|<return>\\|mouse"

@@ -28,7 +28,7 @@
                   (setq end (float-time)))))
     (if undrawn (- end start) whole)))
 
-(defun ipynb-bench-longest-pause ()
+(defun ipynb-bench-flood ()
   "Run the cell at point, and return the longest time that Emacs took no key."
   (ipynb-run-cell)
   (cl-loop with shown while (ipynb-busy-p)
@@ -68,7 +68,7 @@
     (pcase-let ((`(,pause ,collection)
                  (mapcar #'ipynb-bench-rank
                          (ipynb-bench-turns
-                          5 #'ipynb-bench-longest-pause
+                          5 #'ipynb-bench-flood
                           (lambda () (ipynb-bench-time (garbage-collect)))))))
       (ipynb-bench-row "longest pause, 1M lines" "a frame" pause 0.016 2)
       (ipynb-bench-row "longest pause, 1M lines" "a garbage collection" pause collection nil))))
