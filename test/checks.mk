@@ -70,12 +70,13 @@ $(BUILD)/zig/stamp: .ci/requirements-cross.txt $(VENV)/stamp
 # FUZZ holds libFuzzer's options; by default, a short run with a fixed seed.
 # What a run finds is kept in $(BUILD)/fuzz, and the next starts from it.
 FUZZ ?= -runs=20000 -seed=1
+SEEDS_display = test/fuzz/displays
 SEEDS_file = fixtures test/fuzz/files
 SEEDS_grammar = tree-sitter-ipynb/test/corpus
 SEEDS_magic = test/fuzz/magics
 SEEDS_message = test/fuzz/messages
 
-fuzz: fuzz-file fuzz-grammar fuzz-magic fuzz-message
+fuzz: fuzz-display fuzz-file fuzz-grammar fuzz-magic fuzz-message
 
 fuzz-library:
 	$(call library,fuzz,$(SANITIZE) -fsanitize=fuzzer-no-link)
