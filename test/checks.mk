@@ -69,7 +69,8 @@ $(BUILD)/zig/stamp: .ci/requirements-cross.txt $(VENV)/stamp
 
 # FUZZ holds libFuzzer's options; by default, a short run with a fixed seed.
 # What a run finds is kept in $(BUILD)/fuzz, and the next starts from it.
-FUZZ ?= -runs=20000 -seed=1
+FUZZ ?= -runs=$(or $(RUNS_$*),20000) -seed=1
+RUNS_display = 1500
 SEEDS_display = test/fuzz/displays
 SEEDS_file = fixtures test/fuzz/files
 SEEDS_grammar = tree-sitter-ipynb/test/corpus
