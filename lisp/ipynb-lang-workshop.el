@@ -209,7 +209,10 @@ BENCH is nil, or a number from `ipynb-lang--benches'."
   "Return LANGUAGE's hidden buffer, holding TEXT."
   (with-current-buffer (ipynb-lang--workshop language)
     (widen)
-    (ipynb-lang--change-copy (point-min) (point-max) text)
+    ;; All of it is replaced: markdown-mode keeps what it knew of fences around a change.
+    (unless (equal text (buffer-substring-no-properties (point-min) (point-max)))
+      (ipynb-lang--change-copy (point-min) (point-max) "")
+      (ipynb-lang--change-copy (point-min) (point-max) text))
     (current-buffer)))
 
 (defun ipynb-lang--before-newlines (start end)
