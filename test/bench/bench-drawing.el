@@ -83,7 +83,7 @@
   "Join the strings that FUNCTION gives for each number below COUNT."
   (mapconcat function (number-sequence 0 (1- count))))
 
-(defun ipynb-bench-data (kind times)
+(defun ipynb-bench-large-output (kind times)
   "Return (TYPE . DATA) for an output of KIND, at TIMES its smaller size.
 That is 200 KB for a line, 1,000 rows for a table, and 500 KB for a drawing."
   (let ((salt (format "%06d" (random 1000000))))
@@ -118,7 +118,7 @@ That is 200 KB for a line, 1,000 rows for a table, and 500 KB for a drawing."
 (defun ipynb-bench-output (kind times &optional command)
   "Return the longest pause in showing an output of KIND, at TIMES its size.
 With a COMMAND, return that of calling it once the output is shown."
-  (pcase-let ((`(,type . ,data) (ipynb-bench-data kind times)))
+  (pcase-let ((`(,type . ,data) (ipynb-bench-large-output kind times)))
     (when (stringp data) (setq data (vconcat (string-lines data nil t))))
     (with-temp-file "output.ipynb"
       (json-insert
