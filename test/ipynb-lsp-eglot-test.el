@@ -280,12 +280,13 @@
       (let ((server (ipynb-eglot))
             asked)
         (ipynb-test-keys keys)
-        (let ((ipynb-lsp--outgoing-functions
-               (cons (lambda (_server method parameters) (push method asked) parameters)
-                     ipynb-lsp--outgoing-functions)))
+        (let ((jsonrpc-event-hook
+               (list (lambda (_server _origin &rest event)
+                       (push (format "%s" (plist-get (plist-get event :message) :method))
+                             asked)))))
           ;; Eglot gives a server little time to answer.
           (ignore-error jsonrpc-error (eglot-shutdown server)))
-        (should (memq :shutdown asked))
+        (should (member "shutdown" asked))
         (should-not (eglot-managed-p))))))
 
 (ert-deftest ipynb-lsp-eglot-survives-a-restart-a-revert-a-rename-and-a-new-language ()
