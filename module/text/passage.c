@@ -99,7 +99,7 @@ static size_t column_of(const char *line, const char *at) {
   return column;
 }
 
-// Each of these three returns the end of the last line that it has read.
+// Each of these two returns the end of the last line that it has read.
 
 static const char *read_fence(Reader *self, const char *at, const char *eol) {
   size_t length = fence_length(at, eol);
@@ -146,12 +146,12 @@ static const char *read_table(Reader *self, const char *line, const char *eol) {
   return eol;
 }
 
-static const char *read_reference(Reader *self, const char *at,
-                                  const char *eol) {
+// Returns the length of the definition of a link at `at`, or 0.
+static size_t read_reference(Reader *self, const char *at, const char *eol) {
   const char *close = span_find(span_between(at, eol), ']');
   if (*at != '[' || !close || close + 1 == eol || close[1] != ':' ||
       at[1] == '^')
-    return NULL;
+    return 0;
   const char *target = pass_blanks(close + 2, eol);
   if (target == eol && eol < self->end) {
     target = pass_blanks(eol + 1, self->end);
@@ -162,12 +162,12 @@ static const char *read_reference(Reader *self, const char *at,
     title++;
   title = pass_blanks(title, eol);
   if (target == eol || (title < eol && !strchr("\"'(", *title)))
-    return NULL;
+    return 0;
   reader_define(self, (Definition){span_between(at, eol), false,
                                    hash_label(span_between(at, close))});
   // The title may be on the next line.
   reader_hold(self, at, eol < self->end ? eol + 2 : eol);
-  return eol;
+  return (size_t)(eol - at);
 }
 
 static size_t count_columns(const char *at, const char *eol) {
@@ -216,17 +216,17 @@ static bool is_heading(const char *at, const char *eol) {
   return after > at && after - at <= 6 && (after == eol || is_blank(*after));
 }
 
-// The end of the mark of an item at `at`, or null.
-static const char *pass_item(const char *at, const char *eol) {
+// The length of the mark of an item at `at`, or 0.
+static size_t bullet_length(const char *at, const char *eol) {
   const char *p = at;
   while (p < eol && is_digit(*p))
     p++;
   if (eol - p < 2 || p - at > 9 || !is_blank(p[1]) ||
       (p > at ? *p != '.' && *p != ')' : *p != '-' && *p != '*' && *p != '+'))
-    return NULL;
+    return 0;
   bool box = eol - p > 5 && p[2] == '[' && p[3] && strchr(" xX", p[3]) &&
              p[4] == ']' && is_blank(p[5]);
-  return p + (box ? 6 : 2);
+  return (size_t)(p - at) + (box ? 6 : 2);
 }
 
 static size_t close_items(Reader *self, size_t column) {
@@ -268,10 +268,11 @@ static const char *read_line(Reader *self, const char *line,
     finish_paragraph(self);
     return eol;
   }
-  const char *after = open->paragraph ? NULL : read_reference(self, at, eol);
-  if (after)
-    return after;
-  if ((after = pass_item(at, eol))) {
+  size_t length = open->paragraph ? 0 : read_reference(self, at, eol);
+  if (length)
+    return at + length;
+  if ((length = bullet_length(at, eol))) {
+    const char *after = at + length;
     size_t text = column_of(line, after) - base;
     finish_paragraph(self);
     close_items(self, column);

@@ -67,7 +67,7 @@ TEST(passages_of_any_text_are_whole_lines_in_order) {
       Buf lead = {0};
       passage_lead(&lead, &all, i);
       CHECK(!lead.size || span_ends_with(buf_span(&lead), SPAN("\n")));
-      CHECK(!size || text.data[size - 1] == '\n');
+      CHECK(!size || buf_span(&text).data[size - 1] == '\n');
       size += passage_text(&all, i).size;
       buf_free(&lead);
     }
