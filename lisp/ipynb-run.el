@@ -425,15 +425,16 @@ With BACK the merge is being undone, and only the runs that it moved go."
   (let* ((handle (ipynb-text--cell-handle cell))
          (run (gethash handle (ipynb-text--notebook-runs ipynb-text--notebook))))
     (and (ipynb-module--result-count (ipynb-text--store) handle)
-         (not (equal (ipynb-text--source cell)
-                     (if run
-                         (ipynb-text--run-source run)
-                       (with-memoization (gethash handle (ipynb-text--notebook-stored
-                                                          ipynb-text--notebook))
-                         (string-replace "\r\n" "\n"
-                                         (or (ipynb-module--store-get (ipynb-text--store) handle
-                                                                      '("source") 'text)
-                                             "")))))))))
+         (not (ipynb-text--source-is-p
+               cell
+               (if run
+                   (ipynb-text--run-source run)
+                 (with-memoization (gethash handle (ipynb-text--notebook-stored
+                                                    ipynb-text--notebook))
+                   (string-replace "\r\n" "\n"
+                                   (or (ipynb-module--store-get (ipynb-text--store) handle
+                                                                '("source") 'text)
+                                       "")))))))))
 
 (defun ipynb-run--done-here-p (cell)
   "Whether CELL has run as it is, to its end, on the notebook's present kernel."
@@ -441,7 +442,7 @@ With BACK the merge is being undone, and only the runs that it moved go."
                             (ipynb-text--notebook-runs ipynb-text--notebook))))
     (and (eq (ipynb-text--run-status run) 'ok)
          (eql (ipynb-text--run-kernel run) (sxhash-eq (ipynb-run--current-kernel)))
-         (equal (ipynb-text--run-source run) (ipynb-text--source cell)))))
+         (ipynb-text--source-is-p cell (ipynb-text--run-source run)))))
 
 (defun ipynb-run--stale-reason (cell)
   "Return t if the code CELL has been edited since it ran, or else why it is stale.

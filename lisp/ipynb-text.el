@@ -18,9 +18,9 @@
 ;;       mark-modified marker marker-regexp metadata metadata-changed-hook name
 ;;       not-unicode-regexp notebook notebook-shown-p nth-cell one-line
 ;;       own-buffer-p page-format page-function pending-run read-json-file
-;;       replace-text rewrite-text run running-p source store store-changed
-;;       store-changed-hook string-or-nil tags this-cell trim-edit unescape
-;;       unicode-p whole-text with-notebook
+;;       replace-text rewrite-text run running-p source source-is-p store
+;;       store-changed store-changed-hook string-or-nil tags this-cell trim-edit
+;;       unescape unicode-p whole-text with-notebook
 ;;   ipynb-text-confine.el  clamp confined edge edit-as-file file-end parts
 ;;       past-source within-file
 ;;   ipynb-text-garbage.el  collect-later
@@ -272,6 +272,15 @@ is left behind, and `ipynb-text--index' builds it anew."
    (without-restriction
      (buffer-substring-no-properties (ipynb-text--cell-source-start cell)
                                      (ipynb-text--cell-source-end cell)))))
+
+(defun ipynb-text--source-is-p (cell source)
+  "Whether CELL has SOURCE.  This is quick enough for each key in a long cell."
+  (let ((start (ipynb-text--cell-source-start cell))
+        (end (ipynb-text--cell-source-end cell)))
+    (and (stringp source)
+         (length= source (- end start))
+         (let ((text (without-restriction (buffer-substring-no-properties start end))))
+           (or (equal text source) (equal (ipynb-text--unescape text) source))))))
 
 (defun ipynb-text--common-ends (old new)
   "Return how long a start the strings OLD and NEW share, and an end after it."
