@@ -157,13 +157,35 @@
       ,@(unless apart
           `(("out and in" start ,(mapcar #'kbd '("C-p" "C-n" "C-p" "C-n"))))))))
 
+(defun ipynb-bench-allocated ()
+  "Return about how many bytes Lisp has allocated so far."
+  (apply #'+ (cl-mapcar #'* (memory-use-counts) '(16 8 8 48 1 56 32))))
+
 (defun ipynb-bench-long-action (buffer place keys)
-  "Return the mean time for KEYS at PLACE in BUFFER, whose text is then put back."
+  "Return the mean seconds and bytes for KEYS at PLACE in BUFFER, and undo them."
   (ipynb-bench-go buffer place)
+  (redisplay t)
   (let* ((group (prepare-change-group))
-         (times (progn (activate-change-group group) (ipynb-bench-keys buffer keys))))
+         (before (ipynb-bench-allocated))
+         (times (progn (activate-change-group group) (ipynb-bench-keys buffer keys)))
+         (bytes (- (ipynb-bench-allocated) before)))
     (cancel-change-group group)
-    (/ (apply #'+ times) (length times))))
+    (list (/ (apply #'+ times) (length keys)) (/ (float bytes) (length keys)))))
+
+(defun ipynb-bench-long-means (buffers place keys)
+  "Return for each of BUFFERS the mean time for KEYS at PLACE.
+Each is charged for the share of a garbage collection that its keys bring on."
+  (let ((collection (ipynb-bench-time (garbage-collect)))
+        (allowance gc-cons-threshold))
+    (mapcar #'ipynb-bench-rank
+            (apply #'ipynb-bench-turns 5
+                   (mapcar (lambda (buffer)
+                             (lambda ()
+                               (pcase-let* ((gc-cons-threshold most-positive-fixnum)
+                                            (`(,time ,bytes)
+                                             (ipynb-bench-long-action buffer place keys)))
+                                 (+ time (* collection (/ bytes allowance))))))
+                           buffers)))))
 
 (defun ipynb-bench-long-cell (name type lines &rest options)
   "Print for NAME the worst action in 2,000 LINES of TYPE, beside that in 200.
@@ -175,14 +197,7 @@ OPTIONS are the kind's.  If the environment has EACH, print every action."
                           '(2000 200)))
          (rows (cl-loop for (action place keys) in (ipynb-bench-long-actions
                                                     (plist-get options :apart))
-                        collect (cons action
-                                      (mapcar #'ipynb-bench-rank
-                                              (apply #'ipynb-bench-turns 5
-                                                     (mapcar (lambda (buffer)
-                                                               (apply-partially
-                                                                #'ipynb-bench-long-action
-                                                                buffer place keys))
-                                                             buffers)))))))
+                        collect (cons action (ipynb-bench-long-means buffers place keys)))))
     (pcase-dolist (`(,action ,long ,short)
                    (if (getenv "EACH") rows
                      (last (sort rows :key (lambda (row) (/ (nth 1 row) (nth 2 row)))))))
