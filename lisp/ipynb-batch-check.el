@@ -209,8 +209,7 @@ PLACE is from `ipynb-module--map-to-place'."
   "Return the line of JSON that tells a program of FINDING in FILE."
   (pcase-let (((cl-struct ipynb-batch--finding severity message details cell line column) finding))
     (cl-flet ((text (text)
-                (replace-regexp-in-string ipynb-text--not-unicode-regexp "\uFFFD"
-                                          (string-to-multibyte text))))
+                (ipynb-text--as-unicode text "\uFFFD")))
       (concat (ipynb-convert--json-text
                `( :severity ,(symbol-name severity) :message ,(text message)
                   :details ,(vconcat (mapcar #'text details))

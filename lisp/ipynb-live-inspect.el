@@ -53,7 +53,7 @@ CALLBACK gets the reply if that comes in time."
 
 (defun ipynb-live--sendable (code)
   "Return CODE with a stand-in for each character that is not Unicode."
-  (replace-regexp-in-string ipynb-text--not-unicode-regexp "?" code))
+  (ipynb-text--as-unicode code "?"))
 
 ;;;; Names
 

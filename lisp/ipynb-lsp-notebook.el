@@ -99,8 +99,7 @@
        :text (if (and start (not (ipynb-lsp--wire-raw wire)))
                  (ipynb-module--projection-source (ipynb-lsp--shadow-projection shadow)
                                                   (ipynb-text--cell-source-start cell))
-               (replace-regexp-in-string (rx (or "\r" (regexp ipynb-text--not-unicode-regexp)))
-                                         " " source))))))
+               (string-replace "\r" " " (ipynb-text--as-unicode source " ")))))))
 
 (defun ipynb-lsp--wire-read (shadow)
   "Return the cells of SHADOW's notebook as its server should have them."

@@ -11,16 +11,16 @@
 ;;
 ;; Offers to other families, each after "ipynb-text--":
 ;;
-;;   ipynb-text.el  cell cell-at cell-buffer-hook cell-changed
+;;   ipynb-text.el  as-unicode cell cell-at cell-buffer-hook cell-changed
 ;;       cell-changed-functions cells cells-replaced-hook check-unicode code-p
 ;;       collapsed-p common-ends current definitions-function escape file-bytes
 ;;       find-cell free id in-each-buffer in-source-p index json loaded-hook
 ;;       mark-modified marker marker-regexp metadata metadata-changed-hook name
-;;       not-unicode-regexp notebook notebook-shown-p nth-cell one-line
-;;       own-buffer-p page-format page-function pending-run read-json-file
-;;       replace-text rewrite-text run running-p source source-is-p store
-;;       store-changed store-changed-hook string-or-nil tags this-cell trim-edit
-;;       unescape unicode-p whole-text with-notebook
+;;       notebook notebook-shown-p nth-cell one-line own-buffer-p page-format
+;;       page-function pending-run read-json-file replace-text rewrite-text run
+;;       running-p source source-is-p store store-changed store-changed-hook
+;;       string-or-nil tags this-cell trim-edit unescape unicode-p whole-text
+;;       with-notebook
 ;;   ipynb-text-confine.el  clamp confined edge edit-as-file file-end parts
 ;;       past-source within-file
 ;;   ipynb-text-garbage.el  collect-later
@@ -247,9 +247,6 @@ is left behind, and `ipynb-text--index' builds it anew."
 (defconst ipynb-text--escape-offset (- #x110000 #xFDD0)
   "What is added to a marker character that belongs to a source.")
 
-(defconst ipynb-text--not-unicode-regexp (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF)))
-  "Matches a character that other programs cannot be given, such as a raw byte.")
-
 (defun ipynb-text--shift-characters (text regexp offset)
   "Return TEXT with OFFSET added to each character that matches REGEXP."
   (if (string-match-p regexp text)
@@ -391,8 +388,15 @@ The file's word holds until the cell is run or toggled."
 
 (defun ipynb-text--unicode-p (text)
   "Whether TEXT can be given to other programs."
-  ;; With case folded, compiling so wide a range takes most of a millisecond.
-  (let ((case-fold-search nil)) (not (string-match-p ipynb-text--not-unicode-regexp text))))
+  ;; To compile a regexp for so wide a range takes over a millisecond.
+  (ignore-error wrong-type-argument (and (json-serialize (string-to-multibyte text)) t)))
+
+(defun ipynb-text--as-unicode (text stand-in)
+  "Return TEXT with STAND-IN for each character that is not Unicode, as a byte."
+  (if (ipynb-text--unicode-p text)
+      text
+    (replace-regexp-in-string (rx (any (#xD800 . #xDFFF) (#x110000 . #x3FFFFF))) stand-in
+                              (string-to-multibyte text) t t)))
 
 (defun ipynb-text--check-unicode (number source)
   "Refuse unless SOURCE, of the cell with NUMBER, can be given to other programs."
