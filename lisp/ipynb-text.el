@@ -270,14 +270,20 @@ is left behind, and `ipynb-text--index' builds it anew."
      (buffer-substring-no-properties (ipynb-text--cell-source-start cell)
                                      (ipynb-text--cell-source-end cell)))))
 
+(defvar-local ipynb-text--last-likeness nil
+  "The last question that made `ipynb-text--source-is-p' copy, and its answer.")
+
 (defun ipynb-text--source-is-p (cell source)
   "Whether CELL has SOURCE.  This is quick enough for each key in a long cell."
   (let ((start (ipynb-text--cell-source-start cell))
         (end (ipynb-text--cell-source-end cell)))
     (and (stringp source)
          (length= source (- end start))
-         (let ((text (without-restriction (buffer-substring-no-properties start end))))
-           (or (equal text source) (equal (ipynb-text--unescape text) source))))))
+         (let ((question (list start (buffer-chars-modified-tick) source)))
+           (unless (equal question (car ipynb-text--last-likeness))
+             (setq ipynb-text--last-likeness
+                   (cons question (equal (ipynb-text--source cell) source))))
+           (cdr ipynb-text--last-likeness)))))
 
 (defun ipynb-text--common-ends (old new)
   "Return how long a start the strings OLD and NEW share, and an end after it."

@@ -150,10 +150,13 @@ bench: packages-test
 	$(VENV)/bin/python test/bench/peers.py generate $(BUILD)/bench
 	rm -f $(BUILD)/bench/*.elc && cp test/bench/*.el $(BUILD)/bench/
 	$(BATCH) -L $(BUILD)/bench -f batch-byte-compile $(BUILD)/bench/*.el
-	cd $(BUILD)/bench && ROWS="$(ROWS)" CORPUS="$(abspath $(CORPUS))" PEERS=$(CURDIR)/test/bench/peers.py \
+	@echo '| work | median | beside | median | ratio | at most |'
+	@cd $(BUILD)/bench && for part in bench-*.elc; do \
+	  PART=$$part ROWS="$(ROWS)" CORPUS="$(abspath $(CORPUS))" PEERS=$(CURDIR)/test/bench/peers.py \
 	  xvfb-run -a -s "-noreset -screen 0 1200x1000x24" env $(IN_TEST) $(EMACS) -Q -g 100x50 \
 	  --eval '(setq native-comp-jit-compilation nil)' -L $(CURDIR)/lisp -L . -l bench \
-	  -f ipynb-bench-run
+	  -f ipynb-bench-run || exit 1; \
+	done
 
 lint: packages-lint $(BUILD)/npm/stamp module
 	$(MAKE) -j2 lint-c lint-rest

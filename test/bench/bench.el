@@ -7,7 +7,8 @@
 ;; It runs in a graphical frame, in a folder of generated notebooks.  The two
 ;; sides of a row take turns, each after a collection of garbage, and every
 ;; time includes the redisplay that follows.  Emacs has its default settings.
-;; The rows are in the files beside this one.
+;; The rows are in the files beside this one.  Each has an Emacs of its own,
+;; since the size of the heap decides how often garbage is collected.
 
 ;;; Code:
 
@@ -109,7 +110,7 @@ They are seconds, unless UNIT is given."
     (mapc #'delete-file (ipynb-file--versions buffer-file-name))))
 
 (defun ipynb-bench-run ()
-  "Print the table, and exit."
+  "Print the rows of the file that PART names, and exit."
   (run-at-time
    0 nil
    (lambda ()
@@ -121,9 +122,7 @@ They are seconds, unless UNIT is given."
            ;; This loads the libraries and the fonts.
            (ipynb-bench-with "small" (ipynb-bench-save))
            (ipynb-bench-settle)
-           (ipynb-bench-say "| %-29s | %10s | %-21s | %10s | ratio | at most |" "work" "median"
-                            "beside" "median")
-           (dolist (file (directory-files "." t "\\`bench-.*\\.elc\\'")) (load file nil t))
+           (load (expand-file-name (getenv "PART")) nil t)
            (dolist (group ipynb-bench-groups)
              (when (string-match-p (or (getenv "ROWS") "") (symbol-name group)) (funcall group)))
            (kill-emacs 0))
