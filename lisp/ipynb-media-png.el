@@ -152,7 +152,8 @@ by what the function COMMAND does.  Then `ipynb-media--pictures-hook' is run."
   (cond ((when-let* ((result (assoc key ipynb-media--png-results))) (or (cdr result) 'failed)))
         ((assoc key ipynb-media--png-jobs) 'awaited)
         ((when-let* ((command (funcall command)))
-           (unless ipynb-media--png-jobs (run-at-time 0 nil #'ipynb-media--png-start))
+           ;; What is drawn meanwhile gets to the screen first.
+           (unless ipynb-media--png-jobs (run-at-time 0.02 nil #'ipynb-media--png-start))
            (cl-callf nconc ipynb-media--png-jobs (list `(,key ,bytes . ,command)))
            'awaited))
         (t 'no-program)))

@@ -13,17 +13,14 @@
 (require 'bench)
 (require 'ipynb-media-html)
 
-(defvar ipynb-bench-clock #'float-time
-  "The function that gives the seconds by which pauses are measured.")
-
 (defun ipynb-bench-pause (function)
   "Return the seconds that FUNCTION and a redisplay take, less garbage collection."
   (garbage-collect-maybe 1)
   (let ((gc-cons-threshold most-positive-fixnum)
-        (start (funcall ipynb-bench-clock)))
+        (start (- (float-time) gc-elapsed)))
     (funcall function)
     (redisplay t)
-    (- (funcall ipynb-bench-clock) start)))
+    (- (float-time) gc-elapsed start)))
 
 (defun ipynb-bench-busy-p ()
   "Whether a timer is about to run, or a program is at work on an image."
@@ -147,7 +144,7 @@ With a COMMAND, return that of calling it once the output is shown."
                    ("table, split" "table" split-window-right)
                    ("SVG, split" "SVG" split-window-right)
                    ("table, C-c C-o" "table" ,(lambda () (execute-kbd-macro (kbd "C-c C-o"))))))
-    (ipynb-bench-pair (concat "10 times the " name) "the same, once" 3 3
+    (ipynb-bench-pair (concat "10 times the " name) "the same, once" 3 5
                       (apply-partially #'ipynb-bench-output kind 10 command)
                       (apply-partially #'ipynb-bench-output kind 1 command))))
 
