@@ -14,9 +14,12 @@
 ;;; Code:
 
 (require 'cl-lib)
+(require 'image)
 (require 'ipynb-media-terminal)
 (require 'ipynb-module)
 (require 'ipynb-text)
+
+(declare-function image-flush nil (spec &optional frame))
 
 (defconst ipynb-media--png-largest-side 10000
   "The most pixels that a terminal takes in a row or a column.")

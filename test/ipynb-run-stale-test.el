@@ -183,4 +183,24 @@
     (should (equal (cddr (ipynb-test-sources)) '("3" "")))
     (ipynb-test-refused "No cell has the id" (ipynb-goto-cell-id "c9"))))
 
+(ert-deftest ipynb-run-stale-sees-an-edit-that-keeps-the-length ()
+  (ipynb-test-with '("a = '\uFDD0'" "b = '\uFDD0'")
+    (ipynb-stale-test-ran #'ipynb-run-all)
+    (should-not (ipynb-stale-test-marked))
+    (pcase-dolist (`(,source . ,stale) '(("c = '\uFDD0'" 2) ("b = '\uFDD0'") ("a = '\uFDD0'" 2)))
+      (ipynb-goto-cell 2)
+      (ipynb-set-cell-source source)
+      (should (eq (ipynb-cell-stale-p) (and stale t)))
+      (should (equal (ipynb-stale-test-marked) stale)))))
+
+(ert-deftest ipynb-run-refuses-a-source-that-is-not-unicode ()
+  (ipynb-test-with '("")
+    (dolist (odd (mapcar #'concat '([#xD800] [#xDFFF] [#x110020] [#x3FFFC3 #x3FFFA9])))
+      (ipynb-goto-cell 1)
+      (delete-region (point) (pos-eol))
+      (insert "'\U0010FFFF" odd "'")
+      (ipynb-test-refused "Cell 1 holds bytes that are not Unicode" (ipynb-run-cell))
+      (should (equal (ipynb-text--as-unicode (concat "é" odd) "?")
+                     (concat "é" (make-string (length odd) ??)))))))
+
 ;;; ipynb-run-stale-test.el ends here
