@@ -213,6 +213,8 @@ BENCH is nil, or a number from `ipynb-lang--benches'."
     (unless (equal text (buffer-substring-no-properties (point-min) (point-max)))
       (ipynb-lang--change-copy (point-min) (point-max) "")
       (ipynb-lang--change-copy (point-min) (point-max) text))
+    ;; It also misses a fence that it gets in parts.
+    (syntax-propertize (point-max))
     (current-buffer)))
 
 (defun ipynb-lang--before-newlines (start end)

@@ -137,9 +137,10 @@
 (ert-deftest ipynb-draw-prose-after-edits-is-as-from-scratch ()
   (random "prose")
   (let ((ipynb-math-renderer nil))
-    (ipynb-test-edit-at-random 'markdown (ipynb-test-markdown 400)
-                               '("\n```\n" "\n\n" "$$" "*" "<!--" "-->" "<b>" "word" "\n===\n"
-                                 "\n\n[ref]: https://example.org/4\n\n"))))
+    (dotimes (_ 10)
+      (ipynb-test-edit-at-random 'markdown (ipynb-test-markdown 400)
+                                 '("\n```\n" "\n\n" "$$" "*" "<!--" "-->" "<b>" "word" "\n===\n"
+                                   "\n\n[ref]: https://example.org/4\n\n")))))
 
 (ert-deftest ipynb-draw-prose-long-code-after-edits-is-as-from-scratch ()
   (random "code")
