@@ -47,6 +47,7 @@ About any other, the server is asked a fifth as often.")
   (pid nil :documentation "The process id of its server, if that is on this machine.")
   (peer nil :documentation "The session in the header of its last kernel_info_reply.")
   (seen-busy nil :documentation "The last run during which the server has called it busy.")
+  (busy-turns 0 :documentation "How often it has done so during that run.")
   (largest "" :documentation "The largest frame that SOCKET has been sent.")
   (session (ipynb-module--random-hex 16))
   (socket nil :documentation "The process of its WebSocket.")
@@ -228,6 +229,16 @@ first.  Otherwise the server may just not know, and the reply must tell."
                                                (eq socket (ipynb-server--hosted-socket kernel)))
                                       (ipynb-kernel--ended-elsewhere kernel t))))))
 
+(defun ipynb-server--hosted-doubt (kernel run)
+  "Note that the server calls KERNEL busy during RUN, and at times ask who it is.
+A server that misses a new process's first words calls it busy for ever.  A
+kernel that is at work keeps the questions until it is done, so they get rarer."
+  (unless (eq run (cl-shiftf (ipynb-server--hosted-seen-busy kernel) run))
+    (setf (ipynb-server--hosted-busy-turns kernel) 0))
+  (let ((turns (cl-incf (ipynb-server--hosted-busy-turns kernel))))
+    (when (and run (> turns 4) (= turns (expt (cl-isqrt turns) 2)))
+      (ipynb-kernel--send kernel "kernel_info_request" nil))))
+
 (defun ipynb-server--hosted-watch (kernel turn)
   "See, if that is due at this TURN, that the server still has KERNEL."
   (let ((run (ipynb-server--hosted-unanswered kernel))
@@ -244,7 +255,7 @@ first.  Otherwise the server may just not know, and the reply must tell."
                ((ipynb-server--hosted-open kernel)
                 (cond ((stringp answer))
                       ((equal (alist-get 'execution_state answer) "busy")
-                       (setf (ipynb-server--hosted-seen-busy kernel) run))
+                       (ipynb-server--hosted-doubt kernel run))
                       ((not (ipynb-kernel--info kernel))
                        (ipynb-kernel--send kernel "kernel_info_request" nil))
                       ((and run (or (eq run (ipynb-server--hosted-seen-busy kernel))

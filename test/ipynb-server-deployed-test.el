@@ -212,6 +212,33 @@ signal.signal(signal.SIGINT, lambda *_: os._exit(0))\nprint(1, flush=True)\ntime
               (ipynb-server-test-await words (ipynb-server-test-ask method path)))
             (should-not (ipynb-busy-p))))))))
 
+(ert-deftest ipynb-server-doubts-a-server-that-calls-a-kernel-busy ()
+  (ipynb-server-test-tidily
+    (ipynb-test-with '("")
+      (cl-letf* ((ipynb-server--watch-interval 0.02)
+                 (ask (symbol-function 'ipynb-server--hosted-ask))
+                 ((symbol-function 'ipynb-server--hosted-ask)
+                  (lambda (kernel callback)
+                    (funcall ask kernel
+                             (lambda (status answer)
+                               (funcall callback status
+                                        (if (consp answer) `((execution_state . "busy") ,@answer)
+                                          answer)))))))
+        (ipynb-server-test-connect (ipynb-server-test-url))
+        (ipynb-server-test-send "import os, signal, time
+while not os.path.exists('go'): time.sleep(0.01)\nprint(1)")
+        (let ((kernel (ipynb-run--current-kernel)))
+          (ipynb-test-wait (> (ipynb-server--hosted-busy-turns kernel) 25))
+          (ipynb-test-write "go" "")
+          (ipynb-test-wait (not (ipynb-busy-p)))
+          (should (equal (ipynb-cell-output-text) "1\n"))
+          (ipynb-server-test-send "signal.signal(signal.SIGINT, lambda *_: os._exit(0))
+print(2, flush=True)\ntime.sleep(600)")
+          (ipynb-test-wait (equal (ipynb-cell-output-text) "2\n"))
+          (ipynb-server-test-await "restarted by another"
+            (ipynb-server-test-ask "POST" (ipynb-server--hosted-path kernel "restart")))
+          (should-not (ipynb-busy-p)))))))
+
 (ert-deftest ipynb-server-starts-sessions-that-share-nothing ()
   (ipynb-server-test-tidily
     (ipynb-test-with '("")
