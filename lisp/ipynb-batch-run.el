@@ -109,7 +109,7 @@ Return whether each has found a cell with its source there."
                                                                            (ipynb-text--cells)) t)
                  for run = (and index (gethash (ipynb-text--cell-handle (aref cells index)) runs))
                  when (and run (ipynb-text--run-id run) (ipynb-text--code-p cell)
-                           (equal (ipynb-text--source cell) (ipynb-text--run-source run)))
+                           (ipynb-text--source-is-p cell (ipynb-text--run-source run)))
                  do (ipynb-file--copy-result
                      (ipynb-module--store-export store (ipynb-text--run-handle run) 'code "")
                      (ipynb-text--store) (ipynb-text--cell-handle cell))

@@ -120,7 +120,7 @@ kill, and a cell of which it leaves nothing is removed."
           ;; That there is nothing to do in one cell is no reason to stop.
           (error (setq failure error)
                  (unless (and (not (eq (car error) 'text-read-only))
-                              (equal source (ipynb-text--source (ipynb-text--find-cell handle))))
+                              (ipynb-text--source-is-p (ipynb-text--find-cell handle) source))
                    (signal (car error) (cdr error)))))
         (unless (eq kill-ring ring) (push (car kill-ring) kills))))
     (unless done (signal (car failure) (cdr failure)))

@@ -113,7 +113,7 @@ As in Jupyter, the exchange stays in the output, with ECHO in place of VALUE."
       (undo-boundary)
       (save-excursion
         (if (and replace (not (ipynb-text--locked-p cell))
-                 (equal (ipynb-text--source cell) (ipynb-text--run-source run)))
+                 (ipynb-text--source-is-p cell (ipynb-text--run-source run)))
             (ipynb-text--replace-text (ipynb-text--cell-source-start cell)
                                       (ipynb-text--cell-source-end cell) (ipynb-text--escape text))
           (ipynb-text--restructuring

@@ -98,8 +98,8 @@ server's way to a column."
                                           t)))
     (cl-loop for (draft . edits) in placed for index across pairs
              for cell = (and index (aref cells index))
-             when (and edits (not (and cell (equal (ipynb-text--source cell)
-                                                   (ipynb-text--draft-source draft)))))
+             when (and edits (not (and cell (ipynb-text--source-is-p
+                                             cell (ipynb-text--draft-source draft)))))
              do (ipynb-lsp--refuse-edit (format "%s has changes that the server has not seen"
                                                 (buffer-name)))
              when (and edits (ipynb-text--locked-p cell))

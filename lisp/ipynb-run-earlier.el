@@ -67,7 +67,7 @@
       (cl-loop for cell in (ipynb-text--cells)
                when (if (ipynb-text--draft-id draft)
                         (equal (ipynb-text--id cell) (ipynb-text--draft-id draft))
-                      (equal (ipynb-text--source cell) (ipynb-text--draft-source draft)))
+                      (ipynb-text--source-is-p cell (ipynb-text--draft-source draft)))
                collect (ipynb-module--store-get (ipynb-text--store) (ipynb-text--cell-handle cell)
                                                 nil 'raw)))))
 

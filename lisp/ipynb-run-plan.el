@@ -50,10 +50,6 @@ NAME is nil for one that may give any.  LEDGER has the facts."
         (when (ipynb-run--entry-unknown entry) (push (cons nil cell) vague))
         (pcase-dolist (`(,name) (ipynb-run--entry-made entry)) (puthash name cell writers))))))
 
-(defun ipynb-run--edited-since-p (cell entry)
-  "Whether CELL is not what ENTRY ran."
-  (not (equal (ipynb-text--source cell) (ipynb-run--entry-source entry))))
-
 (defun ipynb-run--lacking (ledger cells plan inputs)
   "Return the cells that those of PLAN would lack the results of, by LEDGER.
 CELLS are all that count, and INPUTS is as from `ipynb-run--inputs'."

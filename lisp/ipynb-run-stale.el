@@ -85,6 +85,10 @@ EDITED-P tells whether a cell has been edited since its entry."
   "Return the current notebook's code cells."
   (seq-filter #'ipynb-text--code-p (ipynb-text--cells)))
 
+(defun ipynb-run--edited-since-p (cell entry)
+  "Whether CELL is not what ENTRY ran."
+  (not (ipynb-text--source-is-p cell (ipynb-run--entry-source entry))))
+
 (defun ipynb-run--renew-causes (notebook)
   "Bring the marks of NOTEBOOK up to date, and show those that have changed."
   (ipynb-text--with-notebook notebook
@@ -94,10 +98,8 @@ EDITED-P tells whether a cell has been edited since its entry."
                                   (buffer-chars-modified-tick)))))
       (unless (equal age (cl-shiftf ipynb-run--causes-age age))
         (let* ((new (if ledger
-                        (ipynb-run--find-causes
-                         ledger (ipynb-run--code-cells)
-                         (lambda (cell entry)
-                           (not (equal (ipynb-text--source cell) (ipynb-run--entry-source entry)))))
+                        (ipynb-run--find-causes ledger (ipynb-run--code-cells)
+                                                #'ipynb-run--edited-since-p)
                       (make-hash-table)))
                (old (or (cl-shiftf ipynb-run--causes new) (make-hash-table))))
           (dolist (handle (nconc (hash-table-keys new) (hash-table-keys old)))

@@ -115,7 +115,7 @@ Return whether it has left that file empty."
               (setq emptied (= (ipynb-text--cell-source-start cell)
                                (ipynb-text--cell-source-end cell)))
               (let ((deactivate-mark deactivate-mark)) (ipynb-text--unpad cell))
-              (when (and (equal source (ipynb-text--source (ipynb-text--find-cell handle)))
+              (when (and (ipynb-text--source-is-p (ipynb-text--find-cell handle) source)
                          (eq revision (ipynb-text--notebook-revision ipynb-text--notebook)))
                 (setq buffer-undo-list undo)
                 (restore-buffer-modified-p modified)))))))
