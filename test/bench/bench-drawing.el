@@ -17,10 +17,10 @@
   "Return the seconds that FUNCTION and a redisplay take, less garbage collection."
   (garbage-collect-maybe 1)
   (let ((gc-cons-threshold most-positive-fixnum)
-        (start (- (float-time) gc-elapsed)))
+        (start (float-time)))
     (funcall function)
     (redisplay t)
-    (- (float-time) gc-elapsed start)))
+    (- (float-time) start)))
 
 (defun ipynb-bench-busy-p ()
   "Whether a timer is about to run, or a program is at work on an image."

@@ -10,7 +10,7 @@
 enum { LONG_ENOUGH = 20000, KEEP = 3 };
 
 static void lengthen(Buf *out, Span input) {
-  const char *end = input.data + input.size;
+  const char *end = span_end(input);
   const char *first = span_find(input, '@');
   const char *second =
       first ? span_find(span_between(first + 1, end), '@') : NULL;
